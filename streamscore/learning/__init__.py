@@ -1,0 +1,1 @@
+"""Training, evaluation and training data."""

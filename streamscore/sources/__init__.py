@@ -1,0 +1,1 @@
+"""Where samples and hypnograms come from."""

@@ -1,0 +1,39 @@
+"""What every method does during a night."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamscore.core.arrays import Array
+from streamscore.core.stage import Stage
+from streamscore.staging.model import Model
+
+
+class Stager(ABC):
+    """One night's run of a model. The same object serves a live stream and the rows of a feature table.
+
+    `names` are the columns that `step` will be given. They may hold more than the model reads, and lack those of
+    optional leads. The constructor compiles any kernel that `step` calls, so nothing compiles in mid-night.
+    """
+
+    marks: frozenset[str] = frozenset()
+    """Flags that the model itself gives the last epoch."""
+    status: str = ""
+    """A line for the monitor, such as the progress of learning."""
+
+    def __init__(self, model: Model, names: Sequence[str]) -> None:
+        self.model = model
+        self.probabilities: Array = np.full(len(model.stages), 1 / len(model.stages))
+        """Of `model.stages`, after the last step."""
+
+    @abstractmethod
+    def step(self, features: Array) -> Stage:
+        """Call the next epoch. A lead without signal has NaN features; without EEG, only predict and answer `?`."""
+
+    @abstractmethod
+    def settled(self) -> list[Stage]:
+        """The stage of every epoch so far, with a little hindsight. `?` stays `?`."""
+
+    def rebase(self) -> None:  # noqa: B027
+        """Another lead has taken over as the EEG: forget what was learnt of the old one's gain."""
