@@ -1,0 +1,140 @@
+"""Text files as people, Windows and spreadsheets save them. Every table that we read comes through here."""
+
+import codecs
+import csv
+import gzip
+import math
+import re
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from streamscore.core.errors import StreamscoreError
+
+MOST_BYTES = 256 << 20  # several times a week of 4 s epochs with features; it also stops a gzip bomb
+SEPARATORS = "\t;,|"  # a comma may be a decimal mark and a bar may join flags, so they come last
+SAMPLE_LINES = 200  # enough to outvote a title block
+MISSING = frozenset({"", "n/a", "na", "nan", "null", "none", "#n/a", "-"})
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+class Row(NamedTuple):
+    line: int
+    """Counted from 1, for messages."""
+    cells: list[str]
+
+    def cell(self, column: int | None) -> str:
+        return self.cells[column] if column is not None and column < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Table:
+    rows: list[Row]
+    """Every row that is not blank, titles and header included, with its cells trimmed."""
+    comments: list[str]
+    """The lines that start with `#`."""
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of a file, unpacked if it is gzipped."""
+    try:
+        with path.open("rb") as file:
+            packed = file.peek(2)[:2] == b"\x1f\x8b"
+            source = gzip.GzipFile(fileobj=file) if packed else file
+            data = bytearray()
+            while len(data) <= MOST_BYTES and (block := source.read(1 << 20)):
+                data += block
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise StreamscoreError(f"{path.name} is damaged or cut short: copy or export it again") from None
+    except OSError as error:
+        raise StreamscoreError(f"cannot read {path}: {error.strerror}. Check the path.") from None
+    if len(data) > MOST_BYTES:
+        raise StreamscoreError(f"{path.name} holds over {MOST_BYTES >> 20} MB, too much for a table: check the path")
+    return bytes(data)
+
+
+def read_text(path: Path) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or a Western code page, with plain newlines."""
+    data = read_bytes(path)
+    if data.startswith(WORKBOOKS):
+        raise StreamscoreError(f"{path.name} is a workbook or an archive: save the table in it as CSV")
+    # A crash can leave zeros at the end of a file, and DOS left a Ctrl-Z.
+    text = _decode(data).rstrip("\0\x1a").replace("\ufeff", "")
+    if "\0" in text:
+        raise StreamscoreError(f"{path.name} is not a text file: check the path, or export it as CSV")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes) -> str:
+    encoding = next((name for mark, name in MARKS if data.startswith(mark)), "utf-8")
+    head = data[:400].rstrip(b"\0")
+    if encoding == "utf-8" and head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        return codecs.getincrementaldecoder(encoding)().decode(data)  # which lets a torn last character go
+    except UnicodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def read_table(path: Path) -> Table:
+    """The rows of a text file, whatever its encoding, line ending and separator."""
+    return split_table(read_text(path))
+
+
+def split_table(text: str) -> Table:
+    lines, comments = [], []
+    for position, line in enumerate(text.split("\n"), 1):
+        if line.lstrip(' \t"').startswith("# ") or re.match(r'[ "]*#(?![\t;,|"]|N/A)', line):
+            comments.append(line.strip(' \t"#'))
+        elif line.strip() and not re.fullmatch(r'"?sep=.?"?\s*', line, re.IGNORECASE):
+            lines.append((position, line))
+    separator = _separator([line for _, line in lines[:SAMPLE_LINES]])
+    rows = (Row(position, [cell.strip() for cell in _split(line, separator)]) for position, line in lines)
+    return Table([row for row in rows if any(row.cells)], comments)
+
+
+def _separator(lines: list[str]) -> str | None:
+    bare = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in lines]
+    for separator in SEPARATORS:
+        if 2 * sum(separator in line for line in bare) > len(bare):
+            return separator
+    # Spaces part columns only where rows start with a number or a time: "Sleep stage W" is one cell.
+    return " " if 2 * sum(bool(re.match(r"\d\S*\s+\S", line)) for line in bare) > len(bare) else None
+
+
+def _split(line: str, separator: str | None) -> list[str]:
+    if separator is None:
+        return [line.strip().strip('"')]
+    if separator == " ":
+        return (
+            re.findall(r"(?i)(?:sleep )?stage [\w?]+|movement time|\S+", line)
+            if re.match(r"\s*\d", line)
+            else line.split()
+        )
+    if '"' in line:
+        # One line at a time, so that a stray quote cannot swallow the rest of the file.
+        try:
+            return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            pass
+    return line.split(separator)
+
+
+def number(cell: str) -> float:
+    """The number in a cell, with a decimal point or comma; NaN for an empty cell. Raises ValueError otherwise."""
+    try:
+        return float(cell)
+    except ValueError:
+        if cell.lower() in MISSING:
+            return math.nan
+    digits = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3})", "", cell.lstrip("'").replace("\u2212", "-"))
+    if "," in digits and "." in digits:  # the later mark is the decimal one
+        digits = digits.replace("," if digits.rfind(",") < digits.rfind(".") else ".", "")
+    return float(digits.replace(",", "."))
