@@ -1,0 +1,73 @@
+"""The choices of one training run."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from streamscore.core.errors import StreamscoreError
+from streamscore.core.roles import Role
+from streamscore.core.text import listing
+from streamscore.staging.model import Model
+
+# Told the share of the work that is done, from 0 to 1.
+Progress = Callable[[float], None]
+
+# The leads as users name them.
+LEADS = {
+    "eeg": (Role.EEG,),
+    "occipital": (Role.OCCIPITAL,),
+    "eog": (Role.EOG, Role.EOG2, Role.EOG_ACROSS),
+    "emg": (Role.EMG,),
+}
+
+
+def unwatched(share: float) -> None:
+    """The progress of a run that nobody watches."""
+
+
+@dataclass(frozen=True)
+class Options:
+    seed: int = 0
+    base: Model | None = None
+    """The model to adapt; None to start from scratch."""
+    filter: bool = True
+    leads: tuple[Role, ...] | None = None
+    """None for the method's usual ones. The nights that a method is given have no columns of any other lead."""
+    aasm: bool = False
+    """Merge stages 3 and 4 even where the labels keep them apart."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """A method is given all that it declares, checked and of the type of their defaults."""
+    progress: Progress = unwatched
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A number or a switch of a method, which `--set name=value` changes."""
+
+    default: bool | int | float
+    low: float = 0
+    high: float = 1e6
+
+    def parse(self, name: str, value: object) -> bool | int | float:
+        text = str(value).strip().lower()
+        if isinstance(self.default, bool):
+            if text not in ("true", "false"):
+                raise StreamscoreError(f"The setting {name} must be true or false, not '{value}'.")
+            return text == "true"
+        try:
+            if self.low <= (number := type(self.default)(text)) <= self.high:
+                return number
+        except ValueError:
+            pass
+        kind = "a whole number" if isinstance(self.default, int) else "a number"
+        raise StreamscoreError(f"The setting {name} must be {kind} from {self.low:g} to {self.high:g}, not '{value}'.")
+
+
+def parse_leads(text: str | None) -> tuple[Role, ...] | None:
+    """The roles of a list such as `eeg,eog`, or of `all`. The EEG is always among them."""
+    if text is None:
+        return None
+    names = list(LEADS) if text.strip().lower() == "all" else [name.strip() for name in text.lower().split(",")]
+    if unknown := [name for name in names if name not in LEADS]:
+        raise StreamscoreError(f"There is no lead '{unknown[0]}'. Give --leads all, or some of: {listing(LEADS)}.")
+    return tuple(role for name, roles in LEADS.items() if name in ("eeg", *names) for role in roles)

@@ -1,0 +1,117 @@
+"""Feature tables: a row an epoch, with an expert's stage. A lab can share them without sharing raw EEG."""
+
+import csv
+import gzip
+import math
+import zlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from streamscore.core.errors import StreamscoreError
+from streamscore.core.hypnogram import Hypnogram
+from streamscore.core.stage import Stage
+from streamscore.core.text import cell, listing
+from streamscore.learning.night import Night
+
+SUFFIXES = (".csv", ".csv.gz")
+NOT_FEATURES = ("subject", "night", "epoch", "onset", "duration", "stage")
+USUAL_EPOCH_SECONDS = 30.0
+LONGEST_GAP = 30_000  # epochs missing from one night: over a day, even of 4 s epochs
+
+_STAGES = {**{stage.value: stage for stage in Stage}, "": Stage.UNSCORED, "R": Stage.REM, "WAKE": Stage.W}
+
+
+def is_table(path: Path) -> bool:
+    return path.name.lower().endswith(SUFFIXES)
+
+
+def is_our_own(header: Sequence[str]) -> bool:
+    """Whether these are the columns of a results table, whose stages are a model's calls."""
+    return any(name.lower() in ("confidence", "settled") or name.lower().startswith("p_") for name in header)
+
+
+def read_header(path: Path) -> list[str]:
+    return [name.strip() for name in next(_rows(path), [])]
+
+
+def read_table(path: Path) -> list[Night]:
+    """The nights of a table. A new one starts where the subject or night changes, or `epoch` counts from the start."""
+    header = read_header(path)
+    if is_our_own(header):
+        raise StreamscoreError(
+            f"{path.name} is a results table: its stages are a model's calls, not an expert's.\n"
+            "Give the recording with its expert's hypnogram, or a table from `streamscore export`."
+        )
+    names = tuple(name for name in header if name not in NOT_FEATURES)
+    if "stage" not in header or not names or len(set(header)) < len(header):
+        raise StreamscoreError(
+            f"{path.name} is not a feature table, which has a column 'stage' and one for each feature. "
+            f"Its columns: {listing(header, 8)}.\nMake one with `streamscore export`."
+        )
+    stem = path.name[: path.name.lower().rindex(".csv")]
+    nights: list[tuple[tuple[str, str, float], list[Stage], list[list[float]]]] = []
+    previous = 0
+    for line, row in enumerate(_rows(path), 1):
+        if line == 1:
+            continue
+        try:
+            if len(row) != len(header):
+                raise ValueError(f"it has {len(row)} cells and the header has {len(header)}")
+            cells = dict(zip(header, row, strict=True))
+            seconds = float(cells.get("duration", USUAL_EPOCH_SECONDS))
+            key = (cells.get("night") or stem, cells.get("subject") or stem, seconds)
+            epoch = int(cells.get("epoch", line))
+            if not nights or key != nights[-1][0] or epoch <= previous:
+                nights.append((key, [], []))
+                previous = epoch - 1
+            _, stages, values = nights[-1]
+            skipped, previous = epoch - previous - 1, epoch
+            if skipped and len(stages) + skipped > LONGEST_GAP:
+                raise ValueError(f"the epoch number jumps by {skipped}")
+            stages += [*[Stage.UNSCORED] * skipped, _stage(cells["stage"])]
+            values += [*[[math.nan] * len(names)] * skipped, [float(cells[name] or "nan") for name in names]]
+        except ValueError as error:
+            raise StreamscoreError(f"Row {line} of {path.name} cannot be read: {str(error)[:120]}.") from None
+    if not nights:
+        raise StreamscoreError(f"{path.name} has a header but no epochs.")
+    return [
+        Night(name, subject, names, np.array(values), Hypnogram(tuple(stages), seconds))
+        for (name, subject, seconds), stages, values in nights
+    ]
+
+
+def write_table(night: Night, path: Path) -> None:
+    """Write a night, compressed if the name ends in `.gz`."""
+    try:
+        with _open(path, "w", "utf-8") as file:
+            table = csv.writer(file, lineterminator="\n")
+            table.writerow(["subject", "epoch", "duration", "stage", *night.names])
+            for epoch, (stage, row) in enumerate(zip(night.expert.stages, night.features.tolist(), strict=True)):
+                values = ("" if math.isnan(value) else f"{value:.7g}" for value in row)
+                table.writerow([cell(night.subject), epoch, f"{night.expert.epoch_seconds:g}", stage, *values])
+    except OSError as error:
+        raise StreamscoreError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+
+
+def _stage(text: str) -> Stage:
+    try:
+        return _STAGES[text.strip().upper()]
+    except KeyError:
+        raise ValueError(f"the stage '{text[:20]}' is none of {listing(Stage)}") from None
+
+
+def _open(path: Path, mode: str, encoding: str) -> IO[str]:
+    opener = gzip.open if path.suffix.lower() == ".gz" else open
+    return opener(path, f"{mode}t", encoding=encoding, newline="")  # type: ignore[return-value]
+
+
+def _rows(path: Path) -> Iterator[list[str]]:
+    try:
+        with _open(path, "r", "utf-8-sig") as file:
+            yield from filter(any, csv.reader(file))
+    except (OSError, EOFError, zlib.error, UnicodeError, csv.Error) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise StreamscoreError(f"Cannot read {path} as a CSV table in UTF-8: {reason}.") from None

@@ -1,0 +1,52 @@
+"""Fit a method to nights."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from streamscore.core.errors import StreamscoreError
+from streamscore.core.stage import AASM, Stage
+from streamscore.core.text import listing
+from streamscore.learning.methods import trainer
+from streamscore.learning.night import Night
+from streamscore.learning.options import Options
+from streamscore.staging.model import Model
+
+
+def train(nights: Sequence[Night], method: str = "default", options: Options | None = None) -> Model:
+    """Fit `method`. The same nights, options and seed give the same model."""
+    options = options or Options()
+    chosen = trainer(method)
+    settings = chosen.check(options)
+    roles = tuple(chosen.sets_for(options))
+    nights = [night.with_leads(roles) for night in nights if len(night)]
+    for night in nights:
+        check_epochs(night, options.base.epoch_seconds if options.base else chosen.epoch_seconds, method)
+    if options.aasm:
+        nights = [replace(night, expert=night.expert.in_terms_of(AASM)) for night in nights]
+    used = {stage for night in nights for stage in night.expert.stages} - {Stage.UNSCORED}
+    if not nights or (chosen.needs_labels and len(used) < 2):
+        raise StreamscoreError(
+            f"Training needs an expert's labels of at least two stages, and these have: {listing(used)}. Add nights."
+        )
+    model = chosen.fit(nights, replace(options, settings=settings, leads=roles))
+    options.progress(1.0)
+    model = replace(model, trained_on=model.trained_on or _describe(nights, options.base))
+    return model.with_settings(filter=options.filter, seed=options.seed)
+
+
+def check_epochs(night: Night, epoch_seconds: int, method: str) -> None:
+    if night.expert.epoch_seconds != epoch_seconds:
+        raise StreamscoreError(
+            f"{night.name} has epochs of {night.expert.epoch_seconds:g} s, but the {method} method scores "
+            f"{epoch_seconds} s. Give the recording, or a table from: streamscore export --method {method}"
+        )
+
+
+def _describe(nights: Sequence[Night], base: Model | None) -> str:
+    subjects = len({night.subject for night in nights})
+    hours = sum(night.expert.duration for night in nights) / 3600
+    text = (
+        f"{len(nights)} night{'s' * (len(nights) != 1)} of {subjects} subject{'s' * (subjects != 1)}, {hours:.1f} h "
+        f"({listing((night.name for night in nights), 3)})"
+    )
+    return f"{text}, adapting a model of: {base.trained_on}" if base else text
