@@ -1,6 +1,7 @@
 """The one way in which kernels are compiled."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -8,8 +9,11 @@ import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# A kernel's named arrays and counters in one numpy record: a call then unpacks one argument instead of a dozen.
+# A kernel's named arrays and counters, as a structured array of one record: a call unpacks one argument, not a dozen.
 State = Any
+
+# Told how many seconds of the epoch have arrived, it catches up. Told that all have, it finishes and starts afresh.
+Advance = Callable[[int], None]
 
 # Sums may be reordered, which lets them vectorise. NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
@@ -27,4 +31,12 @@ def kernel(function: Function) -> Function:
 
 
 def new_state(layout: np.dtype) -> State:
-    return np.zeros(1, layout)[0]
+    return np.zeros(1, layout)
+
+
+def bind(function: Any, *arguments: Any) -> Advance:
+    """Compile a kernel now for `arguments` and a last, integer argument; return it with only that one left open.
+
+    Calls go straight to the machine code, without numba's dispatch on types, and so can never compile.
+    """
+    return partial(function.compile((*map(numba.typeof, arguments), numba.int64)), *arguments)

@@ -1,0 +1,89 @@
+"""The standard features of one epoch by scipy, PyWavelets and numpy: the reference for the kernels' values and speed."""
+
+from functools import cache
+
+import numpy as np
+import pywt
+from scipy import signal
+
+from streamscore.core.arrays import Array
+
+RATE = 100
+STFT_BANDS = {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
+WELCH_BANDS = {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 12), "sigma": (12, 16), "beta": (16, 30)}
+PACKET_NODES = {
+    "slow": (1, 3),
+    "delta": (4, 7),
+    "theta": (8, 21),
+    "alpha": (22, 27),
+    "spindle": (28, 39),
+    "beta1": (40, 55),
+    "beta2": (56, 95),
+}
+WAVES = ("delta", "theta", "alpha", "beta")
+
+
+class LibraryFeatures:
+    """Call it with successive epochs of high-passed signal at 100 Hz. Only the filters' state carries over."""
+
+    def __init__(self) -> None:
+        self._filters = {wave: signal.butter(2, STFT_BANDS[wave], "bandpass", fs=RATE, output="sos") for wave in WAVES}
+        self._delays = {wave: np.zeros((2, 2)) for wave in WAVES}
+
+    def __call__(self, x: Array) -> dict[str, float]:
+        features = stft(x) | welch(x) | dwt(x) | packets(x) | {"dfa_raw": dfa(x)}
+        for wave, sections in self._filters.items():
+            filtered, self._delays[wave] = signal.sosfilt(sections, x, zi=self._delays[wave])
+            features[f"dfa_{wave}"] = dfa(filtered)
+        return features
+
+
+def stft(x: Array) -> dict[str, float]:
+    hz, _, frames = signal.stft(x, RATE, "hann", 200, 100)
+    power = np.mean(np.abs(frames) ** 2, axis=1)
+    shares, variance = power / power.sum(), x.var()
+    features = {"std": x.std(), "min": x.min() - x.mean(), "max": x.max() - x.mean()}
+    for band, (low, high) in STFT_BANDS.items():
+        features[f"stft_{band}"] = variance * shares[(hz >= low) & (hz <= high)].sum()
+    return features | {"stft_edge95": hz[np.searchsorted(np.cumsum(shares), 0.95)]}
+
+
+def welch(x: Array) -> dict[str, float]:
+    hz, density = signal.welch(x, RATE, "hamming", 400, 200, average="median")
+    inside = {band: (hz >= low) & (hz <= high) for band, (low, high) in WELCH_BANDS.items()}
+    return {f"welch_{band}": float(np.trapezoid(density[bins], hz[bins])) for band, bins in inside.items()}
+
+
+def dwt(x: Array) -> dict[str, float]:
+    features = {}
+    for name, array in zip(("a5", "d5", "d4", "d3", "d2", "d1"), pywt.wavedec(x, "db4", level=5), strict=True):
+        squares = array**2
+        shares = squares[squares > 0] / squares.sum()
+        features[f"dwt_{name}"] = squares.sum() / len(x)
+        features[f"dwt_{name}_entropy"] = -np.sum(shares * np.log(shares))
+    return features
+
+
+def packets(x: Array) -> dict[str, float]:
+    nodes = pywt.WaveletPacket(x, "db20", mode="zero", maxlevel=7).get_level(7, order="freq")
+    energies = np.sum(np.array([node.data for node in nodes]) ** 2, axis=1)
+    return {f"packet_{band}": energies[first : last + 1].sum() / len(x) for band, (first, last) in PACKET_NODES.items()}
+
+
+def dfa(x: Array) -> float:
+    profile = np.cumsum(x - x.mean())
+    scales = np.unique(np.round(np.geomspace(4, len(x), 30)).astype(int))
+    fluctuations = []
+    for n in scales:
+        covered = len(x) // n * n
+        segments = np.concatenate([profile[:covered], profile[-covered:]]).reshape(-1, n)
+        design, fit = _line(n)
+        residuals = segments - (segments @ fit) @ design
+        fluctuations.append(np.sqrt(np.mean(residuals**2)))
+    return float(np.polyfit(np.log(scales), np.log(fluctuations), 1)[0])
+
+
+@cache
+def _line(n: int) -> tuple[Array, Array]:
+    design = np.vander(np.arange(n, dtype=float), 2).T
+    return design, np.linalg.pinv(design)

@@ -1,0 +1,26 @@
+"""Running independent jobs on several cores."""
+
+import multiprocessing
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def map_jobs(function: Callable[[Item], Result], items: Iterable[Item], jobs: int) -> Iterator[Result]:
+    """Like `map`, in up to `jobs` processes."""
+    work = list(items)
+    if min(jobs, len(work)) <= 1:
+        yield from map(function, work)
+        return
+    # A forked worker inherits the loaded kernels, but forking is safe only on Linux and without other threads.
+    forkable = sys.platform == "linux" and threading.active_count() == 1 and "jax" not in sys.modules
+    pool = ProcessPoolExecutor(min(jobs, len(work)), multiprocessing.get_context("fork" if forkable else "spawn"))
+    try:
+        yield from pool.map(function, work)
+    finally:
+        pool.shutdown(cancel_futures=True)

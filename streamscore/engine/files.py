@@ -1,0 +1,70 @@
+"""Scoring a whole recording at full speed, by the same path as a live stream."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from replay import Recording
+from streamscore.core.arrays import Array
+from streamscore.core.epoch import Epoch
+from streamscore.core.montage import LeadChoice
+from streamscore.core.night import ScoredNight
+from streamscore.core.roles import Role
+from streamscore.engine.extract import Extractor, check_rate
+from streamscore.engine.scorer import Scorer
+from streamscore.sources.file import FileSource
+from streamscore.staging.model import Model
+from streamscore.staging.store import load_model
+
+AUTOMATIC = LeadChoice()
+
+
+def open_source(file: str | Path | Recording, model: Model, choice: LeadChoice) -> FileSource:
+    """The recording, if `model` can score it."""
+    return _checked(FileSource(file, model.feature_sets, choice), model.epoch_seconds)
+
+
+def _checked(source: FileSource, epoch_seconds: int) -> FileSource:
+    source.check_length(epoch_seconds)
+    check_rate(source.rate)
+    return source
+
+
+def epochs_of(source: FileSource, scorer: Scorer) -> Iterator[Epoch]:
+    clock = source.clock
+    for block in source.blocks(scorer.montage.channels):
+        for epoch in scorer.push(block):
+            epoch.clock = None if clock is None else clock + epoch.onset
+            yield epoch
+
+
+def score_file(
+    file: str | Path | Recording, *, model: str | Path | Model = "default", choice: LeadChoice = AUTOMATIC
+) -> ScoredNight:
+    model = load_model(model)
+    source = open_source(file, model, choice)
+    scorer = Scorer(source.rate, source.channels, model=model, **asdict(choice))
+    return ScoredNight(source.name, list(epochs_of(source, scorer)), scorer.settled())
+
+
+def extract_file(
+    file: str | Path | Recording,
+    *,
+    epoch_seconds: int = 30,
+    feature_sets: Mapping[Role, Sequence[str]] | None = None,
+    choice: LeadChoice = AUTOMATIC,
+    seconds: float | None = None,
+) -> tuple[tuple[str, ...], Array]:
+    """The names of the features, and their values as an (epochs, names) array; only the first `seconds`, if given."""
+    feature_sets = feature_sets or {}
+    source = _checked(FileSource(file, feature_sets, choice), epoch_seconds)
+    extractor = Extractor(source.rate, len(source.channels), source.montage, epoch_seconds, feature_sets)
+    most = None if seconds is None else int(seconds // epoch_seconds)
+    rows: list[Array] = []
+    for block in source.blocks(source.montage.channels):
+        rows += extractor.push(block, extractor.values.copy)
+        if most is not None and len(rows) >= most:
+            break
+    return extractor.names, np.reshape(rows[:most], (-1, len(extractor.names)))

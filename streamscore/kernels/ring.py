@@ -1,0 +1,50 @@
+"""Copying leads into the ring buffer, and finding a second in it."""
+
+import math
+
+import numpy as np
+
+from streamscore.core.arrays import Array
+from streamscore.kernels.jit import kernel
+
+# No amplifier gives more, in any unit. Beyond it a sample is damage, and its square would swamp every sum.
+LARGEST = 1e12
+
+
+@kernel
+def first_sample(second: int, rate: float) -> int:
+    """The first sample at or after a whole second. Always counted from the start, so that no rounding adds up."""
+    return math.ceil(second * rate - 1e-6)
+
+
+@kernel
+def one_second(row: Array, capacity: int, second: int, rate: float) -> Array:
+    """A view of one second of a lead. It never wraps, since a row ends with a copy of its beginning."""
+    first = first_sample(second, rate)
+    start = first % capacity
+    return row[start : start + first_sample(second + 1, rate) - first]
+
+
+@kernel
+def write(rows: Array, wiring: Array, capacity: int, block: Array, count: int) -> None:
+    """Append (samples, channels) to rows that have taken `count` samples. Anything not a number becomes NaN."""
+    overlap = rows.shape[1] - capacity
+    done = 0
+    while done < len(block):
+        start = (count + done) % capacity
+        size = min(len(block) - done, capacity - start, 64)  # a few frames at a time stay in cache for all leads
+        for lead in range(len(rows)):
+            wire = wiring[lead]
+            out = rows[lead, start : start + size]
+            for i in range(size):
+                frame = np.uint64(done + i)
+                value = wire.plus_scale * block[frame, wire.plus]
+                if wire.minus_scale:
+                    value -= wire.minus_scale * block[frame, wire.minus]
+                out[i] = value if abs(value) < LARGEST else np.nan
+            for i in range(min(size, overlap - start)):
+                rows[lead, capacity + start + i] = out[i]
+        done += size
+
+
+WIRE = np.dtype([("plus", "u8"), ("minus", "u8"), ("plus_scale", "f8"), ("minus_scale", "f8")])
