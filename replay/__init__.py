@@ -1,17 +1,27 @@
 """A virtual amplifier: reads recordings or makes them up, paces them, injects faults and sends them over LSL."""
 
+from replay.artifacts import with_artifacts
 from replay.export import write_edf
+from replay.faults import Fault
 from replay.files import open_recording
+from replay.pacing import Pacer, paced, parse_speed
 from replay.recording import Annotation, Recording, ReplayError, Signal
+from replay.sender import broadcast
 from replay.synthetic import synthetic_night, synthetic_rodent
 
 __all__ = [
     "Annotation",
+    "Fault",
+    "Pacer",
     "Recording",
     "ReplayError",
     "Signal",
+    "broadcast",
     "open_recording",
+    "paced",
+    "parse_speed",
     "synthetic_night",
     "synthetic_rodent",
+    "with_artifacts",
     "write_edf",
 ]

@@ -66,17 +66,22 @@ class Recording(ABC):
 
     def common_rate(self, channels: Iterable[int] | None = None) -> float:
         """The rate that most of the channels have; of several such rates, the highest."""
-        counts = Counter(self.signals[channel].rate for channel in self._chosen(channels))
+        counts = Counter(self.signals[channel].rate for channel in self.chosen(channels))
         return max(counts, key=lambda rate: (counts[rate], rate))
 
     def blocks(
-        self, channels: Iterable[int] | None = None, rate: float | None = None, seconds: float = 30.0
+        self,
+        channels: Iterable[int] | None = None,
+        rate: float | None = None,
+        seconds: float = 30.0,
+        span: tuple[float, float] = (0.0, math.inf),
     ) -> Iterator[Samples]:
         """The recording as (samples, channels) arrays of at most `seconds`, in physical units, with NaN for missing.
 
         Channels at another rate than `rate` are brought to it. The values do not depend on `seconds`.
+        `span` keeps to the samples nearest to its first time, in seconds, up to its second.
         """
-        chosen = self._chosen(channels)
+        chosen = self.chosen(channels)
         rate = self.common_rate(chosen) if rate is None else rate
         if not 0 < rate <= MAX_RATE:
             raise ReplayError(f"A rate of {rate:g} Hz is out of range: give one above 0 and up to {MAX_RATE:g} Hz.")
@@ -85,9 +90,12 @@ class Recording(ABC):
         fastest = max(rate, *(self.signals[channel].rate for channel in chosen))
         seconds = min(seconds, BLOCK_VALUES / len(chosen) / fastest)
         size = max(1, round(seconds * rate))
-        return self._blocks(chosen, rate, size, size * max(1, int(READ_VALUES * rate / fastest / len(chosen) / size)))
+        stride = size * max(1, int(READ_VALUES * rate / fastest / len(chosen) / size))
+        first, last = (round(min(max(time, 0.0), self.duration) * rate) for time in span)
+        return self._blocks(chosen, rate, size, range(first, last, stride))
 
-    def _chosen(self, channels: Iterable[int] | None) -> list[int]:
+    def chosen(self, channels: Iterable[int] | None) -> list[int]:
+        """These channel indices, checked; all of them for None."""
         chosen = list(range(len(self.signals)) if channels is None else channels)
         if not self.signals:
             raise ReplayError(f"{self.name} holds annotations but no signal. Give the recording that they belong to.")
@@ -95,13 +103,12 @@ class Recording(ABC):
             raise ReplayError(f"{self.name} has channels 0 to {len(self.signals) - 1}, but {chosen} were asked for.")
         return chosen
 
-    def _blocks(self, channels: list[int], rate: float, size: int, stride: int) -> Iterator[Samples]:
+    def _blocks(self, channels: list[int], rate: float, size: int, starts: range) -> Iterator[Samples]:
         columns: dict[float, list[int]] = {}
         for column, channel in enumerate(channels):
             columns.setdefault(self.signals[channel].rate, []).append(column)
-        total = self.length(rate)
-        for first in range(0, total, stride):
-            last = min(first + stride, total)
+        for first in starts:
+            last = min(first + starts.step, starts.stop)
             if len(columns) == 1:
                 piece = self._read_at(rate, channels, first, last)
             else:
