@@ -13,10 +13,11 @@ from streamscore.core.errors import StreamscoreError
 from streamscore.core.night import ScoredNight
 from streamscore.core.stage import Stage
 from streamscore.core.text import printable
-from streamscore.sources.text import MISSING, Row, number, read_bytes, read_text, split_table
+from streamscore.sources.text import MISSING, Row, grouping_mark, number, read_bytes, read_head, read_text, split_table
 
 MOST_EPOCHS = 1_000_000  # 46 days of 4 s epochs; a larger number is damage, and would only fill the memory
 LONGEST_EPOCH = 3600.0  # s
+TITLE_LINES = 50  # the most that someone may have put above the header
 FIXED = {"epoch", "onset", "duration", "stage", "confidence", "flags", "settled", "clock", "lsl_time", "lead_flags"}
 PROBABILITIES = {f"p_{stage}".lower(): str(stage) for stage in Stage if stage != Stage.UNSCORED}
 
@@ -43,10 +44,15 @@ def is_results_header(names: Iterable[str]) -> bool:
     return {"confidence", "p_w"} <= lowered or {"stage", "settled"} <= lowered
 
 
+def holds_results(text: str) -> bool:
+    """Whether this is the text of one of our results tables."""
+    top = text[:1_000_000].split("\n", TITLE_LINES)[:TITLE_LINES]
+    return any(is_results_header(re.findall(r"\w+", line)) for line in top)
+
+
 def is_results_edf(path: Path) -> bool:
     """Whether this is our own EDF+ export: annotations, and no signal."""
-    with path.open("rb") as file:
-        header = file.read(272)
+    header = read_head(path)
     return written_by_us(header) and header[252:].split() == [b"1", b"EDF", b"Annotations"]
 
 
@@ -75,7 +81,11 @@ def _table(path: Path, header: Row, rows: list[Row], torn: bool) -> list[Scored]
     names = [name.lower() if name.lower() in FIXED else name for name in header.cells]
     names = ["stage" if name.lower() == "trial_type" else name for name in names]
 
+    counters = [column for column, name in enumerate(names) if name in ("epoch", "onset")]
+    marks = {column: grouping_mark([row.cell(column) for row in rows]) for column in counters}
+
     def parse(cells: list[str]) -> Scored:
+        cells = [cell.replace(marks.get(column, ""), "") for column, cell in enumerate(cells)]
         filled = (cell if cell.lower() not in MISSING else None for cell in cells)
         return _epoch({name: cell for name, cell in zip(names, filled, strict=False) if name})
 

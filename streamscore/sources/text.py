@@ -6,13 +6,16 @@ import gzip
 import math
 import re
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from streamscore.core.errors import StreamscoreError
 
 MOST_BYTES = 256 << 20  # several times a week of 4 s epochs with features; it also stops a gzip bomb
+HEAD_BYTES = 272  # an EDF header, up to the label of its first signal
 SEPARATORS = "\t;,|"  # a comma may be a decimal mark and a bar may join flags, so they come last
 SAMPLE_LINES = 200  # enough to outvote a title block
 MISSING = frozenset({"", "n/a", "na", "nan", "null", "none", "#n/a", "-"})
@@ -42,6 +45,19 @@ class Table:
     """The lines that start with `#`."""
 
 
+def read_head(path: Path) -> bytes:
+    """The first bytes of a file, which tell its kind."""
+    try:
+        with path.open("rb") as file:
+            return file.read(HEAD_BYTES)
+    except OSError as error:
+        raise _unreadable(path, error) from None
+
+
+def _unreadable(path: Path, error: OSError) -> StreamscoreError:
+    return StreamscoreError(f"cannot read {path}: {error.strerror}. Check the name and the folder.")
+
+
 def read_bytes(path: Path) -> bytes:
     """The content of a file, unpacked if it is gzipped."""
     try:
@@ -54,7 +70,7 @@ def read_bytes(path: Path) -> bytes:
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise StreamscoreError(f"{path.name} is damaged or cut short: copy or export it again") from None
     except OSError as error:
-        raise StreamscoreError(f"cannot read {path}: {error.strerror}. Check the path.") from None
+        raise _unreadable(path, error) from None
     if len(data) > MOST_BYTES:
         raise StreamscoreError(f"{path.name} holds over {MOST_BYTES >> 20} MB, too much for a table: check the path")
     return bytes(data)
@@ -127,8 +143,20 @@ def _split(line: str, separator: str | None) -> list[str]:
     return line.split(separator)
 
 
-def number(cell: str) -> float:
+def grouping_mark(rising: Sequence[str]) -> str:
+    """The mark that parts thousands in a column that counts up: after 990, `1,020` and `1.020` are not about 1."""
+    for before, cell in pairwise(rising):
+        if (mark := re.fullmatch(r"[1-9]\d?([.,])\d{3}", cell)) and re.fullmatch(r"\d{2,3}|0", before):
+            grouped = [text for text in rising if mark[1] in text]
+            if all(re.fullmatch(rf"[1-9]\d?\d?(\{mark[1]}\d{{3}})+([.,]\d\d?)?", text) for text in grouped):
+                return mark[1] if int(before) > number(cell) else ""
+    return ""
+
+
+def number(cell: str, grouping: str = "") -> float:
     """The number in a cell, with a decimal point or comma; NaN for an empty cell. Raises ValueError otherwise."""
+    if grouping:
+        cell = re.sub(rf"\{grouping}(?=\d{{3}}\b)", "", cell)
     try:
         return float(cell)
     except ValueError:
