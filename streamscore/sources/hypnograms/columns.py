@@ -21,7 +21,7 @@ NAMES = {
     "stage": r"stagehum|(expert|manual|sleep|schlaf)?(stages?|staging|stadium|scores?|scoring|state)(code|label)?"
     r"|hypno(gram+e?)?|expert|stade(desommeil)?|estadio|stadio|fase",
     "event": r"trialtype|events?(name|type)?|annotations?|description|labels?|value|evenement|ereignis|evento",
-    "onset": r"(recording|epoch)?(onset|start|begin)(time)?|(clock|elapsed)?(time)?(stamp)?|seconds|heure"
+    "onset": r"(recording|epoch)?(onset|start|begin)(time)?|(clock|elapsed)?time(stamp)?|clock|elapsed|sec(ond)?s|heure"
     r"|(heurede)?debut|(start|anfangs|uhr)?zeit|beginn|(horade)?inicio|hora",
     "duration": r"dur(ation|ee|acion|ata)?|length|dauer|duur",
     "end": r"(end|stop)(time)?|(heurede|horade)?fin|ende|endzeit",
@@ -53,7 +53,7 @@ def is_number(cell: str) -> bool:
 def role_of(name: str) -> tuple[str, float] | None:
     """What a column of this name holds, and the seconds in its unit."""
     for role, pattern in NAMES.items():
-        if plain(name) and (match := re.fullmatch(f"(?:{pattern}){UNIT}", plain(name))):
+        if match := re.fullmatch(f"(?:{pattern}){UNIT}", plain(name)):
             return role, UNITS.get(match.groups()[-1], 1.0)
     return None
 

@@ -36,6 +36,8 @@ def read_scoring(path: Path, epoch_seconds: float, codes: Codes) -> Scoring:
     legend = parse_codes(codes)
     if is_recording(path):
         return _annotations(path, epoch_seconds, codes)
+    if path.suffix.lower() == ".json" and path.with_suffix(".tsv").is_file():
+        path = path.with_suffix(".tsv")  # a BIDS sidecar stands for its table
     text = read_text(path)
     if text.lstrip().startswith("<"):
         return xml_scoring(path.name, text, legend)

@@ -120,7 +120,7 @@ class Scoring:
 
 
 def stage_spans(name: str, events: Sequence[Event], legend: Legend, seconds: float, *, strict: bool) -> list[Span]:
-    """The stages among `events`. If `strict`, every event has to be one. A last stage without an end lasts `seconds`."""
+    """The stages among `events`. If `strict`, each has to be one. A last stage without an end lasts `seconds`."""
     labels = {event.label for event in events}
     meaning = interpret(labels, legend)
     unknown = {label for label in labels if meaning[label] is None and plain(label) not in DISTURBANCES}
@@ -129,11 +129,10 @@ def stage_spans(name: str, events: Sequence[Event], legend: Legend, seconds: flo
             raise unknown_label(name, _where(wrong), wrong.label, labels)
         meaning = {label: stage or Stage.UNSCORED for label, stage in meaning.items()}
     staged = sorted((event, stage) for event in events if (stage := meaning[event.label]))
-    if not any(stage != Stage.UNSCORED for _, stage in staged) and (unknown or not strict):
+    if not any(stage != Stage.UNSCORED for _, stage in staged) and (unknown or not staged):
         if coded := next((event for event in events if is_code(event.label) and event.duration >= seconds), None):
             raise unknown_label(name, _where(coded), coded.label, labels)
-        if unknown or not staged:
-            raise NoStagesError(f"{name} holds no sleep stages: give the file that the scorer exported")
+        raise NoStagesError(f"{name} holds no sleep stages: give the file that the scorer exported")
 
     onsets = [event.onset for event, _ in staged]
     spans = []
