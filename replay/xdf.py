@@ -117,7 +117,7 @@ def _timeline(stamps: Samples, nominal: float) -> tuple[float, NDArray[np.intp],
     late = stamps - np.arange(len(stamps)) / nominal
     window = min(int(CATCH_UP * nominal), len(stamps)) // 2 * 2 + 1
     steps = np.diff(minimum_filter1d(late, window, mode="nearest", origin=-(window // 2)))
-    steps[len(steps) - window // 4 :] = 0  # too near the end to tell
+    steps = steps[: len(steps) - window // 4]  # the rest is too near the end to tell
     threshold = max(SHORTEST_GAP, 2.5 / nominal)
     smooth = np.abs(steps) <= threshold
     seconds, drift = smooth.sum() / nominal, steps[smooth].sum()
