@@ -39,6 +39,9 @@ class Night:
         expert = replace(self.expert, stages=self.expert.stages[start:stop])
         return replace(self, features=self.features[start:stop], expert=expert)
 
+    def in_aasm(self) -> "Night":
+        return replace(self, expert=self.expert.in_terms_of(AASM))
+
     def with_leads(self, roles: Collection[Role]) -> "Night":
         kept = [place for place, name in enumerate(self.names) if role_of(name) in roles]
         return replace(self, names=tuple(self.names[place] for place in kept), features=self.features[:, kept])

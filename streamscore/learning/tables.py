@@ -28,19 +28,19 @@ def is_table(path: Path) -> bool:
     return path.name.lower().endswith(SUFFIXES)
 
 
-def is_our_own(header: Sequence[str]) -> bool:
-    """Whether these are the columns of a results table, whose stages are a model's calls."""
-    return any(name.lower() in ("confidence", "settled") or name.lower().startswith("p_") for name in header)
-
-
-def read_header(path: Path) -> list[str]:
-    return [name.strip() for name in next(_rows(path), [])]
+def is_feature_table(path: Path) -> bool:
+    """Whether a CSV file that lies in a folder is meant as one, rather than being a hypnogram, results or notes."""
+    try:
+        header = _header(path)
+    except StreamscoreError:
+        return path.suffix.lower() == ".gz"  # a damaged table must be reported, not passed over
+    return {"subject", "stage"} <= set(header) and len(header) > len(NOT_FEATURES) and not _is_our_own(header)
 
 
 def read_table(path: Path) -> list[Night]:
     """The nights of a table. A new one starts where the subject or night changes, or `epoch` counts from the start."""
-    header = read_header(path)
-    if is_our_own(header):
+    header = _header(path)
+    if _is_our_own(header):
         raise StreamscoreError(
             f"{path.name} is a results table: its stages are a model's calls, not an expert's.\n"
             "Give the recording with its expert's hypnogram, or a table from `streamscore export`."
@@ -94,6 +94,15 @@ def write_table(night: Night, path: Path) -> None:
                 table.writerow([cell(night.subject), epoch, f"{night.expert.epoch_seconds:g}", stage, *values])
     except OSError as error:
         raise StreamscoreError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+
+
+def _header(path: Path) -> list[str]:
+    return [name.strip() for name in next(_rows(path), [])]
+
+
+def _is_our_own(header: Sequence[str]) -> bool:
+    """Any one of a results table's own columns gives it away, even when the others have been deleted."""
+    return any(name.lower() in ("confidence", "settled") or name.lower().startswith("p_") for name in header)
 
 
 def _stage(text: str) -> Stage:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from streamscore.core.errors import StreamscoreError
-from streamscore.core.stage import AASM, Stage
+from streamscore.core.stage import Stage
 from streamscore.core.text import listing
 from streamscore.learning.methods import trainer
 from streamscore.learning.night import Night
@@ -22,7 +22,7 @@ def train(nights: Sequence[Night], method: str = "default", options: Options | N
     for night in nights:
         check_epochs(night, options.base.epoch_seconds if options.base else chosen.epoch_seconds, method)
     if options.aasm:
-        nights = [replace(night, expert=night.expert.in_terms_of(AASM)) for night in nights]
+        nights = [night.in_aasm() for night in nights]
     used = {stage for night in nights for stage in night.expert.stages} - {Stage.UNSCORED}
     if not nights or (chosen.needs_labels and len(used) < 2):
         raise StreamscoreError(

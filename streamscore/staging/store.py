@@ -69,9 +69,9 @@ def load_model(source: str | PathLike[str] | Model = "default") -> Model:
         ) from None
 
 
-def save_model(model: Model, path: str | PathLike[str]) -> None:
-    """Write `model`. The same model always gives the same bytes."""
-    card = {
+def card_of(model: Model) -> dict[str, Any]:
+    """All but the arrays, as JSON values."""
+    return {
         "format": FORMAT_VERSION,
         "method": model.method,
         "stages": list(model.stages),
@@ -82,9 +82,13 @@ def save_model(model: Model, path: str | PathLike[str]) -> None:
         "agreement": dict(model.agreement),
         "settings": dict(model.settings),
     }
+
+
+def save_model(model: Model, path: str | PathLike[str]) -> None:
+    """Write `model`. The same model always gives the same bytes."""
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
-        _add(archive, CARD, json.dumps(card, indent=1, sort_keys=True, allow_nan=False).encode())
+        _add(archive, CARD, json.dumps(card_of(model), indent=1, sort_keys=True, allow_nan=False).encode())
         for name in sorted(model.arrays):
             member = io.BytesIO()
             npy.write_array(member, np.asarray(model.arrays[name], order="C"), (1, 0), allow_pickle=False)

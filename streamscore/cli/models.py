@@ -1,0 +1,31 @@
+"""`streamscore models`: what each model is, and how good."""
+
+import json
+from typing import Annotated
+
+from typer import Argument, Option, echo
+
+from streamscore.core.text import printable
+
+
+def models(
+    names: Annotated[
+        list[str] | None, Argument(metavar="[MODEL]...", help="Names or files; by default those that are shipped.")
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print the models' cards as one JSON object.")] = False,
+) -> None:
+    """List the models, with their training data and measured agreement.
+
+    \b
+    Examples:
+      streamscore models
+      streamscore models lab.npz
+    """
+    from streamscore.learning.summary import card_lines
+    from streamscore.staging.store import card_of, load_model, shipped_models
+
+    loaded = {name: load_model(name) for name in names or shipped_models()}
+    if as_json:
+        echo(json.dumps({name: card_of(model) for name, model in loaded.items()}))
+    else:
+        echo("\n\n".join("\n".join([printable(name), *card_lines(model)]) for name, model in loaded.items()))

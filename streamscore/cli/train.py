@@ -1,0 +1,76 @@
+"""`streamscore train`: fit a model to scored nights."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option, echo
+
+from streamscore.cli.learning import Aasm, Base, Inputs, Leads, Method, Seed, Settings, progress_bar, training_options
+from streamscore.cli.options import Codes, Eeg, Emg, Eog, Force, Jobs, NoFilter, Truth, Unit
+from streamscore.core.files import claim
+from streamscore.core.text import printable
+
+
+def train(
+    inputs: Inputs,
+    out: Annotated[Path, Option("--out", metavar="MODEL", help="The model file to write, such as lab.npz.")],
+    method: Method = None,
+    base: Base = None,
+    leads: Leads = None,
+    settings: Settings = None,
+    seed: Seed = 0,
+    no_filter: NoFilter = False,
+    aasm: Aasm = False,
+    folds: Annotated[
+        int | None, Option(min=2, metavar="K", help="Also cross-validate, and keep the agreement in the model.")
+    ] = None,
+    check: Annotated[
+        list[Path] | None,
+        Option(metavar="INPUT", help="Other nights to measure it on, kept in the model; may be repeated."),
+    ] = None,
+    about: Annotated[str | None, Option(metavar="TEXT", help="Describe and credit the training data.")] = None,
+    eeg: Eeg = None,
+    eog: Eog = None,
+    emg: Emg = None,
+    unit: Unit = None,
+    truth: Truth = None,
+    codes: Codes = None,
+    jobs: Jobs = 1,
+    force: Force = False,
+) -> None:
+    """Fit a model to nights that an expert has scored, from scratch or by adapting another.
+
+    \b
+    Example:
+      streamscore train nights/ --from default --out lab.npz
+    """
+    from streamscore.core.montage import LeadChoice
+    from streamscore.learning import training
+    from streamscore.learning.evaluation import cross_validate, evaluate
+    from streamscore.learning.inputs import load_nights, reading_for
+    from streamscore.learning.summary import card_lines
+    from streamscore.staging.store import save_model
+
+    claim(out, force)
+    method, options = training_options(method, base, leads, settings, seed, no_filter, aasm)
+    reading = replace(reading_for(method, options), choice=LeadChoice(eeg, eog, emg, unit), codes=codes)
+    with progress_bar("Reading") as progress:
+        labelled = reading.labelled or bool(folds)
+        nights = load_nights(inputs, replace(reading, truth=truth, labelled=labelled), jobs=jobs, progress=progress)
+        others = {path: load_nights([path], replace(reading, labelled=True), jobs=jobs) for path in check or ()}
+    agreement = {}
+    if folds:
+        with progress_bar("Cross-validating") as progress:
+            result = cross_validate(nights, method, folds, replace(options, progress=progress), jobs=jobs)
+        agreement[result.split] = result.headline()
+    with progress_bar("Training") as progress:
+        model = training.train(nights, method, replace(options, progress=progress))
+    subjects = {night.subject for night in nights}
+    for path, other in others.items():
+        seen = ", with training subjects" if subjects & {night.subject for night in other} else ""
+        agreement[path.resolve().name + seen] = evaluate(model, other).headline()
+    trained_on = f"{about}: {model.trained_on}" if about else model.trained_on
+    model = replace(model, trained_on=trained_on, agreement={**model.agreement, **agreement})
+    save_model(model, out)
+    echo("\n".join([printable(f"Wrote {out}"), *card_lines(model)]))
