@@ -1,1 +1,1 @@
-"""The morning report."""
+"""The morning report: one HTML page that needs no other file."""

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from streamscore.core.epoch import Epoch
 from streamscore.core.errors import StreamscoreError
+from streamscore.core.flags import FLAGS, UNUSUAL
 from streamscore.core.night import ScoredNight
 from streamscore.core.stage import Stage
 from streamscore.core.text import printable
@@ -19,7 +20,7 @@ MOST_EPOCHS = 1_000_000  # 46 days of 4 s epochs; a larger number is damage, and
 LONGEST_EPOCH = 3600.0  # s
 TITLE_LINES = 50  # the most that someone may have put above the header
 FIXED = {"epoch", "onset", "duration", "stage", "confidence", "flags", "settled", "clock", "lsl_time", "lead_flags"}
-PROBABILITIES = {f"p_{stage}".lower(): str(stage) for stage in Stage if stage != Stage.UNSCORED}
+PROBABILITIES = {f"p_{stage}".lower(): stage for stage in Stage if stage != Stage.UNSCORED}
 
 Scored = tuple[Epoch, Stage]
 T = TypeVar("T")
@@ -40,8 +41,12 @@ def read_results(path: str | Path) -> ScoredNight:
 
 def is_results_header(names: Iterable[str]) -> bool:
     """Whether these are the columns of our own calls, rather than of an expert's stages."""
-    lowered = {name.lower() for name in names}
+    lowered = set(map(_column, names))
     return {"confidence", "p_w"} <= lowered or {"stage", "settled"} <= lowered
+
+
+def _column(name: str) -> str:
+    return name.lower().replace(" ", "_")
 
 
 def holds_results(text: str) -> bool:
@@ -65,7 +70,7 @@ def _text(path: Path) -> list[Scored]:
     torn = not text.endswith("\n")
     if text.lstrip().startswith("{"):
         lines = [(position, line) for position, line in enumerate(text.split("\n"), 1) if line.strip()]
-        return _each(path, lines, lambda line: _epoch(json.loads(line)), torn)
+        return _each(path, lines, lambda line: _epoch({_column(k): v for k, v in json.loads(line).items()}), torn)
     rows = split_table(text).rows
     for position, header in enumerate(rows):
         if is_results_header(header.cells):
@@ -78,8 +83,7 @@ def _text(path: Path) -> list[Scored]:
 
 
 def _table(path: Path, header: Row, rows: list[Row], torn: bool) -> list[Scored]:
-    names = [name.lower() if name.lower() in FIXED else name for name in header.cells]
-    names = ["stage" if name.lower() == "trial_type" else name for name in names]
+    names = ["stage" if _column(name) == "trial_type" else _column(name) for name in header.cells]
 
     counters = [column for column, name in enumerate(names) if name in ("epoch", "onset")]
     marks = {column: grouping_mark([row.cell(column) for row in rows]) for column in counters}
@@ -112,12 +116,12 @@ def _epoch(row: Mapping[str, Any]) -> Scored:
     onset, duration, stage = _number(row["onset"]), _number(row["duration"]), _stage(row["stage"])
     if not (1 <= duration <= LONGEST_EPOCH and 0 <= onset / duration < MOST_EPOCHS):
         raise ValueError(f"an onset of {onset:g} s and a duration of {duration:g} s")
-    probabilities, features = {}, {}
+    probabilities = {
+        str(each): _probability(row[name]) for name, each in PROBABILITIES.items() if row.get(name) is not None
+    }
+    features = {}
     for name, value in row.items():
-        if name.lower() in PROBABILITIES:
-            if value is not None:
-                probabilities[PROBABILITIES[name.lower()]] = _probability(value)
-        elif name not in FIXED:
+        if name not in FIXED and name not in PROBABILITIES:
             try:
                 features[name] = _number(value)
             except (ValueError, TypeError):
@@ -146,12 +150,12 @@ def _probability(value: Any) -> float:
 
 
 def _stage(name: str | None) -> Stage:
-    return Stage((name or "").upper())
+    return Stage((name or "").strip().upper())
 
 
 def _flags(value: str | list[str] | None) -> frozenset[str]:
     names = value.split("|") if isinstance(value, str) else value or ()
-    return frozenset(name.strip().lower() for name in names if name)
+    return frozenset(name.strip().lower() for name in names) & {*FLAGS, UNUSUAL}
 
 
 def _clock(text: str | None) -> float | None:

@@ -30,6 +30,7 @@ def test_an_empty_settled_cell_is_the_live_stage_and_a_missing_row_is_unscored(t
         ("sep=,\nNuit d'été,,,\n,,,\n" + CLEAN.upper().rstrip(), "cp1252"),
         (CLEAN.replace("2024-03-05T", "05/03/2024 ").replace("0.75", "75%"), "utf-8"),
         ("\n".join([CLEAN.split()[0], *sorted(CLEAN.split()[1:], reverse=True)]), "utf-8"),
+        (CLEAN.replace("p_", "P "), "utf-8"),
         (CLEAN + "4,120,30,W,0.7" + "\0" * 500, "utf-8"),
     ],
 )

@@ -124,12 +124,14 @@ def stage_spans(name: str, events: Sequence[Event], legend: Legend, seconds: flo
     labels = {event.label for event in events}
     meaning = interpret(labels, legend)
     unknown = {label for label in labels if meaning[label] is None and plain(label) not in DISTURBANCES}
-    if strict or not unknown:
+    if strict or (not unknown and any(meaning.values())):
         if wrong := next((event for event in events if event.label in unknown), None):
             raise unknown_label(name, _where(wrong), wrong.label, labels)
         meaning = {label: stage or Stage.UNSCORED for label, stage in meaning.items()}
     staged = sorted((event, stage) for event in events if (stage := meaning[event.label]))
-    if not any(stage != Stage.UNSCORED for _, stage in staged) and (unknown or not staged):
+    if not any(stage != Stage.UNSCORED for _, stage in staged) and (
+        unknown or not any(meaning.values()) or not any(labels)
+    ):
         if coded := next((event for event in events if is_code(event.label) and event.duration >= seconds), None):
             raise unknown_label(name, _where(coded), coded.label, labels)
         raise NoStagesError(f"{name} holds no sleep stages: give the file that the scorer exported")

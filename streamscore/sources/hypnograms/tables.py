@@ -73,9 +73,10 @@ def _drop_titles(table: Columns, codes: Legend) -> None:
     rows, timing = table.rows, next((c for c in (table.onset, table.clock, table.epoch) if c is not None), None)
 
     def is_data(row: Row) -> bool:
-        if timing is not None:
-            return is_number(row.cell(timing)) or clock_seconds(row.cell(timing)) is not None
         label = row.cell(table.label)
+        if timing is not None:
+            timed = is_number(row.cell(timing)) or clock_seconds(row.cell(timing)) is not None
+            return timed or (bool(table.header.cells) and _is_label(label, codes))
         return _is_label(label, codes) or label in repeated
 
     labels = [row.cell(table.label) for row in rows]

@@ -132,6 +132,8 @@ def test_a_stated_epoch_length_is_brought_to_ours(read):
         ("Wake\t120\nN1\t150\nN2\t300\n", "add a header"),
         ("", "no sleep stages"),
         ("stage\n", "no sleep stages"),
+        ("onset,duration,event\n0,30,\n30,30,\n", "no sleep stages"),
+        ("onset,duration,stage\nn/a,30,W\n30,30,N1\n60,30,N1\n", "line 2"),
         ("name,age\nAda,36\n", "no sleep stages"),
         (b"PK\x03\x04....", "workbook"),
         (bytes(range(256)), "not a text file"),

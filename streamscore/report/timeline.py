@@ -1,0 +1,151 @@
+"""The figures that run along the night. All have the same margins, so their time axes line up on the page."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
+from typing import TypeVar
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from streamscore.core.arrays import Array
+from streamscore.core.flags import in_order
+from streamscore.core.hypnogram import Hypnogram
+from streamscore.core.stage import DEPTH_ORDER, Stage
+from streamscore.report.canvas import ALERT, COLOURS, INK, MUTED, POWER_COLOURS, RULE, WIDTH
+from streamscore.report.content import Morning
+
+LEFT, RIGHT, BELOW, ABOVE = 0.85, 0.85, 0.3, 0.08  # margins, in inches
+MOST_COLUMNS = 1800  # about the pixels across; a longer night is averaged down to these
+MOST_TICKS = 12
+TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
+SPECTRUM_HZ = 30.0  # the last bin of Epoch.spectrum
+COLOUR_RANGE = (3, 99)  # percentiles, so that an artifact does not wash out the night
+
+T = TypeVar("T")
+
+
+def hypnogram(morning: Morning, shown: Hypnogram, against: Hypnogram | None = None) -> Figure:
+    """With `against`, a last row marks the scored epochs where that hypnogram differs."""
+    rows = [stage for stage in DEPTH_ORDER if stage in morning.night.stages or stage in shown.stages]
+    names = [*rows, "differs"] if against else rows
+    figure, axes = _strip(morning, 0.3 * len(names))
+    step = shown.epoch_seconds
+    depths = [rows.index(stage) if stage in rows else math.nan for stage in shown.stages]
+    axes.plot(np.arange(len(depths) + 1) * step, [*depths, depths[-1]], drawstyle="steps-post", color=MUTED, lw=0.4)
+    runs = list(_runs(shown.stages, step))
+    for row, stage in enumerate(rows):
+        _bars(axes, [span for span, each in runs if each == stage], row, 0.44, COLOURS[stage])
+    unscored = [span for span, each in runs if each == Stage.UNSCORED]
+    axes.broken_barh(unscored, (-0.5, len(rows)), color=COLOURS[Stage.UNSCORED], lw=0.4)
+    if against:
+        pairs = zip(shown.stages, against.stages, strict=True)
+        differs = (one not in (other, Stage.UNSCORED) for one, other in pairs)
+        _bars(axes, [span for span, on in _runs(differs, step) if on], len(rows), 0.36, ALERT)
+    _name_rows(axes, names)
+    return figure
+
+
+def probabilities(morning: Morning) -> Figure:
+    figure, axes = _strip(morning, 1.25)
+    stages = [stage for stage in reversed(DEPTH_ORDER) if stage in morning.night.stages]
+    called = {
+        epoch.index: [epoch.probabilities.get(stage, 0.0) for stage in stages]
+        for epoch in morning.night.epochs
+        if epoch.stage != Stage.UNSCORED
+    }
+    shares = np.nan_to_num(_columns(morning, called, len(stages)))
+    edges = np.linspace(*axes.get_xlim(), len(shares) + 1)
+    colours = [COLOURS[stage] for stage in stages]
+    axes.stackplot(edges, np.vstack([shares, shares[-1]]).T, labels=stages, colors=colours, step="post", lw=0)
+    axes.set(ylim=(0, 1), yticks=(0, 0.5, 1), yticklabels=("0", "50%", "100%"), facecolor=COLOURS[Stage.UNSCORED])
+    axes.legend(
+        loc="center left", bbox_to_anchor=(1.005, 0.5), reverse=True, frameon=False, handlelength=0.8, borderpad=0
+    )
+    return figure
+
+
+def spectrogram(morning: Morning) -> Figure:
+    figure, axes = _strip(morning, 1.9)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        spectra = {
+            epoch.index: 10 * np.log10(epoch.spectrum)
+            for epoch in morning.night.epochs
+            if epoch.spectrum is not None and epoch.stage != Stage.UNSCORED
+        }
+    decibels = np.ma.masked_invalid(_columns(morning, spectra, len(next(iter(spectra.values()))))).T
+    low, high = np.percentile(decibels.compressed(), COLOUR_RANGE) if decibels.count() else (0, 1)
+    half_bin = SPECTRUM_HZ / (len(decibels) - 1) / 2
+    extent = (*axes.get_xlim(), -half_bin, SPECTRUM_HZ + half_bin)
+    image = axes.imshow(decibels, POWER_COLOURS, aspect="auto", origin="lower", extent=extent, vmin=low, vmax=high)
+    axes.set(ylim=(0.5, SPECTRUM_HZ), ylabel="Hz", facecolor=COLOURS[Stage.UNSCORED])
+    figure.colorbar(image, axes.inset_axes((1.012, 0, 0.01, 1)), label="dB")
+    return figure
+
+
+def artifacts(morning: Morning) -> Figure:
+    epochs = morning.night.epochs
+    flags = in_order(frozenset().union(*(epoch.flags for epoch in epochs)))
+    figure, axes = _strip(morning, 0.22 * len(flags))
+    for row, flag in enumerate(flags):
+        spans = [(epoch.index * epoch.duration, epoch.duration) for epoch in epochs if flag in epoch.flags]
+        _bars(axes, spans, row, 0.6, ALERT)
+        share = f"{len(spans) / len(epochs):.1%}"
+        axes.text(1.012, row, share, transform=axes.get_yaxis_transform(), va="center", color=MUTED)
+    _name_rows(axes, flags)
+    return figure
+
+
+def _strip(morning: Morning, height: float) -> tuple[Figure, Axes]:
+    """An empty strip of this many inches, with the time axis and the lights."""
+    whole = height + BELOW + ABOVE
+    figure = Figure((WIDTH, whole))
+    axes = figure.add_axes((LEFT / WIDTH, BELOW / whole, 1 - (LEFT + RIGHT) / WIDTH, height / whole))
+    last = morning.night.epochs[-1]
+    duration = (last.index + 1) * last.duration
+    days = 86_400 * math.ceil(duration / MOST_TICKS / 86_400)
+    step = next((60 * minutes for minutes in TICK_MINUTES if duration <= 60 * minutes * MOST_TICKS), days)
+    start = morning.start
+    since_midnight = 3600 * start.hour + 60 * start.minute + start.second if start else 0
+    ticks = np.arange(-since_midnight % step, duration + 1e-6, step)
+    axes.set_xticks(ticks, [morning.time_at(float(tick))[:-3] for tick in ticks])
+    for light in (morning.lights_off, morning.lights_on):
+        if light is not None:
+            axes.axvline(light, color=INK, lw=0.9, ls=(0, (4, 3)), zorder=4)
+    axes.set_xlim(0, duration)
+    return figure, axes
+
+
+def _runs(values: Iterable[T], step: float) -> Iterator[tuple[tuple[float, float], T]]:
+    """((onset, length), value) for each run of equal values."""
+    first = 0
+    for value, run in groupby(values):
+        count = sum(1 for _ in run)
+        yield (first * step, count * step), value
+        first += count
+
+
+def _bars(axes: Axes, spans: list[tuple[float, float]], row: int, height: float, colour: str) -> None:
+    # The outline keeps a single epoch visible in a recording of days.
+    axes.broken_barh(spans, (row - height / 2, height), color=colour, lw=0.3, zorder=3)
+
+
+def _name_rows(axes: Axes, names: Sequence[str]) -> None:
+    axes.set_yticks(range(len(names)), names, color=INK)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.tick_params("y", length=0, pad=8)
+    axes.grid(axis="y", color=RULE, lw=0.5)
+    axes.set_axisbelow(True)
+    axes.spines.left.set_visible(False)
+
+
+def _columns(morning: Morning, rows: dict[int, Array] | dict[int, list[float]], width: int) -> Array:
+    """The rows of values by epoch number as a (columns, width) array, with NaN where a column has no epoch."""
+    count = morning.night.epochs[-1].index + 1
+    columns = min(count, MOST_COLUMNS)
+    sums, counts = np.zeros((columns, width)), np.zeros((columns, 1))
+    for index, values in rows.items():
+        sums[index * columns // count] += values
+        counts[index * columns // count] += 1
+    return sums / np.where(counts, counts, np.nan)
