@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from replay import Annotation
+from streamscore import __version__
 from streamscore.core.epoch import Epoch
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.montage import LeadChoice
@@ -80,7 +81,8 @@ def _scored(path: Path, name: str | Path | Model, choice: LeadChoice) -> Morning
     scorer = Scorer(source.rate, source.channels, model=model, **asdict(choice))
     night = ScoredNight(source.name, list(epochs_of(source, scorer)), scorer.settled())
     recording = source.recording
-    facts = {"Model": model.method if isinstance(name, Model) else Path(name).name, "Leads": str(scorer.montage)}
+    title = model.method if isinstance(name, Model) else Path(name).name
+    facts = {"Scored by": f"streamscore {__version__}, model {title}", "Leads": str(scorer.montage)}
     if recording.notes:
         facts["Notes on the file"] = "; ".join(recording.notes)
     examples = {stage: _example(source, epoch) for stage, epoch in typical_epochs(night).items()}

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pooch
@@ -90,6 +90,8 @@ def _download(url: str, path: Path, digest: str, bar: "_Bar") -> None:
     store = pooch.create(path.parent, "", registry={path.name: digest}, urls={path.name: url}, retry_if_failed=RETRIES)
     with _reaching(url):
         store.fetch(path.name, downloader=pooch.HTTPDownloader(bar, CHUNK_BYTES, timeout=TIMEOUT))
+    with suppress(OSError):  # it arrives private to its owner, which a lab's shared folder does not expect
+        path.chmod(path.parent.stat().st_mode & 0o666)
 
 
 @contextmanager

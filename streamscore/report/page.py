@@ -5,7 +5,6 @@ from importlib.resources import files
 
 from matplotlib.figure import Figure
 
-from streamscore import __version__
 from streamscore.core.agreement import Agreement
 from streamscore.core.stage import RODENT, Stage
 from streamscore.report import tables, timeline
@@ -30,7 +29,7 @@ def render(morning: Morning) -> str:
             tables.headline(morning.statistics()),
             tag("section", *_night(morning)),
             *_sections(morning),
-            tag("footer", f"Scored automatically. Made by streamscore {__version__}."),
+            tag("footer", "Made by streamscore"),
         )
     style = files(__package__).joinpath("style.css").read_text(encoding="utf-8")
     return (

@@ -45,7 +45,7 @@ def scalograms(morning: Morning) -> Figure:
     reach = 1.1 * max(np.percentile(np.abs(trace), 99.9) for trace in traces) or 1.0
     brightest = max(np.percentile(power, 99) for power in powers)
 
-    across = 2 if len(traces) in (2, 4) else 3
+    across = 2 if len(traces) == 4 else min(len(traces), 3)
     down = math.ceil(len(traces) / across)
     figure = Figure((WIDTH, 2.75 * down), layout="constrained")
     panels = figure.subfigures(down, across, squeeze=False, hspace=0.05, wspace=0.03).flat

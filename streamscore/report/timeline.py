@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import timedelta
 from itertools import groupby
 from typing import TypeVar
 
@@ -18,6 +19,7 @@ from streamscore.report.content import Morning
 
 LEFT, RIGHT, BELOW, ABOVE = 0.85, 0.85, 0.3, 0.08  # margins, in inches
 MOST_COLUMNS = 1800  # about the pixels across; a longer night is averaged down to these
+DAY = 86_400  # s
 MOST_TICKS = 12
 TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
 SPECTRUM_HZ = 30.0  # the last bin of Epoch.spectrum
@@ -104,12 +106,16 @@ def _strip(morning: Morning, height: float) -> tuple[Figure, Axes]:
     axes = figure.add_axes((LEFT / WIDTH, BELOW / whole, 1 - (LEFT + RIGHT) / WIDTH, height / whole))
     last = morning.night.epochs[-1]
     duration = (last.index + 1) * last.duration
-    days = 86_400 * math.ceil(duration / MOST_TICKS / 86_400)
+    days = DAY * math.ceil(duration / MOST_TICKS / DAY)
     step = next((60 * minutes for minutes in TICK_MINUTES if duration <= 60 * minutes * MOST_TICKS), days)
     start = morning.start
     since_midnight = 3600 * start.hour + 60 * start.minute + start.second if start else 0
     ticks = np.arange(-since_midnight % step, duration + 1e-6, step)
-    axes.set_xticks(ticks, [morning.time_at(float(tick))[:-3] for tick in ticks])
+    labels = [morning.time_at(float(tick))[:-3] for tick in ticks]
+    if start and duration > DAY:  # midnight shows the date
+        dates = (f"{start + timedelta(seconds=float(tick)):%d %b}" for tick in ticks)
+        labels = [date if label == "00:00" else label for label, date in zip(labels, dates, strict=True)]
+    axes.set_xticks(ticks, labels)
     for light in (morning.lights_off, morning.lights_on):
         if light is not None:
             axes.axvline(light, color=INK, lw=0.9, ls=(0, (4, 3)), zorder=4)

@@ -69,6 +69,7 @@ def test_nights_arrive_paired_with_their_hypnograms_and_with_progress(mirror, tm
     paths = fetch_sleep_edf(tmp_path / "new" / "folder", mirror=mirror.url, console=console)
     assert [expert_hypnogram(path).stages for path in paths] == [("N1", "N1"), ("N2", "N2")]
     assert paths[1].read_bytes() == mirror.files[NIGHTS[1][0]]
+    assert paths[1].stat().st_mode & 0o666 == paths[1].parent.stat().st_mode & 0o666
     assert "Night 2 of 2" in console.file.getvalue()
     assert "12.5/12.5 kB" in console.file.getvalue()
 

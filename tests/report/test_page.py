@@ -142,6 +142,12 @@ def test_the_hypnogram_has_the_models_rows_on_a_clock_axis():
     assert (ticks["23:15"], ticks["00:00"], axes.get_xlim()) == (300, 3000, (0, 10_800))
 
 
+def test_a_recording_of_days_shows_the_dates():
+    morning = Morning(night("W " * 3000), datetime(2024, 3, 5, 23))
+    (axes,) = timeline.probabilities(morning).axes
+    assert [label.get_text() for label in axes.get_xticklabels()][::4] == ["06 Mar", "12:00", "07 Mar"]
+
+
 def test_the_spectrogram_puts_a_peak_at_its_time_and_frequency():
     scored = night("W W W W", spectrum=np.ones(121))
     scored.epochs[2] = replace(scored.epochs[2], spectrum=np.where(np.arange(121) == 40, 100.0, 1.0))
