@@ -1,4 +1,4 @@
-"""The standard features of one epoch by scipy, PyWavelets and numpy: the reference for the kernels' values and speed."""
+"""The standard features of one epoch by scipy, PyWavelets and numpy: the kernels' reference in value and speed."""
 
 from functools import cache
 

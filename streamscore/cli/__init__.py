@@ -1,42 +1,79 @@
 """The command line. Commands are thin, and import what they need when run, so that `--help` answers at once."""
 
+import io
 import os
 import sys
+from contextlib import suppress
 from typing import Annotated, NoReturn
 
 import typer
 
 from streamscore import __version__
+from streamscore.cli import bench, broadcast, evaluate, export, fetch, live, models, replay, report, score, train
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.text import printable
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+COMMANDS = (
+    replay.demo,
+    live.live,
+    live.streams,
+    replay.replay,
+    broadcast.broadcast,
+    score.score,
+    report.report,
+    evaluate.evaluate,
+    train.train,
+    export.export,
+    models.models,
+    fetch.fetch,
+    bench.bench,
+)
 
-COMMANDS = ()
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in COMMANDS:
     app.command()(command)
 
 
-def _version(asked: bool) -> None:
-    if asked:
-        print(f"streamscore {__version__}")
+@app.callback(invoke_without_command=True)
+def _start(
+    context: typer.Context, version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False
+) -> None:
+    """Score sleep as it happens, from an LSL stream or a recording.
+
+    \b
+    Example:
+      streamscore demo
+    """
+    if version or context.invoked_subcommand is None:
+        print(f"streamscore {__version__}" if version else context.get_help())
         raise typer.Exit
 
 
-@app.callback()
-def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
-) -> None:
-    """Score sleep as it happens, from an LSL stream or a recording. Start with: streamscore demo"""
-
-
-def _fail(message: str) -> NoReturn:
-    print("\n".join(map(printable, f"streamscore: {message}".splitlines())), file=sys.stderr)
-    sys.exit(1)
-
-
 def main() -> None:
+    # The kernels use one thread. A pool that numpy starts for nothing would cost start-up time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a name may hold letters that the console lacks
     try:
-        app(prog_name="streamscore")
+        sys.exit(app(prog_name="streamscore", standalone_mode=False))
+    except typer.TyperException as error:
+        _fail(f"{error.format_message().rstrip('.')}. See --help.", status=2)
+    except typer.Abort:
+        sys.exit(130)
     except StreamscoreError as error:
         _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename or 'Input or output'}: {error.strerror or error}. Check the path and the free space.")
+    except ValueError as error:
+        from replay import ReplayError
+
+        if not isinstance(error, ReplayError):
+            raise
+        _fail(str(error))
+
+
+def _fail(message: str, status: int = 1) -> NoReturn:
+    with suppress(OSError):
+        print("\n".join(map(printable, f"streamscore: {message}".split("\n"))), file=sys.stderr)
+    sys.exit(status)

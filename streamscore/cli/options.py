@@ -23,3 +23,22 @@ Codes = Annotated[
     str | None,
     Option("--codes", metavar="SCHEME", help="What a hypnogram's integers mean: a scheme, or a list like 0=W,1=N1."),
 ]
+Out = Annotated[
+    Path | None, Option("--out", metavar="FILE", help="Results, by suffix: .csv, .jsonl, .tsv (BIDS), .edf or .txt.")
+]
+Features = Annotated[bool, Option("--features", help="Add every feature to the results.")]
+LearnMinutes = Annotated[
+    float | None, Option("--learn-minutes", min=1, metavar="N", help="How long a model that needs no labels learns.")
+]
+Record = Annotated[Path | None, Option("--record", metavar="FILE.edf", help="Record every channel, with the stages.")]
+Resume = Annotated[
+    bool, Option("--resume", help="Go on with the --record and --out files of a run that was cut short.")
+]
+Epochs = Annotated[int | None, Option("--epochs", min=1, metavar="N", help="Stop after this many epochs.")]
+PlainLines = Annotated[bool, Option("--plain", help="A line an epoch instead of the monitor; the default in a pipe.")]
+Publish = Annotated[bool, Option("--publish", help="Send the stages and probabilities as LSL streams.")]
+Trigger = Annotated[
+    list[str] | None,
+    Option("--trigger", metavar="RULE", help="Such as 'N2 for=2m confidence=0.8 rest=5m marker=cue'; may be repeated."),
+]
+Log = Annotated[Path | None, Option("--log", metavar="FILE", help="Add every event and trigger firing to this file.")]

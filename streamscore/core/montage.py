@@ -66,9 +66,9 @@ class Montage:
 
     def __str__(self) -> str:
         names = {Role.OCCIPITAL: "second EEG", Role.EOG2: "second EOG"}
-        shown = {role: lead for role, lead in self.leads.items() if role is not Role.EOG_ACROSS}
-        text = ", ".join(f"{names.get(role, role.upper())}: {lead}" for role, lead in shown.items())
-        return f"{text}. {self.advice}".strip()
+        others = {role: lead for role, lead in self.leads.items() if role not in (Role.EEG, Role.EOG_ACROSS)}
+        text = "".join(f"; {names.get(role, role.upper())}: {lead}" for role, lead in others.items())
+        return f"Scoring {self.leads[Role.EEG]}{text}. {self.advice}".strip()
 
 
 def choose_montage(channels: Sequence[Channel], roles: Collection[Role], choice: LeadChoice) -> Montage:

@@ -45,19 +45,19 @@ class Extractor:
         self.ring = RingBuffer([*montage.leads.values(), *montage.spares], self.rate, epoch_seconds)
 
         wanted = {**feature_sets, Role.EEG: (*STANDARD, *feature_sets.get(Role.EEG, ()))}
-        sets = {role: [feature_set(name) for name in dict.fromkeys(wanted.get(role, ()))] for role in montage.leads}
-        self.names = tuple(role.prefix + name for role in sets for each in sets[role] for name in each.names)
+        sets = {role: {name: feature_set(name) for name in wanted.get(role, ())} for role in montage.leads}
+        columns = {role: [name for each in sets[role].values() for name in each.names] for role in sets}
+        self.names = tuple(role.prefix + name for role in columns for name in columns[role])
         self.values = np.zeros(len(self.names))
         """The features of the epoch that closed last."""
         self.leads: list[LeadPipeline] = []
         column = 0
         for row, (role, lead) in enumerate(montage.leads.items()):
-            count = sum(len(each.names) for each in sets[role])
-            out = self.values[column : column + count]
+            out = self.values[column : column + len(columns[role])]
             self.leads.append(LeadPipeline(self.ring, row, self.rate, epoch_seconds, role, lead, sets[role], out))
-            column += count
+            column += len(out)
         self.eeg = self.leads[0]
-        self._steps = [step for lead in self.leads for step in lead.steps]
+        self.steps = [step for lead in self.leads for _, step in lead.steps]
 
         self._spares = list(montage.spares)
         self._spare_inspectors = [
@@ -96,11 +96,11 @@ class Extractor:
         while self.ring.count >= self._next_second:
             self._done += 1
             self._next_second = self._sample_at(self._start + self._done + 1)
-        for step in self._steps:
+        for step in self.steps:
             step(self._done)
 
     def _close(self, close: Callable[[], Closed]) -> Closed:
-        for step in self._steps:
+        for step in self.steps:
             step(self.epoch_seconds)
         for lead in self.leads:
             lead.finish()

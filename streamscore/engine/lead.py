@@ -1,6 +1,6 @@
 """The kernels that run on one lead."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class LeadPipeline:
         epoch_seconds: int,
         role: Role,
         lead: Lead,
-        feature_sets: Sequence[FeatureSet],
+        feature_sets: Mapping[str, FeatureSet],
         out: Array,
     ) -> None:
         self.lead = lead
@@ -34,22 +34,21 @@ class LeadPipeline:
         self.usable = True
         self.spectrum = np.zeros(welch.BINS)
         self.inspector = Inspector(ring.rows[row], ring.capacity, rate, epoch_seconds, role, lead.calibrated)
-        self.steps = [self.inspector.advance]
-        """To be called in this order."""
+        self.steps = [("artifacts", self.inspector.advance)]
+        """By name, and to be called in this order."""
         self.signals: dict[int, Array] = {}
         """The filtered epoch, by rate. Past the seconds that have arrived lies the end of the one before."""
         self._out = out
         self._conditioners: list[State] = []
-        for each in feature_sets:
+        for name, each in feature_sets.items():
             if each.rate not in self.signals:
                 self.signals[each.rate] = np.zeros(each.rate * epoch_seconds)
                 state, taps, history = condition.new_conditioner(rate, each.rate, ring.capacity)
-                self.steps.append(
-                    bind(condition.advance, state, taps, history, ring.rows[row], self.signals[each.rate])
-                )
+                advance = bind(condition.advance, state, taps, history, ring.rows[row], self.signals[each.rate])
+                self.steps.append(("filter", advance))
                 self._conditioners.append(state)
             track = Track(self.signals[each.rate], self.inspector.per_second, self.spectrum, rate)
-            self.steps.append(each.start(track, out[: len(each.names)]))
+            self.steps.append((name, each.start(track, out[: len(each.names)])))
             out = out[len(each.names) :]
 
     def finish(self) -> None:

@@ -1,11 +1,13 @@
 """The one way in which kernels are compiled."""
 
+import logging
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -40,3 +42,22 @@ def bind(function: Any, *arguments: Any) -> Advance:
     Calls go straight to the machine code, without numba's dispatch on types, and so can never compile.
     """
     return partial(function.compile((*map(numba.typeof, arguments), numba.int64)), *arguments)
+
+
+class _FirstCompilation(event.Listener):
+    """Explains the wait, once. Numba sends this event only for what it did not find in the cache."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("streamscore."):
+            self.said = True
+            logging.getLogger("streamscore").warning(
+                "Compiling the kernels for this machine. It takes under a minute, and is needed only once."
+            )
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _FirstCompilation())

@@ -1,1 +1,5 @@
-"""The terminal monitor."""
+"""The terminal monitor. It only reads the beds' states, so a slow or frozen terminal holds up nothing."""
+
+from streamscore.monitor.app import Controls, Monitor
+
+__all__ = ["Controls", "Monitor"]

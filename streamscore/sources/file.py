@@ -1,6 +1,7 @@
 """A recording as a source of samples."""
 
 from collections.abc import Collection, Iterator, Sequence
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from streamscore.core.montage import LeadChoice, choose_montage
 from streamscore.core.roles import Role
 from streamscore.core.text import printable
 
+UNDATED = datetime(1985, 1, 1)  # what EDF writers put where the start is unknown
 BLOCK_VALUES = 1 << 18  # 2 MB: enough to spread the cost of a read, and little enough to stay in cache
 
 
@@ -36,8 +38,9 @@ class FileSource:
     @property
     def clock(self) -> float | None:
         """Unix time of the first sample."""
+        start = self.recording.start
         try:
-            return self.recording.start.timestamp() if self.recording.start else None
+            return start.timestamp() if start and start != UNDATED else None
         except (OverflowError, OSError, ValueError):
             return None
 

@@ -1,0 +1,95 @@
+"""Timing the scorer's pushes."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from streamscore.core.arrays import Array
+from streamscore.core.channels import Channel
+from streamscore.core.montage import LeadChoice
+from streamscore.engine.scorer import Scorer
+from streamscore.staging.model import Model
+
+
+@dataclass(frozen=True)
+class Workload:
+    """`samples` are played round and round until `epochs` have closed."""
+
+    samples: Array
+    rate: float
+    channels: tuple[Channel, ...]
+    model: Model
+    epochs: int
+    choice: LeadChoice
+
+    def scorer(self) -> Scorer:
+        return Scorer(self.rate, self.channels, model=self.model, **asdict(self.choice))
+
+    def chunks(self, seconds: float) -> Iterator[Array]:
+        size = min(max(1, round(seconds * self.rate)), len(self.samples))
+        cut = [self.samples[first : first + size] for first in range(0, len(self.samples) - size + 1, size)]
+        for i in range(int(np.ceil(self.epochs * self.model.epoch_seconds * self.rate / size))):
+            yield cut[i % len(cut)]
+
+
+def closing_seconds(work: Workload, chunk: float, speed: float | None = None) -> Array:
+    """The time of each push that closed an epoch. With a `speed`, it sleeps between pushes, and caches go cold."""
+    push, clock, times = work.scorer().push, time.perf_counter, []
+    for block in work.chunks(chunk):
+        if speed:
+            time.sleep(chunk / speed)
+        began = clock()
+        closed = push(block)
+        ended = clock()
+        if closed:
+            times.append(ended - began)
+    return np.array(times)
+
+
+def cpu_seconds(work: Workload, chunk: float) -> float:
+    """All the CPU time of an epoch."""
+    push, blocks = work.scorer().push, list(work.chunks(chunk))
+    began = time.thread_time()
+    for block in blocks:
+        push(block)
+    return (time.thread_time() - began) / work.epochs
+
+
+def seconds_by_stage(work: Workload, chunk: float) -> dict[str, float]:
+    """An epoch's time in each stage of the pipeline. Timing the calls adds a little to each."""
+    scorer, totals = work.scorer(), Counter[str]()
+
+    def timed(name: str, function: Callable[[Any], Any], argument: Any) -> Any:
+        began = time.perf_counter_ns()
+        result = function(argument)
+        totals[name] += time.perf_counter_ns() - began
+        return result
+
+    extractor = scorer.extractor
+    extractor.steps = [partial(timed, name, step) for lead in extractor.leads for name, step in lead.steps]
+    extractor.ring.write = partial(timed, "ring buffer", extractor.ring.write)  # type: ignore[method-assign]
+    scorer.stager.step = partial(timed, "model", scorer.stager.step)  # type: ignore[method-assign]
+    for block in work.chunks(chunk):
+        scorer.push(block)
+    return {name: total / 1e9 / work.epochs for name, total in totals.items()}
+
+
+def library_seconds(work: Workload, most: int = 40) -> float:
+    """The median time of the standard features of an epoch by scipy, PyWavelets and numpy, on the same signal."""
+    from streamscore.bench.baseline import LibraryFeatures
+
+    extractor, features, times = work.scorer().extractor, LibraryFeatures(), []
+    for block in work.chunks(work.model.epoch_seconds):
+        for signal in extractor.push(block, extractor.eeg.signals[100].copy):
+            with np.errstate(all="ignore"):  # a flat epoch
+                began = time.perf_counter()
+                features(signal)
+                times.append(time.perf_counter() - began)
+        if len(times) >= most:
+            break
+    return float(np.median(times))

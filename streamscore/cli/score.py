@@ -1,0 +1,56 @@
+"""`streamscore score`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from streamscore.cli import options
+from streamscore.cli.scoring import chosen_model
+from streamscore.core.errors import StreamscoreError
+from streamscore.core.text import printable
+
+OUT_HELP = (
+    "Results, by suffix: .csv, .jsonl, .tsv (BIDS), .edf or .txt; or a folder. By default CSV on standard output."
+)
+
+
+def score(
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="EDF, BDF or XDF files.")],
+    out: Annotated[Path | None, Option("--out", metavar="PATH", help=OUT_HELP)] = None,
+    features: options.Features = False,
+    eeg: options.Eeg = None,
+    eog: options.Eog = None,
+    emg: options.Emg = None,
+    unit: options.Unit = None,
+    model: options.ModelName = "default",
+    no_filter: options.NoFilter = False,
+    learn_minutes: options.LearnMinutes = None,
+    jobs: options.Jobs = 1,
+    force: options.Force = False,
+) -> None:
+    """Score recordings at full speed, with no screen.
+
+    \b
+    Examples:
+      streamscore score night.edf --out night.csv
+      streamscore score a.edf b.edf --out results --jobs 2
+    """
+    from streamscore.core.montage import LeadChoice
+    from streamscore.engine.batch import score_files
+    from streamscore.engine.plan import Plan
+
+    if len(files) > 1 and str(out or "-") == "-":
+        raise StreamscoreError("Several files need a place for their results. Name a folder with --out.")
+    chosen, choice = chosen_model(model, no_filter, learn_minutes), LeadChoice(eeg, eog, emg, unit)
+    errors = []
+    for outcome in score_files(files, Plan(chosen, choice, out or Path("-"), features, force=force), jobs):
+        for note in outcome.notes:
+            print(printable(f"{outcome.file.name}: {note}"), file=sys.stderr)
+        if outcome.statistics:
+            print("\n".join(outcome.statistics.lines()), file=sys.stderr)
+        else:
+            errors.append(outcome.error)
+    if errors:
+        raise StreamscoreError("\n".join(errors))

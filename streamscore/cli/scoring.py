@@ -1,0 +1,88 @@
+"""What `live`, `replay`, `demo` and `score` share."""
+
+import os
+import sys
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from streamscore.core.errors import StreamscoreError
+from streamscore.core.text import printable
+
+if TYPE_CHECKING:
+    from streamscore.core.hypnogram import Hypnogram
+    from streamscore.engine.bed import Bed
+    from streamscore.engine.plan import Plan
+    from streamscore.sources.base import Source
+    from streamscore.staging.model import Model
+
+LAST_WORDS_SECONDS = 5.0  # once the files are finished, how long a frozen terminal may keep a stopped run alive
+
+
+def chosen_model(name: str, no_filter: bool, learn_minutes: float | None) -> "Model":
+    from streamscore.staging.store import load_model
+
+    model = load_model(name)
+    if learn_minutes is not None:
+        if "learn_minutes" not in model.settings:
+            raise StreamscoreError(f"--learn-minutes is for a model that learns as it runs, like coimbra, not {name}.")
+        model = model.with_settings(learn_minutes=learn_minutes)
+    return model.with_settings(filter=False) if no_filter else model
+
+
+def watch(sources: Sequence["Source"], plans: Sequence["Plan"], plain: bool, expert: "Hypnogram | None" = None) -> None:
+    """Run the sources in the monitor or as plain lines, and print each night's statistics."""
+    from streamscore.engine.bed import Bed
+    from streamscore.engine.run import run, warm_up
+    from streamscore.monitor import Controls, Monitor
+    from streamscore.outputs.plain import Plain
+    from streamscore.outputs.results import is_stream
+
+    warm_up(plans[0].model)
+    piped = any(plan.out and is_stream(plan.out) for plan in plans)
+    plain = plain or piped or not sys.stdout.isatty() or os.environ.get("TERM") == "dumb"
+    stop, several = threading.Event(), len(sources) > 1
+    beds = [
+        Bed(source, plan, screen=Plain(stop, f"{source.name}  " * several, not piped) if plain else None)
+        for source, plan in zip(sources, plans, strict=True)
+    ]
+    beds[0].state.expert = expert and expert.in_terms_of(plans[0].model.stages)
+    if plain:
+        run(beds, stop)
+    else:
+        controls = Controls(stop, [bed.switch_lights for bed in beds], getattr(sources[0], "pacer", None))
+        with Monitor([bed.state for bed in beds], controls) as monitor:
+            run(beds, stop, monitor.attend)
+
+    last_words = threading.Thread(target=_sum_up, args=(beds, plain), daemon=True)
+    last_words.start()
+    last_words.join(LAST_WORDS_SECONDS if stop.is_set() else None)
+    if last_words.is_alive():
+        os._exit(1)  # any other way out would wait for the terminal too
+    faults = [bed.error or StreamscoreError(alarm) for bed in beds for alarm in bed.state.alarms.values()]
+    if len(faults) > 1:
+        raise StreamscoreError("\n".join(dict.fromkeys(map(str, faults))))
+    if faults:
+        raise faults[0]
+
+
+def _sum_up(beds: Sequence["Bed"], plain: bool) -> None:
+    from rich.console import Console
+
+    from streamscore.monitor.app import printed
+    from streamscore.monitor.panels import agreement
+    from streamscore.monitor.screens import keepsake
+
+    for bed in beds:
+        if bed.screen:
+            bed.screen.join()
+    with suppress(OSError):  # the terminal may be closed
+        for state in (bed.state for bed in beds if bed.state.calls):
+            lines = ["", printable(state.name), *state.statistics().lines(), *filter(None, [agreement(state)])]
+            if plain:
+                print("\n".join(lines), file=sys.stderr)
+            else:
+                console = Console()
+                print("\n".join([*map(str, state.firings), *lines, ""]), flush=True)
+                console.print(printed(console, keepsake(state, console.width), console.width))

@@ -1,0 +1,217 @@
+"""The loop that runs one source into its outputs."""
+
+import threading
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from functools import partial
+
+from streamscore.core.arrays import Array
+from streamscore.core.bed import BedState, Glance
+from streamscore.core.epoch import Epoch
+from streamscore.core.event import LIGHTS_OFF, LIGHTS_ON, Event, Level, elapsed
+from streamscore.core.stage import Stage
+from streamscore.core.text import printable
+from streamscore.engine.dispatch import Dispatcher
+from streamscore.engine.glance import glance
+from streamscore.engine.plan import Plan
+from streamscore.engine.resume import Past
+from streamscore.engine.scorer import Scorer
+from streamscore.outputs.base import Output
+from streamscore.outputs.publisher import Publisher
+from streamscore.outputs.recorder import Recorder, recording_paths
+from streamscore.outputs.table import EventLog, Table
+from streamscore.outputs.triggers import Triggers
+from streamscore.sources.base import Source
+from streamscore.staging.store import save_model
+
+SCREEN_SECONDS = 2.0  # what a screen gets to catch up once the files are finished
+
+
+class Bed:
+    """One source, scored by one plan. `outputs` join those that the plan names; `screen` is never waited for."""
+
+    def __init__(self, source: Source, plan: Plan, outputs: Iterable[Output] = (), screen: Output | None = None):
+        self.source, self.plan = source, plan
+        self.state = BedState(source.name, plan.model.stages, plan.model.epoch_seconds)
+        self.state.glance = lambda: Glance(trouble=source.trouble)
+        self.error: Exception | None = None
+        self.screen = Dispatcher(screen, self._report) if screen else None
+        self._outputs = [self.screen] if self.screen else []
+        self._sample_takers: list[Dispatcher] = []
+        self._scorer: Scorer | None = None
+        self._recorder: Recorder | None = None
+        self._lost: set[str] = set()
+        self._attach(*outputs, *([EventLog(plan.log)] if plan.log else []))
+
+    def run(self, stop: threading.Event) -> None:
+        """Until the source ends, `stop` is set, or something fails: then that is in `error`. Files are finished."""
+        try:
+            past = Past(self.plan)
+            if self.source.open(stop, self.say):
+                self._score(self._prepare(past), stop)
+        except Exception as error:  # one bed's failure must not reach the others
+            self.error = error
+            self.state.alarms["bed"] = printable(f"Stopped: {error}".splitlines()[0])
+        finally:
+            self._finish()
+
+    def say(self, text: str, level: Level = Level.NOTE) -> None:
+        self._tell(Event(self._seconds, printable(text), level))
+
+    def switch_lights(self) -> None:
+        """Mark lights off; or lights on, if they are off. The statistics run from the first to the last."""
+        state = self.state
+        if state.lights_off is not None and state.lights_on is None:
+            state.lights_on = self._seconds
+        else:
+            state.lights_off, state.lights_on = self._seconds if state.lights_off is None else state.lights_off, None
+        self.say(LIGHTS_OFF if state.lights_on is None else LIGHTS_ON, Level.MARK)
+
+    @property
+    def _seconds(self) -> float:
+        return self._scorer.extractor.ring.count / self.source.rate if self._scorer else 0.0
+
+    def _prepare(self, past: Past) -> Scorer:
+        source, plan, state = self.source, self.plan, self.state
+        self._scorer = scorer = Scorer(source.rate, source.channels, model=plan.model, **asdict(plan.choice))
+        self.say(str(scorer.montage))
+        self._lead = scorer.extractor.eeg.lead
+        state.name, state.duration, state.glance = source.name, source.duration, partial(glance, source, scorer)
+        if plan.publish:
+            self._attach(Publisher(source.name, plan.model.stages))
+        triggers = Triggers(plan.triggers, source.name, self._fired)
+        if plan.record:
+            self._recorder = Recorder(plan.record, source.rate, source.channels, plan.choice.unit, self.say)
+            if past.path:
+                self._recorder.resume(past.path)
+            else:  # the plan's check has let these go
+                for path in recording_paths(plan.record):
+                    path.unlink(missing_ok=True)
+        if plan.out:
+            self._attach(Table(plan.out, plan.model.stages, scorer.feature_names if plan.features else (), past.epochs))
+        if self._recorder:
+            self._attach(self._recorder)
+        if past:
+            self._recall(past, scorer, triggers)
+        if plan.triggers:
+            self._attach(triggers)
+        return scorer
+
+    def _recall(self, past: Past, scorer: Scorer, triggers: Triggers) -> None:
+        """Score what was recorded again, which rebuilds every state and restores any row or note that was lost."""
+        source, recorder = self.source, self._recorder
+        source.clock = self.state.clock = past.clock or source.clock
+        epochs = []
+        for block in past.recorded(source):
+            recorder.recall(block) if recorder else None
+            epochs += scorer.push(block)
+        for block in past.unrecorded(source, scorer.extractor.ring.count):
+            self._hand_over(block)
+            epochs += scorer.push(block)
+        for epoch in [*past.epochs, *epochs[len(past.epochs) :]]:
+            epoch.spectrum = epochs[epoch.index].spectrum
+            epoch.clock = None if source.clock is None else source.clock + epoch.onset
+            triggers.recall(epoch)
+            self.state.add(epoch)
+            for each in self._outputs:
+                if isinstance(each.output, Table | Recorder):
+                    each.send("epoch", epoch)
+        for note in past.recording.annotations() if past.recording else ():
+            if note.text == LIGHTS_OFF:
+                self.state.lights_off, self.state.lights_on = min(self.state.lights_off or note.onset, note.onset), None
+            elif note.text == LIGHTS_ON:
+                self.state.lights_on = note.onset
+        self._lead = scorer.extractor.eeg.lead
+        source.resume(scorer.extractor.ring.count, past.clock, past.lsl_time)
+        self.say(f"Resumed after {elapsed(self._seconds)} of signal", Level.MARK)
+
+    def _score(self, scorer: Scorer, stop: threading.Event) -> None:
+        extractor, recorder, state = scorer.extractor, self._recorder, self.state
+        last = None if self.plan.epochs is None else len(state.calls) + self.plan.epochs
+        for block in self.source.samples(lambda: extractor.samples_to_close):
+            state.clock = self.source.clock
+            while len(block):
+                arrived, room = time.perf_counter(), extractor.samples_to_close
+                piece, block = block[:room], block[room:]
+                # The scorer sees what the recording will hold, so that scoring the recording gives the same stages.
+                epochs = scorer.push(recorder.digitiser.as_stored(piece) if recorder else piece)
+                self._hand_over(piece)
+                if epochs:
+                    self._closed(epochs[0], scorer, time.perf_counter() - arrived)
+                    if len(state.calls) == last:
+                        return
+            if self.source.waits:
+                for each in self._sample_takers:
+                    each.keep_up(stop)
+
+    def _hand_over(self, block: Array) -> None:
+        if self._recorder:
+            self._recorder.clock = self.source.clock
+        for each in self._sample_takers:
+            each.send("samples", block)
+
+    def _closed(self, epoch: Epoch, scorer: Scorer, latency: float) -> None:
+        clock, lsl_time = self.source.clock, self.source.lsl_time
+        epoch.clock = None if clock is None else clock + epoch.onset
+        epoch.lsl_time = None if lsl_time is None else lsl_time + epoch.onset
+        for each in self._outputs:
+            each.send("epoch", epoch)
+        self.state.add(epoch)
+        self.state.latencies.append(latency)
+
+        lost = {label for label, each in zip(epoch.lead_flags, scorer.extractor.leads, strict=False) if not each.usable}
+        for label in sorted(lost - self._lost):
+            self.say(f"No signal on {label}", Level.ALARM)
+        for label in sorted((self._lost - lost) & epoch.lead_flags.keys()):
+            self.say(f"{label} has signal again")
+        self._lost = lost
+        if (lead := scorer.extractor.eeg.lead) is not self._lead:
+            self.say(f"Switched from {self._lead.label} to {lead.label}", Level.MARK)
+            self._lead = lead
+
+    def _finish(self) -> None:
+        settled: Sequence[Stage] = self._scorer.settled() if self._scorer else ()
+        for each in self._outputs:
+            if each is not self.screen:
+                each.send("close", settled)
+        for each in self._outputs:
+            if each is not self.screen:
+                each.join()
+        if self.plan.save_model and self._scorer:
+            self._save_model(self._scorer)
+        if self.screen:
+            self.screen.send("close", settled)
+
+    def _save_model(self, scorer: Scorer) -> None:
+        name = str(self.plan.save_model)
+        try:
+            if model := getattr(scorer.stager, "learnt", lambda: None)():
+                save_model(model, self.plan.save_model)
+            else:
+                self._report(name, f"{name} was not written, since the model has learnt nothing in this run")
+        except OSError as error:
+            self._report(name, f"Cannot write {name}: {error.strerror}")
+
+    def _attach(self, *outputs: Output) -> None:
+        added = [Dispatcher(output, self._report) for output in outputs]
+        self._outputs = sorted(self._outputs + added, key=lambda each: not each.output.immediate)
+        self._sample_takers += [each for each in added if type(each.output).samples is not Output.samples]
+
+    def _report(self, part: str, fault: str) -> None:
+        if fault:
+            self.state.alarms[part] = printable(fault)
+            self.say(f"{fault}. Scoring goes on.", Level.ALARM)
+        else:
+            self.state.alarms.pop(part, None)
+            self.say(f"Writing {part} works again")
+
+    def _fired(self, event: Event) -> None:
+        event = Event(event.onset, printable(event.text), event.level)
+        self.state.firings.append(event)
+        self._tell(event)
+
+    def _tell(self, event: Event) -> None:
+        self.state.events.append(event)
+        for each in self._outputs:
+            each.send("event", event)

@@ -1,0 +1,35 @@
+"""A look at a running scorer, from any thread."""
+
+import numpy as np
+
+from streamscore.core.bed import Glance
+from streamscore.core.flags import FLAT, GAP, flag_names
+from streamscore.engine.scorer import Scorer
+from streamscore.sources.base import Source
+
+RECENT_SECONDS = 3  # long enough to read a flag, and short enough to show a lead coming off at once
+
+
+def glance(source: Source, scorer: Scorer) -> Glance:
+    extractor = scorer.extractor
+    seconds = extractor.ring.count / extractor.rate
+    done, whole = int(seconds) % extractor.epoch_seconds, min(int(seconds), extractor.epoch_seconds)
+    recent = range(done - min(RECENT_SECONDS, whole), done)  # a negative index reaches into the last epoch
+    flags, lost = {}, []
+    for each in extractor.leads:
+        bits = each.inspector.per_second[recent]
+        flags.setdefault(each.lead.label, flag_names(int(np.bitwise_or.reduce(bits))))
+        if len(bits) == RECENT_SECONDS and (bits & (GAP | FLAT)).all() and each.lead.label not in lost:
+            lost.append(each.lead.label)
+    signal = extractor.eeg.signals[100]
+    return Glance(
+        seconds,
+        source.health,
+        source.trouble,
+        np.roll(signal, -100 * done)[len(signal) - 100 * whole :],
+        extractor.eeg.lead.calibrated,
+        flags,
+        tuple(lost),
+        scorer.stager.status,
+        getattr(scorer.stager, "view", None),
+    )

@@ -1,0 +1,167 @@
+"""The parts of the screen that show the present."""
+
+import math
+from itertools import takewhile
+from statistics import median
+from typing import TYPE_CHECKING
+
+import numpy as np
+from rich.text import Text
+
+from streamscore.core.agreement import Agreement
+from streamscore.core.bed import BedState, Glance
+from streamscore.core.event import Level, elapsed
+from streamscore.core.flags import in_order
+from streamscore.core.stage import DEPTH_ORDER, Stage
+from streamscore.monitor.draw import ALARM, COLOURS, QUIET, Lines, bar, curve
+from streamscore.monitor.night import LETTERS, MARGIN
+
+if TYPE_CHECKING:
+    from streamscore.core.mapview import MapView
+
+BANDS = ("delta", "theta", "alpha", "sigma", "beta")
+SAMPLES_PER_DOT = 4  # at 100 Hz; more, and alpha waves run together
+
+
+def alarms(state: BedState, now: Glance) -> list[str]:
+    lost = [f"NO SIGNAL on {', '.join(now.lost)}"] if now.lost and not now.trouble else []
+    return [*([now.trouble] if now.trouble else []), *lost, *state.alarms.values()]
+
+
+def shown_stage(state: BedState, now: Glance) -> Stage | None:
+    """While the EEG is away, the last call is stale, and must not be taken for the present."""
+    if not state.last:
+        return None
+    away = now.trouble or "bed" in state.alarms or next(iter(now.leads), None) in now.lost
+    return Stage.UNSCORED if away else state.last.stage
+
+
+def time_in_stage(state: BedState) -> str:
+    calls = state.calls[:]
+    return elapsed(state.epoch_seconds * sum(1 for _ in takewhile(lambda call: call is calls[-1], reversed(calls))))
+
+
+def caption(state: BedState, now: Glance) -> Text:
+    if now.model_status:
+        return Text(now.model_status, "bold")
+    if not state.last:
+        return Text(f"The first stage comes at {state.epoch_seconds} s", QUIET)
+    last = state.last
+    if shown_stage(state, now) is Stage.UNSCORED:
+        return Text("? no signal" if now.lost or now.trouble else f"? for {time_in_stage(state)}", "bold red")
+    return Text(f"{last.stage} {last.confidence:.0%} for {time_in_stage(state)}", f"bold {COLOURS[last.stage]}")
+
+
+def progress(state: BedState, now: Glance, width: int) -> Text:
+    done, label = now.seconds % state.epoch_seconds, f"epoch {len(state.calls)} "
+    tail = f" {int(done):>2}/{state.epoch_seconds} s"
+    return Text.assemble((label, QUIET), bar(done / state.epoch_seconds, width - len(label) - len(tail)), (tail, QUIET))
+
+
+def probabilities(state: BedState, width: int) -> Lines:
+    last = state.last
+    shares = last.probabilities if last and last.stage is not Stage.UNSCORED else {}
+    return [
+        Text.assemble(f"{stage:<4} ", bar(share, width - 10, COLOURS[stage]), f"{share:5.0%}" if shares else "")
+        for stage in DEPTH_ORDER
+        if stage in state.stages
+        for share in [shares.get(stage, 0.0)]
+    ]
+
+
+def statistics(state: BedState, width: int, height: int) -> Lines:
+    night = state.statistics()
+
+    def minutes(value: float | None) -> str:
+        return "-" if value is None else elapsed(60 * value)[:-3]
+
+    rows = [
+        ("asleep", minutes(night.sleep_time)),
+        ("efficiency", "-" if night.efficiency is None else f"{night.efficiency:.0%}"),
+        ("sleep latency", minutes(night.sleep_latency)),
+        ("REM latency", minutes(night.rem_latency)),
+        ("wake after", minutes(night.wake_after_onset)),
+        ("awakenings", str(night.awakenings)),
+        ("in bed", minutes(night.time_in_bed)),
+        ("unscored", minutes(night.unscored)),
+    ]
+    return [Text.assemble((name, QUIET), value.rjust(width - len(name))) for name, value in rows[:height]]
+
+
+def stage_times(state: BedState) -> Lines:
+    return [
+        Text.assemble((f"{stage:<5}", QUIET), f"{time:>9}{'' if of_sleep == '-' else of_sleep:>7}")
+        for stage, time, of_sleep, _ in state.statistics().stage_rows()
+    ]
+
+
+def agreement(state: BedState) -> str:
+    count = min(len(state.calls), len(state.expert or ()))
+    if not state.expert or not count:
+        return ""
+    so_far = Agreement.between(state.expert.stages[:count], state.calls[:count])
+    kappa = "" if math.isnan(so_far.kappa) else f", kappa {so_far.kappa:.2f}"
+    return f"expert {state.expert.stages[count - 1]}: agree {so_far.accuracy:.0%}{kappa}"
+
+
+def trace(now: Glance, width: int, height: int) -> Lines:
+    values = now.trace[-2 * SAMPLES_PER_DOT * (width - MARGIN) // 100 * 100 :]
+    if not len(values) or width <= MARGIN:
+        return []
+    peak = max(float(np.percentile(np.abs(values), 99)), 10.0 if now.calibrated else 1e-12)
+    power = 10.0 ** math.floor(math.log10(peak))
+    limit = next(step * power for step in (1, 2, 3, 5, 10) if step * power >= peak)
+    labels = {height - 1: f"{len(values) // 100} s", height // 2: "uV" if now.calibrated else "", 0: f"{limit:.3g}"}
+    lines = curve(values, limit, width - MARGIN, height)
+    return [Text.assemble((f"{labels.get(row, '')[:5]:>5} ", QUIET), line) for row, line in enumerate(lines)]
+
+
+def bands(state: BedState, width: int, height: int) -> Lines:
+    """Each band's share of the power from 0.5 to 30 Hz, and the DFA exponent."""
+    features = state.last.features if state.last else {}
+    powers = [features.get(f"welch_{band}", math.nan) for band in BANDS]
+    if not sum(powers) > 0:
+        return []
+    shares = {band: power / sum(powers) for band, power in zip(BANDS, powers, strict=True)}
+    dfa = Text.assemble(("DFA   ", QUIET), f"{features['dfa_raw']:.2f}")
+    if height > len(BANDS):
+        lines = [Text.assemble((f"{band:<6}", QUIET), bar(x, width - 11), f"{x:5.0%}") for band, x in shares.items()]
+        return [*lines, dfa]
+    cells = [*(Text.assemble((f"{band:<6}", QUIET), f"{x:4.0%}") for band, x in shares.items()), dfa]
+    return [Text("  ").join(cells[row::3]) for row in range(3)]
+
+
+def leads(state: BedState, now: Glance) -> Text:
+    line = Text()
+    for label, flags in now.leads.items():
+        recent = in_order(flags | (state.last.lead_flags.get(label, frozenset()) if state.last else frozenset()))
+        health = ("LOST", ALARM) if label in now.lost else (",".join(recent), "red") if recent else ("ok", "green")
+        line.append_text(Text.assemble(f"{label[:24]} ", health, "   "))
+    return line
+
+
+def events(state: BedState, height: int) -> Lines:
+    recent = list(state.events)[-height:] if height > 0 else []
+    return [Text(str(event), "bold red" if event.level is Level.ALARM else QUIET) for event in recent]
+
+
+def link(state: BedState, now: Glance) -> str:
+    latencies = list(state.latencies)
+    return now.source + (f", latency {1000 * median(latencies):.2f} ms" if latencies else "")
+
+
+def kohonen(view: "MapView") -> Lines:
+    """Each unit's stage: in capitals where it is often the best, and a block where it is now."""
+    lines, often = [], np.mean(view.hits)
+    for row, stages in enumerate(view.stages):
+        line = Text()
+        for column, stage in enumerate(stages):
+            busy = view.hits[row][column] > often
+            style = f"{'bold' if busy else 'dim'} {COLOURS[stage]}"
+            if (row, column) in view.recent[-1:]:
+                line.append("██", COLOURS[stage])
+            else:
+                letter = LETTERS[stage] if busy else LETTERS[stage].lower()
+                line.append(letter + ("*" if (row, column) in view.recent else " "), style)
+        lines.append(line)
+    return lines

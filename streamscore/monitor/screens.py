@@ -1,0 +1,134 @@
+"""Whole screens: one bed, the overview of several, and the help."""
+
+from collections.abc import Sequence
+
+from rich.text import Text
+
+from streamscore.core.bed import BedState, Glance
+from streamscore.core.event import elapsed
+from streamscore.core.flags import in_order
+from streamscore.monitor import panels
+from streamscore.monitor.draw import ALARM, COLOURS, QUIET, Lines, beside, fitted, large, spread
+from streamscore.monitor.night import MARGIN, NightAxis
+
+MAP_WIDTH = 22
+
+HELP = """\
+Keys
+  q, Ctrl-C   finish the files and quit
+  h or ?      show or hide this help
+  l           mark lights off, and then lights on
+  space       pause a replay, or go on
+  + and -     double or halve its speed
+  n and p     the next or previous bed; 1 to 9 choose one, and 0 is the overview
+
+The hypnogram has wake at the top. Beneath it:
+  ?  signal was lost     !  most epochs have artifacts     ·  some have
+In one line, stages are W, R for REM, and 1, 2, 3 for N1, N2, N3.
+In the spectrogram, brighter or denser is more power than usual at that frequency.
+Latency runs from the arrival of an epoch's last sample to its stage."""
+
+
+def bed_screen(state: BedState, width: int, height: int, keys: str, colour: bool) -> Lines:
+    now, axis = state.glance(), NightAxis(state, width)
+    roomy = height >= 40
+    top = [*_header(state, now, width, roomy), *_present(state, now, width, roomy)]
+    night = axis.hypnogram(state.calls, 2 if height >= 48 and not state.expert else 1)
+    if state.expert and roomy:
+        night = [Text("expert", QUIET), *axis.hypnogram(state.expert.stages), Text("scored", QUIET), *night]
+    elif state.expert:
+        night.append(axis.letters(state.expert.stages, "truth"))
+    night.append(axis.marks())
+
+    # What is left goes to the spectrogram, the trace and the events, less the axis, the leads and the footer.
+    spare = height - len(top) - len(night) - 3 - 2 * roomy
+    events = max(1, spare // 4)
+    waves = max(3, (spare - events) // 2, min(10, spare - events - 2) if now.map else 0)
+    strip = max(1, min(spare - events - waves, 12))
+    side = 36 if width >= 120 else 24
+    middle = [*night, *axis.spectrogram(strip, colour), axis.clock(), *[Text()] * roomy]
+    parts = [(panels.trace(now, width - side - 2, waves), width - side), (panels.bands(state, side, waves), side)]
+    lower = [*beside(parts, waves), *[Text()] * roomy, panels.leads(state, now), *panels.events(state, events)]
+    if now.map:
+        lower = beside([(lower, width - MAP_WIDTH), ([], 2), (panels.kohonen(now.map), MAP_WIDTH - 2)], len(lower))
+    return _framed([*top, *middle, *lower], spread(Text(keys, QUIET), Text(panels.link(state, now)), width), height)
+
+
+def overview(states: Sequence[BedState], width: int, height: int, keys: str) -> Lines:
+    left = 44
+    lines = warning(states, width) or [Text(f"{len(states)} beds", "bold")]
+    lines += [Text(f"{'':3}{'bed':<14}{'stage':<10}{'for':>8}  {'flags':<7}the night", QUIET)]
+    tall = (height - 3) // len(states) >= 2
+    for number, state in enumerate(states, 1):
+        now = state.glance()
+        stage, last = panels.shown_stage(state, now), state.last
+        row = Text.assemble((f"{number:<3}", QUIET), fitted(Text(state.name), 13), " ")
+        if stage and last:
+            sure = f"{last.confidence:4.0%}" if stage is last.stage and last.confidence else ""
+            row.append(f" {stage:<4}", f"bold reverse {COLOURS[stage]}")
+            row.append(f"{sure:<5}{panels.time_in_stage(state):>8}  ")
+            row.append(",".join(in_order(last.flags))[:6], "red")
+        if alarms := panels.alarms(state, now):
+            rest = fitted(Text(f" {'; '.join(alarms)}", ALARM), width - left)
+        else:
+            rest = NightAxis(state, width - left + MARGIN).letters(state.calls)[MARGIN:]
+        lines.append(Text.assemble(fitted(row, left), rest))
+        if tall:
+            lines.append(Text.assemble("   ", (now.model_status or panels.link(state, now), QUIET)))
+    return _framed(lines, Text(keys, QUIET), height)
+
+
+def help_screen(states: Sequence[BedState], width: int, height: int) -> Lines:
+    return _framed([*warning(states, width), *map(Text, HELP.splitlines())], Text("h back", QUIET), height)
+
+
+def warning(states: Sequence[BedState], width: int) -> Lines:
+    """A banner that names the beds in trouble, if there are any."""
+    troubled = [state.name for state in states if panels.alarms(state, state.glance())]
+    return [_banner(f"CHECK {', '.join(troubled)}", width)] if troubled else []
+
+
+def keepsake(state: BedState, width: int) -> Lines:
+    """The night, to stay on the terminal after the monitor has gone."""
+    axis = NightAxis(state, width)
+    return [*axis.hypnogram(state.calls), axis.marks(), axis.clock()]
+
+
+def _header(state: BedState, now: Glance, width: int, roomy: bool) -> Lines:
+    if alarms := panels.alarms(state, now):
+        blank = [fitted(Text("", ALARM), width)] * roomy
+        return [*blank, _banner("; ".join(alarms), width), *blank]
+    lights = "" if state.lights_off is None else "lights off   " if state.lights_on is None else "lights on   "
+    notes = Text.assemble(panels.agreement(state), "   ", lights, (elapsed(now.seconds), "bold"))
+    return [spread(Text(state.name, "bold"), notes, width), *[Text()] * roomy]
+
+
+def _present(state: BedState, now: Glance, width: int, roomy: bool) -> Lines:
+    """The stage in large letters, its probabilities, and the night's statistics."""
+    stage = panels.shown_stage(state, now)
+    dots = 6 * max(map(len, state.stages))
+    wide = max(1, min(4 if roomy else 2, (width - 44) // dots))
+    letters = large(stage or "-", COLOURS[stage] if stage else QUIET, wide, 2 if roomy else 1)
+    height = max(len(letters), len(state.stages))
+    left, figures = dots * wide + 1, 19
+    times = 24 if width - left - figures >= 60 else 0
+    middle = width - left - figures - times
+    columns = [
+        ([*letters, *[Text()] * (height - len(letters)), panels.caption(state, now)], left),
+        (_at_foot(panels.probabilities(state, middle - 2), panels.progress(state, now, middle - 2), height), middle),
+        (panels.stage_times(state) if times else [], times),
+        (panels.statistics(state, figures, height + 1), figures),
+    ]
+    return [*beside(columns, height + 1), *[Text()] * roomy]
+
+
+def _at_foot(lines: Lines, foot: Text, height: int) -> Lines:
+    return [*lines, *[Text()] * (height - len(lines)), foot]
+
+
+def _banner(text: str, width: int) -> Text:
+    return fitted(Text(f" !! {text} !!".center(width), ALARM), width)
+
+
+def _framed(body: Lines, footer: Text, height: int) -> Lines:
+    return _at_foot(body[: height - 1], footer, height - 1)

@@ -1,0 +1,29 @@
+"""What a run offers to an output."""
+
+from collections.abc import Sequence
+
+from streamscore.core.arrays import Array
+from streamscore.core.epoch import Epoch
+from streamscore.core.event import Event
+from streamscore.core.stage import Stage
+
+
+class Output:
+    """Override what you need. Each output is called in order, in a thread of its own, so it may block or raise."""
+
+    name = "an output"
+    """For the alarm, if it fails."""
+    immediate = False
+    """It never blocks, and is called in the scoring thread itself."""
+
+    def samples(self, block: Array) -> None:
+        """Every channel, as it arrives."""
+
+    def epoch(self, epoch: Epoch) -> None:
+        pass
+
+    def event(self, event: Event) -> None:
+        pass
+
+    def close(self, settled: Sequence[Stage]) -> None:
+        """The run has ended."""

@@ -1,0 +1,57 @@
+"""Stages, probabilities and markers as LSL streams."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from replay import lsl
+from streamscore.core.epoch import Epoch
+from streamscore.core.errors import StreamscoreError
+from streamscore.core.stage import Stage
+from streamscore.outputs.base import Output
+
+LINGER = 0.5  # s: an outlet that closes takes its unsent samples with it
+BUFFER = 360  # hundreds of samples, for an irregular stream
+
+
+class Outlet:
+    """An irregular stream called `BED-SUFFIX`, whose source id lets a recorder follow it through a restart."""
+
+    def __init__(self, bed: str, suffix: str, labels: Sequence[str], numeric: bool = False) -> None:
+        pylsl, name = lsl.load(), f"{bed}-{suffix}"
+        kind, form = ("Probabilities", pylsl.cf_float32) if numeric else ("Markers", pylsl.cf_string)
+        info = pylsl.StreamInfo(name, kind, len(labels), pylsl.IRREGULAR_RATE, form, f"streamscore-{name}")
+        channels = info.desc().append_child("channels")
+        for label in labels:
+            channels.append_child("channel").append_child_value("label", label)
+        try:
+            self._outlet = pylsl.StreamOutlet(info, max_buffered=BUFFER)
+        except RuntimeError:
+            raise StreamscoreError("LSL could not open a stream. Check that the network is up.") from None
+
+    def send(self, values: Sequence[Any], stamp: float | None = None) -> None:
+        """Without a stamp, the time is now."""
+        self._outlet.push_sample(values, stamp or 0.0)
+
+    def close(self) -> None:
+        if self._outlet.have_consumers():
+            time.sleep(LINGER)
+        del self._outlet
+
+
+class Publisher(Output):
+    name = "publishing"
+    immediate = True
+
+    def __init__(self, bed: str, stages: Sequence[Stage]) -> None:
+        self._stage = Outlet(bed, "stage", ["stage"])
+        self._probabilities = Outlet(bed, "probabilities", [str(stage) for stage in stages], numeric=True)
+
+    def epoch(self, epoch: Epoch) -> None:
+        end = lsl.load().local_clock() if epoch.lsl_time is None else epoch.lsl_time + epoch.duration
+        self._stage.send([epoch.stage.value], end)
+        self._probabilities.send(list(epoch.probabilities.values()), end)
+
+    def close(self, settled: Sequence[Stage]) -> None:
+        self._stage.close()
+        self._probabilities.close()

@@ -1,0 +1,78 @@
+"""From a stream's numbers to a file's integers."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamscore.core.arrays import Array
+from streamscore.core.channels import Channel, Kind, kinds
+from streamscore.core.units import microvolts_per
+from streamscore.outputs.recorder.layout import LIMITS, field
+
+STEP_UV = 0.1  # below any amplifier's noise; EDF then spans 3.2 mV either way, and BDF 800 mV
+STEPS_PER_STD = 150  # the same fineness, for a channel whose unit is unknown
+FINEST, COARSEST = 1e-12, 1e6  # steps whose ranges the header can hold
+
+
+class Digitiser:
+    """A channel of unknown unit gets its step from the first record in which it varies."""
+
+    def __init__(self, channels: Sequence[Channel], unit: str | None) -> None:
+        judged = kinds(channels)
+        self.measured = np.array([kind is not Kind.OTHER for kind in judged])
+        scales = [
+            microvolts_per(unit or channel.unit) if measured else None
+            for channel, measured in zip(channels, self.measured, strict=True)
+        ]
+        self.labels = tuple(_label(channel, kind) for channel, kind in zip(channels, judged, strict=True))
+        self.units = tuple(
+            "uV" if scale else "" if unit and measured else field(channel.unit.replace("microvolts", "uV"), 8).strip()
+            for channel, scale, measured in zip(channels, scales, self.measured, strict=True)
+        )
+        self.steps = np.array([STEP_UV if scale else 1.0 for scale in scales])
+        self.settled = np.array([scale is not None for scale in scales])
+        self._scales = np.array([scale or 1.0 for scale in scales])
+        self._largest = np.zeros(len(channels))
+
+    @property
+    def largest_digital(self) -> float:
+        """Of what channels held before their steps were settled."""
+        return float((self._largest / self.steps).max())
+
+    def learn(self, record: Array) -> None:
+        for i in np.flatnonzero(~self.settled):
+            values = record[np.abs(record[:, i]) < LIMITS[3] * COARSEST, i]
+            if len(values):
+                self._largest[i] = max(self._largest[i], np.abs(values).max())
+                varies, counts = np.ptp(values) > 0, (values == np.rint(values)).all()
+                fine = 1.0 if counts else values.std() / STEPS_PER_STD if varies else self._largest[i] / 1e4
+                self.steps[i] = _round_up(max(fine, 2 * self._largest[i] / LIMITS[3]))
+                self.settled[i] = varies
+
+    def digital(self, samples: Array) -> Array:
+        """Whole numbers, not yet limited to a range. 0 is kept for missing samples on the measured channels."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            digital = np.rint(samples * (self._scales / self.steps))
+        digital[(digital == 0) & self.measured] = 1
+        digital[~np.isfinite(digital)] = 0
+        return digital
+
+    def as_stored(self, samples: Array) -> Array:
+        """The samples as they will be read back from the file."""
+        digital = self.digital(samples)
+        return np.where(self.settled & (digital != 0), digital * (self.steps / self._scales), samples)
+
+
+def _round_up(step: float) -> float:
+    step = min(max(step, FINEST), COARSEST)
+    power = math.floor(math.log10(step))
+    return next(nice for digit in (1, 2, 5, 10) if (nice := float(f"{digit}e{power}")) >= step * (1 - 1e-9))
+
+
+def _label(channel: Channel, kind: Kind) -> str:
+    """EDF has no field for a channel's type, so the label must carry it where it would be misjudged."""
+    label = field(channel.label, 16).strip()
+    if kinds([Channel(label)]) != [kind] and kind is not Kind.REFERENCE:
+        label = field(f"{'Misc' if kind is Kind.OTHER else kind.name} {label}", 16).strip()
+    return label.replace("DF Annotations", "DF_Annotations")

@@ -1,0 +1,45 @@
+"""The results file and the event log as outputs of a run."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+
+from streamscore.core.epoch import Epoch
+from streamscore.core.event import Event
+from streamscore.core.stage import Stage
+from streamscore.outputs.base import Output
+from streamscore.outputs.results import ResultsWriter
+
+
+class Table(Output):
+    """Goes on after the `kept` epochs, which the file already holds."""
+
+    def __init__(
+        self, path: Path, stages: Sequence[Stage], feature_names: Sequence[str], kept: Sequence[Epoch] = ()
+    ) -> None:
+        self.name = str(path)
+        self._kept = [epoch.stage for epoch in kept]
+        self._writer = ResultsWriter(path, stages, feature_names=feature_names, kept=kept)
+
+    def epoch(self, epoch: Epoch) -> None:
+        if epoch.index >= len(self._kept):
+            self._writer.write(epoch)
+
+    def close(self, settled: Sequence[Stage]) -> None:
+        stages = [*settled, *self._kept[len(settled) :]]
+        for index, called in enumerate(self._kept):
+            if stages[index] is Stage.UNSCORED:  # its signal was not kept, so there is no hindsight on it
+                stages[index] = called
+        self._writer.close(stages)
+
+
+class EventLog(Output):
+    """A line for each event, added to what the file holds."""
+
+    def __init__(self, path: Path) -> None:
+        self.name, self._path = str(path), path
+
+    def event(self, event: Event) -> None:
+        clock = datetime.fromtimestamp(event.clock).isoformat(timespec="milliseconds")
+        with self._path.open("a", encoding="utf-8") as file:
+            file.write(f"{clock}\t{event.onset:.3f}\t{event.level.name.lower()}\t{event.text}\n")

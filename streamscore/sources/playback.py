@@ -1,0 +1,47 @@
+"""A recording played at the pace of a clock."""
+
+import math
+import threading
+from collections.abc import Callable, Iterator
+
+from replay.pacing import Pacer, paced
+from streamscore.core.arrays import Array
+from streamscore.core.event import Level, Say
+from streamscore.sources.base import Source
+from streamscore.sources.file import FileSource
+
+
+class Playback(Source):
+    waits = True
+
+    def __init__(self, file: FileSource, speed: float | str = 1.0) -> None:
+        self.name, self.rate, self.channels = file.name, file.rate, file.channels
+        self.clock, self.duration = file.clock, file.recording.duration
+        self.pacer = Pacer()
+        """Set its `speed` or `paused` from any thread."""
+        self.pacer.speed = speed  # type: ignore[assignment]
+        self._file = file
+        self._skip = 0
+
+    def open(self, stop: threading.Event, say: Say) -> bool:
+        self.pacer.stop = stop
+        for note in self._file.recording.notes:
+            say(f"In the file, {note}", Level.NOTE)
+        return True
+
+    def resume(self, samples: int, clock: float | None, lsl_time: float | None) -> None:
+        self._skip = samples
+
+    def samples(self, wanted: Callable[[], int]) -> Iterator[Array]:
+        return paced(self._rest(), self.rate, self.pacer)
+
+    def _rest(self) -> Iterator[Array]:
+        skip = self._skip
+        for block in self._file.blocks():
+            yield block[skip:]
+            skip = max(0, skip - len(block))
+
+    @property
+    def health(self) -> str:
+        speed = "full speed" if math.isinf(self.pacer.speed) else f"{self.pacer.speed:g}x"
+        return f"{self.rate:g} Hz, {'PAUSED' if self.pacer.paused else speed}"
