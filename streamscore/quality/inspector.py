@@ -1,25 +1,47 @@
 """The artifact checks of one lead."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from streamscore.core.arrays import Array
+from streamscore.core.flags import EYE, MAINS, MOVEMENT, MUSCLE, POP, SWEAT
 from streamscore.core.roles import Role
 from streamscore.kernels import quality
 from streamscore.kernels.jit import bind, new_state
+from streamscore.quality.filters import design
+
+
+class Profile(NamedTuple):
+    checks: int  # besides gap, flat and clipped, which count on every lead
+    lenience: float  # multiplies the thresholds on size
+    brain: bool  # the lead picks up EEG
+
+
+EEG = Profile(MAINS | POP | MUSCLE | MOVEMENT | EYE | SWEAT, 1.0, True)
+EOG = Profile(MAINS | POP | MUSCLE | MOVEMENT, 3.0, True)  # slow eye movements look like sweat
+EMG = Profile(MAINS, 5.0, False)  # a twitch looks like a pop
+PROFILES = {Role.EEG: EEG, Role.OCCIPITAL: EEG, Role.EOG: EOG, Role.EOG2: EOG, Role.EOG_ACROSS: EOG, Role.EMG: EMG}
 
 
 class Inspector:
     """Reads a row of the ring buffer: raw samples, NaN where missing, in microvolts if `calibrated`."""
 
     def __init__(self, row: Array, capacity: int, rate: float, epoch_seconds: int, role: Role, calibrated: bool):
-        self._state = new_state(quality.LAYOUT)
-        self._state["rate"], self._state["capacity"] = rate, capacity
+        self._blank = new_state(quality.LAYOUT)
+        for name, value in {"rate": rate, "capacity": capacity, **design(rate), **PROFILES[role]._asdict()}.items():
+            self._blank[name] = value
+        self._state = self._blank.copy()
+        self.restart(0, calibrated)
+        self.measures = np.zeros(epoch_seconds, quality.MEASURES)
+        """What was measured in each second of the epoch so far."""
         self.per_second = np.zeros(epoch_seconds, np.int64)
-        """The flag bits of each second of the epoch so far."""
+        """The flag bits of each second of the epoch so far. They are never revised; `eye` comes a second late."""
         self.verdict = np.zeros(2, np.int64)
         """Once the epoch has closed: its flag bits, and whether at least half of it had signal."""
-        self.advance = bind(quality.advance, self._state, row, self.per_second, self.verdict)
+        self.advance = bind(quality.advance, self._state, row, self.measures, self.per_second, self.verdict)
 
     def restart(self, second: int, calibrated: bool) -> None:
         """Between epochs: the row now holds another lead. Forget the baselines and go on from `second`."""
-        self._state["second"] = second
+        self._state[:] = self._blank
+        self._state["second"], self._state["calibrated"] = second, calibrated
