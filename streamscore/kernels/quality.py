@@ -1,4 +1,4 @@
-"""Artifact checks, a second at a time: measure it, judge it, learn from it; and at an epoch's close, sum up."""
+"""Artifact checks, a second at a time: measure it, judge it, learn from it; at the close of an epoch, sum up."""
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from streamscore.kernels.quality_samples import SAMPLE_MEASURES, scan
 from streamscore.kernels.quality_waves import (
     COARSE,
     COARSE_RATE,
+    LASTING_SECONDS,
     SWEAT_SECONDS,
     WAVE_MEASURES,
     WAVE_STATE,
@@ -88,7 +89,7 @@ def _inspect(s: State, x: Array, m: State, epoch_seconds: int) -> int:
     # What an epoch is blamed for must lie within it.
     if (bits | s.previous) & (GAP | FLAT):
         m.jump = 0.0
-    m.swing, m.lasting_swing = m.swing * (s.done > 0), m.lasting_swing * (s.done > 2)
+    m.swing, m.lasting_swing = m.swing * (s.done > 0), m.lasting_swing * (s.done >= LASTING_SECONDS)
     if s.done + 1 < SWEAT_SECONDS <= epoch_seconds:
         m.sway = 0.0
     m.blink = m.saccade = 0.0

@@ -17,6 +17,7 @@ WORK = 2 * LOWEST_WORK_RATE + 2  # the most samples that a second can have at th
 PAST = 40  # working samples kept from the second before, for the high-pass filter
 COARSE_RATE = 25  # Hz
 COARSE = 4 * COARSE_RATE
+LASTING_SECONDS = 4  # a K-complex shows in the swing of three seconds at most
 SWEAT_SECONDS = 12  # more than a period of the slowest sweat waves, 0.1 Hz
 
 WHITENING = 0.85  # x[n] - 0.85 x[n-1] makes the coarse signal of sleep about white
@@ -41,7 +42,7 @@ WAVE_STATE = [
     ("scratch", "f8", WORK + 1),
     ("coarse", "f8", COARSE),
     ("slow", "f8", 2 * SWEAT_SECONDS),  # means over a second, each half second
-    ("swings", "f8", 3),
+    ("swings", "f8", LASTING_SECONDS),
     ("sizes", "f8", SWEAT_SECONDS),
 ]
 WAVE_MEASURES = [
@@ -55,7 +56,7 @@ WAVE_MEASURES = [
     ("size", "f8"),  # RMS of the whitened coarse signal, which grows in deep sleep
     ("spread", "f8"),  # RMS of the coarse signal about a straight line
     ("swing", "f8"),  # its range about a straight line, over two seconds
-    ("lasting_swing", "f8"),  # the least of the last three of those
+    ("lasting_swing", "f8"),  # the least of the last few of those
     ("sway", "f8"),  # mean magnitude below 0.5 Hz, about a straight line
     ("sway_size", "f8"),  # mean `size` over the same seconds
 ]
@@ -183,8 +184,10 @@ def _slow_part(s: State, m: State) -> None:
     low, high, straddling = 0.0, 0.0, 0.0
     for i in range(len(both)):
         low, high = min(low, both[i] - start - slope * i), max(high, both[i] - start - slope * i)
-    m.swing = s.swings[s.joined % 3] = high - low
-    m.lasting_swing = min(s.swings[0], s.swings[1], s.swings[2]) if s.joined >= 3 else 0.0
+    m.swing = s.swings[s.joined % LASTING_SECONDS] = high - low
+    m.lasting_swing = m.swing * (s.joined >= LASTING_SECONDS)
+    for i in range(LASTING_SECONDS):
+        m.lasting_swing = min(m.lasting_swing, s.swings[i])
 
     slow, sizes = s.slow, s.sizes
     for i in range(COARSE_RATE):
