@@ -65,9 +65,9 @@ def _fit(white: Array, centre: int, templates: Array, context: int) -> tuple[flo
             area += templates[shape, i]
             norm += templates[shape, i] ** 2
         for start in range(centre - reach, min(centre - reach + 3, COARSE - 2 * reach + 1)):
-            part, match = white[start:], 0.0
+            window, match = white[start:], 0.0
             for i in range(2 * reach):
-                match += templates[shape, i] * part[i]
+                match += templates[shape, i] * window[i]
             best = max(best, (match - area * total / count) ** 2 / (norm - area * area / count))
     return best, max(energy - best, 0.0) / count
 
