@@ -17,6 +17,15 @@ FEATURE_SETS = {
     "packets": "streamscore.features.standard:PACKETS",
     "dfa": "streamscore.features.standard:DFA",
     "emg": "streamscore.features.standard:EMG",
+    "kerkeni": "streamscore.features.kerkeni:SHARES",
+    "wang_central": "streamscore.features.wang:CENTRAL",
+    "wang_alpha": "streamscore.features.wang:ALPHA",
+    "wang_spoilt": "streamscore.features.wang:SPOILT",
+    "wang_eyes": "streamscore.features.wang:EYES",
+    "wang_chin": "streamscore.features.wang:CHIN",
+    "farag": "streamscore.features.farag:SECONDS",
+    "coimbra": "streamscore.features.coimbra:SPECTRUM",
+    "coimbra_emg": "streamscore.features.coimbra:INTEGRAL",
 }
 
 # These run on the EEG lead whatever the model.

@@ -1,0 +1,47 @@
+"""Training Farag's tree and its two perceptrons."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamscore.core.roles import Role
+from streamscore.learning.c45 import grow_tree
+from streamscore.learning.labelled import Labelled
+from streamscore.learning.night import Night
+from streamscore.learning.options import Options, Setting
+from streamscore.learning.perceptron import back_propagation, fit_perceptron
+from streamscore.staging.farag import COLUMNS, INPUTS, SECONDS, confused_among, perceptron_inputs
+from streamscore.staging.model import Model
+from streamscore.staging.perceptron import Perceptron
+
+FEATURE_SETS = {Role.EEG: ("dfa", "farag")}
+EPOCH_SECONDS = SECONDS
+SETTINGS = {
+    # The seconds of an epoch share its exponents, so a leaf of a few dozen would only remember one epoch.
+    "leaf": Setting(250, 2),
+    "confidence": Setting(0.25, 0.001, 0.5),
+    "hidden": Setting(6, 1, 100),
+    "decay": Setting(100.0),
+}
+MOST_SECONDS = 200_000  # more are sampled, which keeps a fit within a minute
+
+
+def fit(nights: Sequence[Night], options: Options) -> Model:
+    table, settings = Labelled(nights, "farag"), options.settings
+    rows, labels = table.usable(table.columns(COLUMNS).reshape(-1, len(INPUTS)), SECONDS)
+    kept = np.random.default_rng(options.seed).permutation(len(rows))[:MOST_SECONDS]
+    rows, labels = rows[kept], labels[kept]
+    tree = grow_tree(rows, labels, len(table.stages), settings["leaf"], settings["confidence"])
+    options.progress(0.5)
+    arrays = table.priors() | tree.arrays()
+    for name, group in confused_among(table.stages).items():
+        among = np.isin(labels, group)
+        if among.any():
+            inputs, places = perceptron_inputs(rows[among]), (labels[among, None] == group).argmax(axis=1)
+            shape = len(group), settings["hidden"]
+            network = fit_perceptron(inputs, places, *shape, settings["decay"], options.seed, back_propagation)
+        else:  # the tree never asks it
+            network = Perceptron(np.zeros((len(INPUTS) + 1, 1)), np.zeros((2, len(group))))
+        arrays |= network.arrays(name)
+    columns = tuple(dict.fromkeys(COLUMNS))
+    return Model("farag", table.stages, EPOCH_SECONDS, columns, FEATURE_SETS, arrays, settings=settings)

@@ -1,0 +1,36 @@
+"""Training Kerkeni's perceptron."""
+
+from collections.abc import Sequence
+
+from streamscore.core.arrays import Array
+from streamscore.core.roles import Role
+from streamscore.learning.labelled import Labelled
+from streamscore.learning.night import Night
+from streamscore.learning.options import Options, Setting
+from streamscore.learning.perceptron import back_propagation, fit_perceptron
+from streamscore.staging.gain import logs
+from streamscore.staging.kerkeni import ONE_LEAD, TWO_LEADS, no_second_lead
+from streamscore.staging.model import Model
+
+FEATURE_SETS = {Role.EEG: ("kerkeni",), Role.OCCIPITAL: ("kerkeni",)}
+LEADS = (Role.EEG,)
+EPOCH_SECONDS = 30
+SETTINGS = {"hidden": Setting(6, 1, 100), "decay": Setting(0.3)}
+
+
+def fit(nights: Sequence[Night], options: Options) -> Model:
+    table = Labelled(nights, "kerkeni")
+    two = Role.OCCIPITAL in (options.leads or ())
+    if two and not any(TWO_LEADS[-1] in night.names for night in nights):
+        raise no_second_lead()
+
+    def fitted(name: str, columns: Sequence[str]) -> dict[str, Array]:
+        inputs, labels = table.usable(logs(table.columns(columns, optional=columns is TWO_LEADS)))
+        units, decay = options.settings["hidden"], options.settings["decay"]
+        network = fit_perceptron(inputs, labels, len(table.stages), units, decay, options.seed, back_propagation)
+        return network.arrays(name)
+
+    arrays = table.priors() | fitted("one", ONE_LEAD) | (fitted("two", TWO_LEADS) if two else {})
+    sets = {role: names for role, names in FEATURE_SETS.items() if two or role is Role.EEG}
+    columns = TWO_LEADS if two else ONE_LEAD
+    return Model("kerkeni", table.stages, EPOCH_SECONDS, columns, sets, arrays, settings=options.settings)

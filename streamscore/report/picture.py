@@ -1,0 +1,24 @@
+"""A figure as a file of its own."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from streamscore.core.errors import StreamscoreError
+from streamscore.core.files import claim
+from streamscore.core.text import listing
+from streamscore.report.canvas import house_style
+
+SUFFIXES = (".png", ".svg", ".pdf")
+DPI = 130
+
+
+def claim_picture(path: Path, force: bool) -> Path:
+    if path.suffix.lower() not in SUFFIXES:  # which also keeps --force from replacing a recording or a model
+        raise StreamscoreError(f"{path.name} is not a picture's name. End it in one of: {listing(SUFFIXES)}.")
+    return claim(path, force)
+
+
+def save_picture(figure: Figure, path: Path) -> None:
+    with house_style():
+        figure.savefig(path, dpi=DPI)

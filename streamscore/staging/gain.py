@@ -1,0 +1,76 @@
+"""The gain of a lead against the one that a model was trained on, for methods that read amplitudes.
+
+A recording's mean level would not do, since it depends on how much of it is deep sleep. But the shape of an epoch's
+spectrum, which no gain changes, predicts its level. What is left over is the gain, whatever the stage.
+"""
+
+from bisect import bisect_left, insort
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamscore.core.arrays import Array
+from streamscore.staging.checks import checked_array
+from streamscore.staging.model import Model
+
+MEMORY_SECONDS = 7200  # long enough to span every stage, and short enough to follow an electrode that dries
+TOLERANCE = 3.0  # in spreads of one epoch's estimate: a gain well within this is left alone, as in the papers
+RIDGE = 0.01  # keeps the prediction tame for spectra unlike those of training
+
+
+def logs(values: Array) -> Array:
+    """Natural logarithms, and NaN for anything that has none."""
+    return np.log(np.where((values > 0) & (values < np.inf), values, np.nan))
+
+
+def shape_and_level(log_powers: Array) -> tuple[Array, Array]:
+    level = log_powers.sum(axis=-1) / log_powers.shape[-1]
+    return log_powers - level[..., None], level
+
+
+def fit_gain(shape: Array, level: Array, recording: Array) -> tuple[Array, Array]:
+    """The array for `Gain`, and each row's log gain against that of the longest recording."""
+    groups = [recording == each for each in np.unique(recording)]
+    table = np.column_stack([shape, level])
+    usable = np.isfinite(table).all(axis=1)
+    groups = [rows for rows in groups if (rows & usable).any()]
+    centred = np.concatenate([table[rows & usable] - table[rows & usable].mean(axis=0) for rows in groups])
+    moments = centred.T @ centred / len(centred)
+    slopes = np.linalg.solve(moments[:-1, :-1] + RIDGE * np.eye(shape.shape[1]), moments[:-1, -1])
+    residual, gains = level - shape @ slopes, np.zeros(len(level))
+    for rows in groups:
+        gains[rows] = np.median(residual[rows & usable])
+    reference = gains[max(groups, key=np.count_nonzero)][0]
+    spread = 1.4826 * np.median(np.abs(residual - gains)[usable])
+    return np.array([*slopes, reference, spread]), gains - reference
+
+
+class Gain:
+    """The running median of what the shape leaves unexplained."""
+
+    def __init__(self, model: Model, name: str, bands: int) -> None:
+        fitted = checked_array(model, name, (bands + 2,))
+        self._slopes, self._reference, self._tolerance = fitted[:-2], float(fitted[-2]), TOLERANCE * float(fitted[-1])
+        self._memory = MEMORY_SECONDS // model.epoch_seconds
+        self._recent: deque[float] = deque()
+        self._ranked: list[float] = []
+
+    def update(self, shape: Array, level: Array | float) -> float:
+        """Take an epoch in, and return the log gain to subtract from its level."""
+        residual = float(level - shape @ self._slopes) - self._reference
+        if residual == residual:
+            self._recent.append(residual)
+            insort(self._ranked, residual)
+            if len(self._recent) > self._memory:
+                del self._ranked[bisect_left(self._ranked, self._recent.popleft())]
+        gain = _middle(self._ranked)
+        return gain**5 / (gain**4 + self._tolerance**4 + 1e-300)
+
+    def forget(self) -> None:
+        self._recent.clear()
+        self._ranked.clear()
+
+
+def _middle(ranked: Sequence[float]) -> float:
+    return (ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2 if ranked else 0.0

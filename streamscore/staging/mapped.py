@@ -1,0 +1,102 @@
+"""Scoring with a Kohonen map that has been learnt."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamscore.core.arrays import Array
+from streamscore.core.errors import StreamscoreError
+from streamscore.core.flags import UNUSUAL
+from streamscore.core.roles import Role
+from streamscore.core.stage import Stage
+from streamscore.kernels.coimbra import best_unit
+from streamscore.staging.bayes import FilteredStager
+from streamscore.staging.checks import find_columns
+from streamscore.staging.gain import Gain, logs
+from streamscore.staging.kohonen import COLUMNS, LEADS, KohonenMap, spectral_shape
+from streamscore.staging.model import Model
+from streamscore.staging.perceptron import as_evidence
+
+
+def map_places(names: Sequence[str]) -> Array:
+    find_columns(names, COLUMNS[LEADS[Role.EEG][0]], "coimbra")
+    return find_columns(names, COLUMNS, "coimbra", optional=True)
+
+
+def picked(features: Array, places: Array) -> Array:
+    """The map's columns of one row or many; NaN for a lead that is absent."""
+    return np.where(places >= 0, features[..., places], np.nan)
+
+
+class MapStager(FilteredStager):
+    def __init__(self, model: Model, names: Sequence[str]) -> None:
+        super().__init__(model, names)
+        self.map, self._places = KohonenMap.of(model), map_places(names)
+        for role, remedy in ((Role.OCCIPITAL, "--eeg A,B"), (Role.EMG, "--emg")):
+            if role in self.map.leads and self._places[LEADS[role][0]].min() < 0:
+                raise StreamscoreError(
+                    f"The map was learnt with {'an EMG' if role is Role.EMG else 'a second EEG'} lead, and this input "
+                    f"has none. Name it with {remedy}, or learn a new map with --model coimbra."
+                )
+        self._gains = {role: Gain(model, f"{role}_gain", 3) for role in self.map.leads}
+        self._evidence = as_evidence(self.map.memberships, self.prior) * self.map.memberships.any(axis=0)
+        self._named, self.status = self.map.named, self.map.caveat
+        self.unit: int | None = None
+        """The best unit for the last epoch."""
+
+    def evidence(self, features: Array) -> Array | None:
+        row = logs(picked(features, self._places))
+        self.unit, self.marks = None, frozenset()
+        if np.isnan(row[LEADS[Role.EEG][0]].sum()):
+            return None
+        shape = spectral_shape(row)
+        for role, gain in self._gains.items():
+            scaled = LEADS[role][1]
+            row[scaled] -= gain.update(shape, row[scaled.start])
+        self.unit, distance = best_unit(self.map.weights, self.map.vectors(row))
+        if distance > self.map.limit:
+            self.marks = frozenset({UNUSUAL})
+        return self._evidence[self.unit] if self._named else None
+
+    def rebase(self) -> None:
+        self._gains[Role.EEG].forget()
+
+
+@dataclass(frozen=True, eq=False)
+class MapRun:
+    """A recording's path over a map, epoch by epoch."""
+
+    model: Model
+    features: Array
+    """(epochs, `COLUMNS`)."""
+    units: Array
+    """The best unit; -1 without signal."""
+    unusual: Array
+    stages: list[Stage]
+
+    def stretch(self, start: float, minutes: float) -> slice:
+        """The epochs from minute `start` on."""
+        each, epochs = self.model.epoch_seconds / 60, len(self.stages)
+        if not (0 <= start < epochs * each and minutes >= each):
+            raise StreamscoreError(
+                f"There is no epoch in that stretch. Give --start below {epochs * each:.4g}, the recording's length "
+                "in minutes, and --minutes of at least one epoch."
+            )
+        return slice(int(start / each), round(min((start + minutes) / each, epochs)))
+
+    def summary(self) -> str:
+        shares = (
+            f"{stage} {self.stages.count(stage) / len(self.stages):.0%}" for stage in Stage if stage in self.stages
+        )
+        return f"{len(self.stages)} epochs: {', '.join(shares)}; {self.unusual.sum()} unusual"
+
+
+def run_map(model: Model, names: Sequence[str], features: Array) -> MapRun:
+    stager = MapStager(model, names)
+    units, unusual, stages = [], [], []
+    for row in features:
+        stages.append(stager.step(row))
+        units.append(-1 if stager.unit is None else stager.unit)
+        unusual.append(bool(stager.marks))
+    return MapRun(model, picked(features, map_places(names)), np.array(units), np.array(unusual), stages)
