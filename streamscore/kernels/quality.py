@@ -1,4 +1,4 @@
-"""Artifact checks, a second at a time: measure it, judge it, learn from it; at the close of an epoch, sum up."""
+"""Artifact checks, a second at a time: measure it, judge it, learn from it; when an epoch closes, sum up."""
 
 import numpy as np
 

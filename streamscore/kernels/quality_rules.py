@@ -48,6 +48,7 @@ EYE_DOUBT = 0.45  # of the score: what lies above adds up over an epoch, so that
 
 DEAD_DRIFT, DEAD_PURE = 2.5e-3, 5e-4  # `mid` over the range of a curve, or of a hum, that has no EEG on it
 DEAD_MICROVOLTS = 0.8  # of `mid`: an amplifier's own noise; the lowest EEG has three times as much
+DEAD_NOISE = 3.0  # uV RMS over the whole band, which at a high rate is the stricter test
 DEAD_STEPS = 3.0  # converter steps of noise
 DEAD_HUM = 30.0  # times `mid`
 DEAD_SUNK, DEAD_GONE = 0.2, 0.03  # of the usual mid level: for white noise, and for anything
@@ -74,7 +75,11 @@ def is_lifeless(s: State, m: State, already: bool) -> bool:
     if m.mains > DEAD_HUM * m.mid or noise < DEAD_STEPS * m.step:
         return True
     sunk = m.mid < DEAD_SUNK * s.usual[MID]
-    return ((small and s.vitality < VITAL) or (sunk and m.mid < 2 * DEAD_MICROVOLTS)) if s.calibrated else sunk
+    return (
+        ((small and noise < DEAD_NOISE and s.vitality < VITAL) or (sunk and m.mid < 2 * DEAD_MICROVOLTS))
+        if s.calibrated
+        else sunk
+    )
 
 
 @part

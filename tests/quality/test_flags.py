@@ -127,6 +127,7 @@ def test_a_dead_lead_has_no_signal_and_comes_back_clean(death, rate, calibrated,
 
 def test_an_amplifiers_own_noise_is_no_signal_from_the_start():
     assert inspect(np.random.default_rng(0).normal(0, 1, 60_000))[1] == [False] * 20
+    assert inspect(np.random.default_rng(0).normal(0, 20, 960_000), 32_000)[1] == [True]
 
 
 @pytest.mark.parametrize(("lost", "usable"), [(15, True), (15.1, False)])
