@@ -10,13 +10,13 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from replay import Recording, Signal, broadcast, synthetic_night
+from replay import Recording, Signal, broadcast, lsl, synthetic_night
 from streamscore.engine.bed import Bed
 from streamscore.engine.run import warm_up
 from streamscore.outputs.base import Output
 
 STREAMSCORE = (sys.executable, "-m", "streamscore")
-PATIENCE = 120  # s: only a hang ever takes this long
+PATIENCE = 90  # s: only a hang ever takes this long
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals or terminals")
 
@@ -119,3 +119,27 @@ def in_background(function, *arguments, **options):
 
 def broadcasting(recording, name, speed, *faults):
     return in_background(broadcast, recording, name, speed, faults, linger=PATIENCE)
+
+
+def outlet(name, kind, channels, rate=100, tag="label", form="float32", described=True):
+    pylsl = lsl.load()
+    info = pylsl.StreamInfo(name, kind, len(channels), rate, form, f"{name}-{kind}")
+    parent = info.desc().append_child("channels")
+    for label, unit in channels if described else ():
+        node = parent.append_child("channel")
+        node.append_child_value(tag, label)
+        node.append_child_value("unit", unit)
+    return pylsl.StreamOutlet(info)
+
+
+def send(sender, samples, clock=0.0, *, stop):
+    while not stop.is_set() and not sender.wait_for_consumers(0.05):
+        pass
+    start = clock or lsl.load().local_clock()
+    for first in range(0, len(samples), 500):
+        sender.push_chunk(np.ascontiguousarray(samples[first : first + 500]), start + (first + 499) / 100)
+    stop.wait()
+
+
+def labelled(labels, unit):
+    return [(label, unit) for label in labels.split()]

@@ -9,7 +9,21 @@ from typing import Annotated, NoReturn
 import typer
 
 from streamscore import __version__
-from streamscore.cli import bench, broadcast, evaluate, export, fetch, live, models, replay, report, score, train
+from streamscore.cli import (
+    bench,
+    broadcast,
+    evaluate,
+    explain,
+    export,
+    fetch,
+    live,
+    map,
+    models,
+    replay,
+    report,
+    score,
+    train,
+)
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.text import printable
 
@@ -25,6 +39,8 @@ COMMANDS = (
     train.train,
     export.export,
     models.models,
+    explain.explain,
+    map.map,
     fetch.fetch,
     bench.bench,
 )
@@ -75,5 +91,5 @@ def main() -> None:
 
 def _fail(message: str, status: int = 1) -> NoReturn:
     with suppress(OSError):
-        print("\n".join(map(printable, f"streamscore: {message}".split("\n"))), file=sys.stderr)
+        print("\n".join(printable(line) for line in f"streamscore: {message}".split("\n")), file=sys.stderr)
     sys.exit(status)

@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,11 +10,9 @@ from streamscore.core.arrays import Array
 from streamscore.core.epoch import Epoch
 from streamscore.core.event import Event
 from streamscore.core.hypnogram import Hypnogram
+from streamscore.core.mapview import MapView
 from streamscore.core.stage import Stage
 from streamscore.core.statistics import SleepStatistics, sleep_statistics
-
-if TYPE_CHECKING:
-    from streamscore.core.mapview import MapView
 
 SPECTRUM_BINS = 30  # of 1 Hz
 
@@ -36,7 +33,7 @@ class Glance:
     lost: tuple[str, ...] = ()
     """The leads that had no signal in any of those seconds."""
     model_status: str = ""
-    map: "MapView | None" = None
+    map: MapView | None = None
 
 
 @dataclass

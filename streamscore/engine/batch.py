@@ -10,6 +10,7 @@ from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.parallel import map_jobs
 from streamscore.core.statistics import SleepStatistics, sleep_statistics
 from streamscore.engine.files import epochs_of, open_source
+from streamscore.engine.learn import ready_for
 from streamscore.engine.plan import Plan
 from streamscore.engine.run import warm_up
 from streamscore.engine.scorer import Scorer
@@ -56,7 +57,8 @@ def _attempt(job: tuple[Path, Plan]) -> Outcome:
 
 def _score(file: Path, plan: Plan) -> Outcome:
     source = open_source(file, plan.model, plan.choice)
-    scorer = Scorer(source.rate, source.channels, model=plan.model, **asdict(plan.choice))
+    model = ready_for(source.recording, plan.model, plan.choice)
+    scorer = Scorer(source.rate, source.channels, model=model, **asdict(plan.choice))
     notes, stages, lead = [str(scorer.montage), *source.recording.notes], [], scorer.extractor.eeg.lead.label
     columns = scorer.feature_names if plan.features else ()
     writer = ResultsWriter(plan.out, plan.model.stages, feature_names=columns) if plan.out else None

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from functools import partial
+from pathlib import Path
 
 from streamscore.core.arrays import Array
 from streamscore.core.bed import BedState, Glance
@@ -24,8 +25,6 @@ from streamscore.outputs.table import EventLog, Table
 from streamscore.outputs.triggers import Triggers
 from streamscore.sources.base import Source
 from streamscore.staging.store import save_model
-
-SCREEN_SECONDS = 2.0  # what a screen gets to catch up once the files are finished
 
 
 class Bed:
@@ -54,7 +53,7 @@ class Bed:
             self.error = error
             self.state.alarms["bed"] = printable(f"Stopped: {error}".splitlines()[0])
         finally:
-            self._finish()
+            self._finish(stop)
 
     def say(self, text: str, level: Level = Level.NOTE) -> None:
         self._tell(Event(self._seconds, printable(text), level))
@@ -104,7 +103,8 @@ class Bed:
         source.clock = self.state.clock = past.clock or source.clock
         epochs = []
         for block in past.recorded(source):
-            recorder.recall(block) if recorder else None
+            if recorder:
+                recorder.recall(block)
             epochs += scorer.push(block)
         for block in past.unrecorded(source, scorer.extractor.ring.count):
             self._hand_over(block)
@@ -129,7 +129,8 @@ class Bed:
     def _score(self, scorer: Scorer, stop: threading.Event) -> None:
         extractor, recorder, state = scorer.extractor, self._recorder, self.state
         last = None if self.plan.epochs is None else len(state.calls) + self.plan.epochs
-        for block in self.source.samples(lambda: extractor.samples_to_close):
+        blocks = self.source.samples(lambda: extractor.samples_to_close)
+        for block in recorder.primed(blocks) if recorder else blocks:
             state.clock = self.source.clock
             while len(block):
                 arrived, room = time.perf_counter(), extractor.samples_to_close
@@ -170,24 +171,21 @@ class Bed:
             self.say(f"Switched from {self._lead.label} to {lead.label}", Level.MARK)
             self._lead = lead
 
-    def _finish(self) -> None:
+    def _finish(self, stop: threading.Event) -> None:
         settled: Sequence[Stage] = self._scorer.settled() if self._scorer else ()
-        for each in self._outputs:
+        for each in reversed(self._outputs):  # what one has to say as it closes still reaches those attached before
             if each is not self.screen:
-                each.send("close", settled)
-        for each in self._outputs:
-            if each is not self.screen:
-                each.join()
+                each.close(settled, stop)
         if self.plan.save_model and self._scorer:
-            self._save_model(self._scorer)
+            self._save_model(self._scorer, self.plan.save_model)
         if self.screen:
             self.screen.send("close", settled)
 
-    def _save_model(self, scorer: Scorer) -> None:
-        name = str(self.plan.save_model)
+    def _save_model(self, scorer: Scorer, path: Path) -> None:
+        name = str(path)
         try:
             if model := getattr(scorer.stager, "learnt", lambda: None)():
-                save_model(model, self.plan.save_model)
+                save_model(model, path)
             else:
                 self._report(name, f"{name} was not written, since the model has learnt nothing in this run")
         except OSError as error:

@@ -2,13 +2,15 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from queue import SimpleQueue
 from typing import Any
 
+from streamscore.core.stage import Stage
 from streamscore.outputs.base import Output
 
 BUSY = 64  # calls in a queue, beyond which a source that can wait is made to
+LAST_SECONDS = 5.0
 
 
 class Dispatcher:
@@ -31,9 +33,15 @@ class Dispatcher:
         while self._queue.qsize() > BUSY and not stop.is_set():
             time.sleep(0.002)
 
-    def join(self, timeout: float | None = None) -> None:
-        """Wait for it to close."""
-        self._thread.join(timeout)
+    def close(self, settled: Sequence[Stage], stop: threading.Event) -> None:
+        """Wait for it to finish. Once `stop` is set, only one that keeps a file is waited for long."""
+        self.send("close", settled)
+        while self._thread.is_alive() and not stop.is_set():
+            self._thread.join(0.1)
+        self._thread.join(None if self.output.keeps_file else LAST_SECONDS)
+
+    def join(self) -> None:
+        self._thread.join()
 
     def _work(self) -> None:
         method = ""

@@ -1,6 +1,5 @@
 """From samples to each epoch's features and artifact flags."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
@@ -15,6 +14,7 @@ from streamscore.core.roles import Role
 from streamscore.engine.lead import LeadPipeline
 from streamscore.engine.ring import RingBuffer
 from streamscore.features import STANDARD, feature_set
+from streamscore.kernels.ring import first_sample
 from streamscore.quality.inspector import Inspector
 
 SHORTEST_EPOCH, LONGEST_EPOCH = 4, 300  # seconds; the shortest is one Welch frame
@@ -90,7 +90,7 @@ class Extractor:
         return closed
 
     def _sample_at(self, second: int) -> int:
-        return math.ceil(second * self.rate - 1e-6)
+        return first_sample(second, self.rate)
 
     def _catch_up(self) -> None:
         while self.ring.count >= self._next_second:
@@ -138,7 +138,7 @@ class Extractor:
 def _as_floats(samples: ArrayLike) -> Array:
     try:
         if isinstance(samples, np.ma.MaskedArray):
-            return np.asarray(samples.astype(np.float64).filled(np.nan))
+            return np.ma.filled(samples.astype(np.float64), np.nan)
         return np.asarray(samples, np.float64)
     except (TypeError, ValueError) as error:
         raise StreamscoreError(f"Samples must be a (samples, channels) array of numbers: {error}") from None

@@ -43,7 +43,9 @@ def epochs_of(source: FileSource, scorer: Scorer) -> Iterator[Epoch]:
 def score_file(
     file: str | Path | Recording, *, model: str | Path | Model = "default", choice: LeadChoice = AUTOMATIC
 ) -> ScoredNight:
-    model = load_model(model)
+    from streamscore.engine.learn import ready_for
+
+    model = ready_for(file, load_model(model), choice)
     source = open_source(file, model, choice)
     scorer = Scorer(source.rate, source.channels, model=model, **asdict(choice))
     return ScoredNight(source.name, list(epochs_of(source, scorer)), scorer.settled())

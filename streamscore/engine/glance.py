@@ -15,7 +15,8 @@ def glance(source: Source, scorer: Scorer) -> Glance:
     seconds = extractor.ring.count / extractor.rate
     done, whole = int(seconds) % extractor.epoch_seconds, min(int(seconds), extractor.epoch_seconds)
     recent = range(done - min(RECENT_SECONDS, whole), done)  # a negative index reaches into the last epoch
-    flags, lost = {}, []
+    flags: dict[str, frozenset[str]] = {}
+    lost = []
     for each in extractor.leads:
         bits = each.inspector.per_second[recent]
         flags.setdefault(each.lead.label, flag_names(int(np.bitwise_or.reduce(bits))))

@@ -31,7 +31,7 @@ class LeadPipeline:
     ) -> None:
         self.lead = lead
         self.flags: frozenset[str] = frozenset()
-        self.usable = True
+        self.usable: int = True
         self.spectrum = np.zeros(welch.BINS)
         self.inspector = Inspector(ring.rows[row], ring.capacity, rate, epoch_seconds, role, lead.calibrated)
         self.steps = [("artifacts", self.inspector.advance)]

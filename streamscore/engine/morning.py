@@ -20,6 +20,7 @@ from streamscore.core.stage import Stage
 from streamscore.core.statistics import epochs_in_bed
 from streamscore.core.text import printable
 from streamscore.engine.files import AUTOMATIC, epochs_of, open_source
+from streamscore.engine.learn import ready_for
 from streamscore.engine.scorer import Scorer
 from streamscore.report.content import MARGIN, Example, Morning
 from streamscore.sources.file import FileSource
@@ -78,7 +79,7 @@ def _read(path: Path) -> Morning:
 def _scored(path: Path, name: str | Path | Model, choice: LeadChoice) -> Morning:
     model = load_model(name)
     source = open_source(path, model, choice)
-    scorer = Scorer(source.rate, source.channels, model=model, **asdict(choice))
+    scorer = Scorer(source.rate, source.channels, model=ready_for(file, model, choice), **asdict(choice))
     night = ScoredNight(source.name, list(epochs_of(source, scorer)), scorer.settled())
     recording = source.recording
     title = model.method if isinstance(name, Model) else Path(name).name

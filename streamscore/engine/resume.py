@@ -12,6 +12,7 @@ from streamscore.core.epoch import Epoch
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.units import microvolts_per
 from streamscore.engine.plan import Plan
+from streamscore.kernels.ring import first_sample
 from streamscore.outputs.recorder import existing_recording
 from streamscore.sources.base import Source
 from streamscore.sources.results import read_results
@@ -58,6 +59,6 @@ class Past:
 
     def unrecorded(self, source: Source, count: int) -> Iterator[Array]:
         """Missing samples from the first `count` to the end of the last row, which can be ahead of the recording."""
-        size, end = math.ceil(source.rate), math.ceil(self._scored * source.rate - 1e-6)
+        size, end = math.ceil(source.rate), first_sample(self._scored, source.rate)
         for first in range(count, end, size):
             yield np.full((min(size, end - first), len(source.channels)), np.nan)

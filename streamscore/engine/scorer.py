@@ -64,7 +64,8 @@ class Scorer:
             self._lead = eeg.lead
             stager.rebase()
         stage = stager.step(extractor.values)
-        flags, lead_flags = stager.marks, {}
+        flags = stager.marks
+        lead_flags: dict[str, frozenset[str]] = {}
         for each in extractor.leads:
             lead_flags.setdefault(each.lead.label, each.flags)
             flags = flags | each.flags if flags else each.flags

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from streamscore.core.arrays import Array
-from streamscore.kernels.jit import State, kernel, new_state
+from streamscore.kernels.jit import State, kernel, new_state, part
 from streamscore.kernels.ring import first_sample, one_second
 
 HIGH_PASS_HZ = 0.4  # first order, like the amplifiers of the default model's training data
@@ -62,7 +62,7 @@ def _low_pass(rate: float, new_rate: int) -> Array:
     return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
-@kernel
+@part
 def _high_pass(s: State, x: Array, out: Array) -> None:
     """Missing samples hold the last level, so a gap decays to zero and rings nothing."""
     level, still, y = s.level, s.still, s.output

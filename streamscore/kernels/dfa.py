@@ -8,7 +8,7 @@ input must be high-passed: a large offset would grow the profile until these dif
 import numpy as np
 
 from streamscore.core.arrays import Array
-from streamscore.kernels.jit import State, kernel, new_state
+from streamscore.kernels.jit import State, kernel, new_state, part
 
 HOP = 100
 WAVES_HZ = {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30)}
@@ -70,7 +70,7 @@ def new_dfa(samples: int) -> State:
     return state
 
 
-@kernel
+@part
 def _filter(s: State, x: Array) -> None:
     for i in range(HOP):
         s.waves[0, i] = x[i]
@@ -87,7 +87,7 @@ def _filter(s: State, x: Array) -> None:
         s.delays[:] = 0.0
 
 
-@kernel
+@part
 def _integrate(s: State, start: int) -> None:
     for signal in range(SIGNALS):
         sums = s.sums[signal]
@@ -104,7 +104,7 @@ def _integrate(s: State, start: int) -> None:
         s.profile[signal] = y
 
 
-@kernel
+@part
 def _end_segments(s: State, grid: int, start: int) -> None:
     """Add the residuals of a grid's segments that end within this hop."""
     n, edge, at_edge, residual = s.length[grid], s.edge[grid], s.at_edge[grid], s.residual[s.scale[grid]]

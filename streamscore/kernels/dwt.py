@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamscore.core.arrays import Array
-from streamscore.kernels.jit import State, kernel, new_state
+from streamscore.kernels.jit import State, kernel, new_state, part
 
 HOP = 100
 TAPS = 8
@@ -29,7 +29,7 @@ def new_dwt(low: list[float], high: list[float]) -> State:
     return state
 
 
-@kernel
+@part
 def _count(s: State, array: int, coefficient: float) -> None:
     square = coefficient * coefficient
     if square > 0:
@@ -37,7 +37,7 @@ def _count(s: State, array: int, coefficient: float) -> None:
         s.weighted[array] += square * np.log(square)
 
 
-@kernel
+@part
 def _split(s: State, level: int, first: bool, last: bool) -> None:
     """Turn a level's queue into details, which are counted, and approximations, which join the next queue."""
     queue, held = s.queue[level], s.held[level]

@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,6 +31,11 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # no folder is writable, so every process compiles
         return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def part(function: Function) -> Function:
+    """For use inside a kernel only. It cannot allocate, and lacking a wrapper for Python it compiles faster."""
+    return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
 
 
 def new_state(layout: np.dtype) -> State:

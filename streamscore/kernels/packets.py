@@ -8,7 +8,7 @@ from bisect import bisect_right
 import numpy as np
 
 from streamscore.core.arrays import Array
-from streamscore.kernels.jit import State, kernel, new_state
+from streamscore.kernels.jit import State, kernel, new_state, part
 
 HOP = 100
 TAPS = 40
@@ -49,7 +49,7 @@ def new_packets(low: list[float], high: list[float]) -> State:
     return state
 
 
-@kernel
+@part
 def _split(s: State, node: int, last: bool) -> None:
     queue, held, child = s.queue[node], s.held[node], s.child[node]
     if last:
@@ -70,7 +70,7 @@ def _split(s: State, node: int, last: bool) -> None:
     s.held[child + 1] += outputs
 
 
-@kernel
+@part
 def _count(s: State, node: int) -> None:
     energy = 0.0
     for i in range(_LEAD, s.held[node]):

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from streamscore.core.arrays import Array
-from streamscore.kernels.jit import kernel
+from streamscore.kernels.jit import kernel, part
 
 # No amplifier gives more, in any unit. Beyond it a sample is damage, and its square would swamp every sum.
 LARGEST = 1e12
 
 
-@kernel
+@part
 def first_sample(second: int, rate: float) -> int:
     """The first sample at or after a whole second. Always counted from the start, so that no rounding adds up."""
     return math.ceil(second * rate - 1e-6)

@@ -4,7 +4,7 @@ import numpy as np
 from rocket_fft import r2c
 
 from streamscore.core.arrays import Array
-from streamscore.kernels.jit import State, kernel, new_state
+from streamscore.kernels.jit import State, kernel, new_state, part
 
 HOP = 100
 FRAME = 2 * HOP
@@ -35,7 +35,7 @@ def new_stft() -> State:
     return new_state(LAYOUT)
 
 
-@kernel
+@part
 def _add_frame(s: State, x: Array, centre: int) -> None:
     """Beyond either end of the epoch the signal counts as zero."""
     s.frame[:] = 0.0
@@ -49,7 +49,7 @@ def _add_frame(s: State, x: Array, centre: int) -> None:
         s.power[k] += s.transform[k].real ** 2 + s.transform[k].imag ** 2
 
 
-@kernel
+@part
 def _add_moments(s: State, hop: Array) -> None:
     if s.done == 0:
         s.sum, s.squares, s.lowest, s.highest = 0.0, 0.0, hop[0], hop[0]

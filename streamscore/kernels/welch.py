@@ -4,7 +4,7 @@ import numpy as np
 from rocket_fft import r2c
 
 from streamscore.core.arrays import Array
-from streamscore.kernels.jit import State, kernel, new_state
+from streamscore.kernels.jit import State, kernel, new_state, part
 
 RATE = 100
 FRAME = 4 * RATE
@@ -37,7 +37,7 @@ def new_welch(samples: int) -> tuple[State, Array]:
     return state, np.zeros((frames, BINS))
 
 
-@kernel
+@part
 def _add_frame(s: State, ranked: Array, x: Array) -> None:
     mean = 0.0
     for i in range(FRAME):

@@ -34,7 +34,7 @@ class NightAxis:
         growing = next((span for span in SPANS_MINUTES if span > minutes), 720 * (minutes // 720 + 1))
         self.seconds = state.duration or 60 * growing
         edges = np.arange(self.width + 1) * int(self.seconds // state.epoch_seconds) // self.width
-        self.columns = [slice(a, max(a + 1, b)) for a, b in pairwise(edges) if a < self.count]
+        self.columns = [slice(a, max(a + 1, b)) for a, b in pairwise(edges.tolist()) if a < self.count]
 
     def commonest(self, stages: Sequence[Stage]) -> list[Stage]:
         parts = (stages[column.start : min(column.stop, self.count)] for column in self.columns)
@@ -93,15 +93,15 @@ class NightAxis:
             image = np.nan_to_num(np.clip(0.4 + (image - np.median(image[known], axis=0)) / 16, 0, 0.999))[:, ::-1]
         labels = {0: f"{TOP_HZ}Hz", height - 1: "0Hz"} if height > 1 else {0: "power"}
         lines = [_labelled(labels.get(row, "")) for row in range(height)]
-        for column, present in zip(image, known, strict=True):
+        for powers, present in zip(image, known, strict=True):
             for row, line in enumerate(lines):
                 if not present:
                     line.append(" ")
                 elif colour:
-                    upper, lower = (int(value * len(_RAMP)) for value in column[2 * row : 2 * row + 2])
+                    upper, lower = (int(value * len(_RAMP)) for value in powers[2 * row : 2 * row + 2])
                     line.append("▀", _HALVES[upper][lower])
                 else:
-                    line.append(_SHADES[int(column[row] * len(_SHADES))])
+                    line.append(_SHADES[int(powers[row] * len(_SHADES))])
         return lines
 
     def clock(self) -> Text:

@@ -3,7 +3,6 @@
 import math
 from itertools import takewhile
 from statistics import median
-from typing import TYPE_CHECKING
 
 import numpy as np
 from rich.text import Text
@@ -12,12 +11,10 @@ from streamscore.core.agreement import Agreement
 from streamscore.core.bed import BedState, Glance
 from streamscore.core.event import Level, elapsed
 from streamscore.core.flags import in_order
+from streamscore.core.mapview import MapView
 from streamscore.core.stage import DEPTH_ORDER, Stage
 from streamscore.monitor.draw import ALARM, COLOURS, QUIET, Lines, bar, curve
 from streamscore.monitor.night import LETTERS, MARGIN
-
-if TYPE_CHECKING:
-    from streamscore.core.mapview import MapView
 
 BANDS = ("delta", "theta", "alpha", "sigma", "beta")
 SAMPLES_PER_DOT = 4  # at 100 Hz; more, and alpha waves run together
@@ -150,7 +147,7 @@ def link(state: BedState, now: Glance) -> str:
     return now.source + (f", latency {1000 * median(latencies):.2f} ms" if latencies else "")
 
 
-def kohonen(view: "MapView") -> Lines:
+def kohonen(view: MapView) -> Lines:
     """Each unit's stage: in capitals where it is often the best, and a block where it is now."""
     lines, often = [], np.mean(view.hits)
     for row, stages in enumerate(view.stages):

@@ -13,6 +13,8 @@ class Output:
 
     name = "an output"
     """For the alarm, if it fails."""
+    keeps_file = False
+    """A run that is stopped waits for it to close, however long that takes."""
     immediate = False
     """It never blocks, and is called in the scoring thread itself."""
 

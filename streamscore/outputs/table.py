@@ -14,6 +14,8 @@ from streamscore.outputs.results import ResultsWriter
 class Table(Output):
     """Goes on after the `kept` epochs, which the file already holds."""
 
+    keeps_file = True
+
     def __init__(
         self, path: Path, stages: Sequence[Stage], feature_names: Sequence[str], kept: Sequence[Epoch] = ()
     ) -> None:

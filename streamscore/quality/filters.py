@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from streamscore.core.arrays import Array
-from streamscore.kernels.quality_waves import COARSE_RATE, LOWEST_WORK_RATE, PAST, WORK
+from streamscore.kernels.quality.waves import COARSE_RATE, LOWEST_WORK_RATE, PAST, WORK
 
 MAINS_HZ = (50, 60)
 LOWEST_ALIAS = 19.0  # Hz: a hum that folds below this, at rates under 80 Hz, cannot be told from brain waves

@@ -7,8 +7,8 @@ import numpy as np
 from streamscore.core.arrays import Array
 from streamscore.core.flags import EYE, MAINS, MOVEMENT, MUSCLE, POP, SWEAT
 from streamscore.core.roles import Role
-from streamscore.kernels import quality
 from streamscore.kernels.jit import bind, new_state
+from streamscore.kernels.quality import checks
 from streamscore.quality.filters import design
 
 
@@ -28,18 +28,18 @@ class Inspector:
     """Reads a row of the ring buffer: raw samples, NaN where missing, in microvolts if `calibrated`."""
 
     def __init__(self, row: Array, capacity: int, rate: float, epoch_seconds: int, role: Role, calibrated: bool):
-        self._blank = new_state(quality.LAYOUT)
+        self._blank = new_state(checks.LAYOUT)
         for name, value in {"rate": rate, "capacity": capacity, **design(rate), **PROFILES[role]._asdict()}.items():
             self._blank[name] = value
         self._state = self._blank.copy()
         self.restart(0, calibrated)
-        self.measures = np.zeros(epoch_seconds, quality.MEASURES)
+        self.measures = np.zeros(epoch_seconds, checks.MEASURES)
         """What was measured in each second of the epoch so far."""
         self.per_second = np.zeros(epoch_seconds, np.int64)
         """The flag bits of each second of the epoch so far. They are never revised; `eye` comes a second late."""
         self.verdict = np.zeros(2, np.int64)
         """Once the epoch has closed: its flag bits, and whether at least half of it had signal."""
-        self.advance = bind(quality.advance, self._state, row, self.measures, self.per_second, self.verdict)
+        self.advance = bind(checks.advance, self._state, row, self.measures, self.per_second, self.verdict)
 
     def restart(self, second: int, calibrated: bool) -> None:
         """Between epochs: the row now holds another lead. Forget the baselines and go on from `second`."""

@@ -31,7 +31,7 @@ class Digitiser:
             for channel, scale, measured in zip(channels, scales, self.measured, strict=True)
         )
         self.steps = np.array([STEP_UV if scale else 1.0 for scale in scales])
-        self.settled = np.array([scale is not None for scale in scales])
+        self._settled = np.array([STEP_UV if scale else np.nan for scale in scales])
         self._scales = np.array([scale or 1.0 for scale in scales])
         self._largest = np.zeros(len(channels))
 
@@ -41,27 +41,37 @@ class Digitiser:
         return float((self._largest / self.steps).max())
 
     def learn(self, record: Array) -> None:
-        for i in np.flatnonzero(~self.settled):
+        varied = np.zeros(len(self.steps), bool)
+        for i in np.flatnonzero(np.isnan(self._settled)):
             values = record[np.abs(record[:, i]) < LIMITS[3] * COARSEST, i]
             if len(values):
                 self._largest[i] = max(self._largest[i], np.abs(values).max())
-                varies, counts = np.ptp(values) > 0, (values == np.rint(values)).all()
-                fine = 1.0 if counts else values.std() / STEPS_PER_STD if varies else self._largest[i] / 1e4
+                varied[i] = np.ptp(values) > 0
+                counts = (values == np.rint(values)).all() and (varied[i] or not self.measured[i])
+                fine = 1.0 if counts else values.std() / STEPS_PER_STD if varied[i] else self._largest[i] / 1e4
                 self.steps[i] = _round_up(max(fine, 2 * self._largest[i] / LIMITS[3]))
-                self.settled[i] = varies
+        self.settle(varied)
+
+    def settle(self, channels: Array) -> None:
+        """Keep the present steps of the channels in this mask for good."""
+        self._settled = np.where(channels, self.steps, self._settled)  # a new array, since another thread reads it
 
     def digital(self, samples: Array) -> Array:
-        """Whole numbers, not yet limited to a range. 0 is kept for missing samples on the measured channels."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            digital = np.rint(samples * (self._scales / self.steps))
-        digital[(digital == 0) & self.measured] = 1
-        digital[~np.isfinite(digital)] = 0
-        return digital
+        """Whole numbers, not yet limited to a range."""
+        return self._rounded(samples, self.steps)
 
     def as_stored(self, samples: Array) -> Array:
-        """The samples as they will be read back from the file."""
-        digital = self.digital(samples)
-        return np.where(self.settled & (digital != 0), digital * (self.steps / self._scales), samples)
+        """The samples as they will be read back from the file. Any thread may ask."""
+        steps = self._settled
+        digital = self._rounded(samples, steps)
+        return np.where(digital != 0, digital * (steps / self._scales), samples)
+
+    def _rounded(self, samples: Array, steps: Array) -> Array:
+        with np.errstate(over="ignore", invalid="ignore"):
+            digital = np.rint(samples * (self._scales / steps))
+        digital[(digital == 0) & self.measured] = 1  # 0 is kept for what is missing
+        digital[~np.isfinite(digital)] = 0
+        return digital
 
 
 def _round_up(step: float) -> float:

@@ -1,7 +1,7 @@
 """The recording as an output of a run: samples, with stages, gaps and marks as annotations."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -41,6 +41,8 @@ def existing_recording(path: Path) -> Path | None:
 
 
 class Recorder(Output):
+    keeps_file = True
+
     def __init__(self, path: Path, rate: float, channels: Sequence[Channel], unit: str | None, say: Say) -> None:
         self.name, self._path, self._rate, self._say = str(path), path, rate, say
         self.digitiser = digitiser = Digitiser(channels, unit)
@@ -82,9 +84,22 @@ class Recorder(Output):
         self._file = RecordFile(path, layout, header.records)
 
     def recall(self, block: Array) -> None:
-        self.digitiser.settled |= (np.abs(np.diff(block, axis=0)) > 0).any(axis=0)
+        self.digitiser.settle(np.count_nonzero(np.abs(np.diff(block, axis=0)) > 0, axis=0) > 0)
         self._note_gaps(block)
         self._count += len(block)
+
+    def primed(self, blocks: Iterable[Array]) -> Iterator[Array]:
+        """The same samples, with the first record's held back until they have set each channel's step."""
+        blocks, first = iter(blocks), [self._record[:0]]
+        for block in blocks:
+            first.append(block)
+            if sum(map(len, first)) >= len(self._record):
+                break
+        joined = np.concatenate(first)
+        if not self._count:
+            self.digitiser.learn(joined[: len(self._record)])
+        yield joined
+        yield from blocks
 
     def samples(self, block: Array) -> None:
         self._note_gaps(block)
@@ -145,9 +160,9 @@ class Recorder(Output):
         return self._file
 
     def _note_gaps(self, block: Array) -> None:
-        absent = ~np.isfinite(block).any(axis=1)
+        absent = np.count_nonzero(np.isfinite(block), axis=1) == 0
         if self._gap is not None or absent.any():
-            for edge in np.flatnonzero(np.diff(absent, prepend=self._gap is not None)):
+            for edge in np.flatnonzero(np.diff(absent, prepend=self._gap is not None)).tolist():
                 if absent[edge]:
                     self._gap = self._count + edge
                 else:

@@ -1,5 +1,6 @@
 """Finds the expert's hypnogram of a recording."""
 
+import logging
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -9,7 +10,7 @@ from pathlib import Path
 from replay import ReplayError, open_recording
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.hypnogram import Hypnogram
-from streamscore.core.text import listing
+from streamscore.core.text import listing, printable
 from streamscore.sources.hypnograms.labels import Codes
 from streamscore.sources.hypnograms.reader import is_recording, read_scoring
 from streamscore.sources.hypnograms.scoring import NoStagesError, Scoring
@@ -24,7 +25,7 @@ def expert_hypnogram(
 ) -> Hypnogram:
     """The expert's stage for each whole epoch of a recording: from `truth`, a file beside it, or its annotations.
 
-    Our own calls are never picked up, and a results table is refused even as `truth`.
+    Our own calls are never picked up, and a results table that is named as `truth` draws a warning.
     """
     path = Path(recording_path)
     try:
@@ -71,8 +72,9 @@ def read_expert(
     """As `read_hypnogram`, for a file that the user has named as the expert's."""
     path = Path(path)
     if not is_recording(path) and holds_results(read_text(path)):
-        raise StreamscoreError(
-            f"{path.name} is a table of streamscore's own calls, not an expert's: give the scorer's file as --truth"
+        logging.getLogger("streamscore").warning(
+            "%s is a table of streamscore's own calls. Unless an expert has corrected it, it is no measure of accuracy.",
+            printable(path.name),
         )
     return read_scoring(path, epoch_seconds, codes).hypnogram(epoch_seconds, start, duration)
 

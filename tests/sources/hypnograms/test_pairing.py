@@ -86,9 +86,9 @@ def test_our_exports_are_never_picked_up(tmp_path, suffix):
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".jsonl", ".tsv"])
-def test_our_table_is_refused_as_truth(tmp_path, suffix):
-    with pytest.raises(StreamscoreError, match="own calls"):
-        expert_hypnogram(edf(tmp_path / "night.edf"), export(tmp_path / f"calls{suffix}"))
+def test_our_table_is_read_as_truth_only_by_name_and_with_a_warning(tmp_path, suffix, caplog):
+    assert len(expert_hypnogram(edf(tmp_path / "night.edf"), export(tmp_path / f"calls{suffix}"))) == len(STAGES)
+    assert "own calls" in caplog.text
 
 
 def test_our_recordings_annotations_count_only_when_named(tmp_path):

@@ -11,7 +11,7 @@ from streamscore.core.montage import LeadChoice
 from streamscore.engine.plan import Plan
 from streamscore.sources.lsl import LslSource, list_streams
 from streamscore.sources.lsl.discovery import pick
-from tests.support import InMemory, broadcasting, eeg, in_background, run_bed
+from tests.support import InMemory, broadcasting, eeg, in_background, labelled, outlet, run_bed, send
 
 RATE, SECONDS = 100, 250
 
@@ -73,30 +73,6 @@ def test_another_true_rate(night, percent):
     assert gaps(seen) == []
     assert worst_onset_error(seen) < 0.15
     assert "The true rate is" in seen.said
-
-
-def outlet(name, kind, channels, rate=RATE, tag="label", form="float32", described=True):
-    pylsl = lsl.load()
-    info = pylsl.StreamInfo(name, kind, len(channels), rate, form, f"{name}-{kind}")
-    parent = info.desc().append_child("channels")
-    for label, unit in channels if described else ():
-        node = parent.append_child("channel")
-        node.append_child_value(tag, label)
-        node.append_child_value("unit", unit)
-    return pylsl.StreamOutlet(info)
-
-
-def send(sender, samples, clock=0.0, *, stop):
-    while not stop.is_set() and not sender.wait_for_consumers(0.05):
-        pass
-    start = clock or lsl.load().local_clock()
-    for first in range(0, len(samples), 500):
-        sender.push_chunk(np.ascontiguousarray(samples[first : first + 500]), start + (first + 499) / RATE)
-    stop.wait()
-
-
-def labelled(labels, unit):
-    return [(label, unit) for label in labels.split()]
 
 
 SENDERS = {

@@ -1,0 +1,1 @@
+"""The artifact checks: `checks` runs each second through the measures of the others, and through `rules`."""
