@@ -79,7 +79,7 @@ def _read(path: Path) -> Morning:
 def _scored(path: Path, name: str | Path | Model, choice: LeadChoice) -> Morning:
     model = load_model(name)
     source = open_source(path, model, choice)
-    scorer = Scorer(source.rate, source.channels, model=ready_for(file, model, choice), **asdict(choice))
+    scorer = Scorer(source.rate, source.channels, model=ready_for(source.recording, model, choice), **asdict(choice))
     night = ScoredNight(source.name, list(epochs_of(source, scorer)), scorer.settled())
     recording = source.recording
     title = model.method if isinstance(name, Model) else Path(name).name

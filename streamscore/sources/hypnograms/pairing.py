@@ -73,7 +73,7 @@ def read_expert(
     path = Path(path)
     if not is_recording(path) and holds_results(read_text(path)):
         logging.getLogger("streamscore").warning(
-            "%s is a table of streamscore's own calls. Unless an expert has corrected it, it is no measure of accuracy.",
+            "%s is a table of streamscore's own calls. Unless an expert corrected it, it is no measure of accuracy.",
             printable(path.name),
         )
     return read_scoring(path, epoch_seconds, codes).hypnogram(epoch_seconds, start, duration)
