@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -79,17 +79,16 @@ def seconds_by_stage(work: Workload, chunk: float) -> dict[str, float]:
     return {name: total / 1e9 / work.epochs for name, total in totals.items()}
 
 
-def library_seconds(work: Workload, most: int = 40) -> float:
-    """The median time of the standard features of an epoch by scipy, PyWavelets and numpy, on the same signal."""
+def library_seconds(work: Workload, count: int = 30) -> float:
+    """The CPU time of an epoch's standard features by scipy, PyWavelets and numpy, on the same signal."""
     from streamscore.bench.baseline import LibraryFeatures
 
-    extractor, features, times = work.scorer().extractor, LibraryFeatures(), []
-    for block in work.chunks(work.model.epoch_seconds):
-        for signal in extractor.push(block, extractor.eeg.signals[100].copy):
-            with np.errstate(all="ignore"):  # a flat epoch
-                began = time.perf_counter()
-                features(signal)
-                times.append(time.perf_counter() - began)
-        if len(times) >= most:
-            break
-    return float(np.median(times))
+    extractor, features = work.scorer().extractor, LibraryFeatures()
+    blocks = replace(work, epochs=count).chunks(work.model.epoch_seconds)
+    signals = [signal for block in blocks for signal in extractor.push(block, extractor.eeg.signals[100].copy)]
+    with np.errstate(all="ignore"):  # a flat epoch
+        features(signals[0])
+        began = time.thread_time()
+        for signal in signals:
+            features(signal)
+    return (time.thread_time() - began) / len(signals)

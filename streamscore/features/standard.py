@@ -28,7 +28,7 @@ def _packets(track: Track, out: Array) -> Advance:
 
 
 def _dfa(track: Track, out: Array) -> Advance:
-    return bind(dfa.advance, dfa.new_dfa(len(track.signal)), track.signal, out)
+    return bind(dfa.advance, *dfa.new_dfa(len(track.signal)), track.signal, out)
 
 
 def _emg(track: Track, out: Array) -> Advance:

@@ -3,47 +3,49 @@
 Segment bounds are known in advance, and a line fitted to a segment takes up the signal's mean. So three running sums
 of the profile y (of y, t*y and y^2) give each segment's residual in constant time as its last sample arrives. The
 input must be high-passed: a large offset would grow the profile until these differences lost their precision.
+
+The five signals go through every step together, one in each lane.
 """
+
+from typing import Any
 
 import numpy as np
 
 from streamscore.core.arrays import Array
 from streamscore.kernels.jit import State, kernel, new_state, part
+from streamscore.kernels.lanes import LANES, load, spread, store
 
 HOP = 100
 WAVES_HZ = {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30)}
-WAVES = len(WAVES_HZ)
-SIGNALS = 1 + WAVES
+SIGNALS = 1 + len(WAVES_HZ)
 SCALES = 30
 SHORTEST = 4  # samples
 
 # A grid is a run of equal segments: each scale has one from the epoch's start and one that ends at its end.
-_GRIDS = 2 * SCALES
-
-LAYOUT = np.dtype(
+GRID = np.dtype(
     [
-        ("done", "i8"),
-        ("scales", "i8"),
-        ("grids", "i8"),
-        ("sections", "f8", (WAVES, 2, 3)),  # gain, a1, a2 of gain * (1 - z^-2) / (1 + a1 z^-1 + a2 z^-2)
-        ("delays", "f8", (WAVES, 2, 2)),
-        ("profile", "f8", SIGNALS),
-        ("waves", "f8", (SIGNALS, HOP)),
-        ("sums", "f8", (SIGNALS, HOP + 1, 3)),  # before each sample of this hop, and after the last
-        ("length", "i8", _GRIDS),
-        ("scale", "i8", _GRIDS),
-        ("first_edge", "i8", _GRIDS),
-        ("edge", "i8", _GRIDS),  # the next bound to be reached
-        ("at_edge", "f8", (_GRIDS, SIGNALS, 3)),  # the sums at the last one
-        ("residual", "f8", (SCALES, SIGNALS)),
-        ("covered", "f8", SCALES),  # samples in all of a scale's segments
-        ("slope_weight", "f8", SCALES),
+        ("at_edge", "f8", (3, LANES)),  # the sums at the last bound
+        ("edge", "i8"),  # the next bound to be reached
+        ("first_edge", "i8"),
+        ("length", "i8"),
+        ("scale", "i8"),
+        ("per_level", "f8"),  # what the square of a segment's sum explains,
+        ("per_slope", "f8"),  # and the square of its moment about the centre
     ]
 )
-
-
-def scales_for(samples: int) -> Array:
-    return np.unique(np.geomspace(SHORTEST, samples, SCALES).round().astype(np.int64))
+LAYOUT = np.dtype(
+    [
+        ("sections", "f8", (2, 4, LANES)),  # b0, b2, a1, a2 of (b0 + b2 z^-2) / (1 + a1 z^-1 + a2 z^-2)
+        ("delays", "f8", (2, 2, LANES)),
+        ("profile", "f8", LANES),
+        ("sums", "f8", (HOP + 1, 3, LANES)),  # before each sample of this hop, and after the last
+        ("residual", "f8", (SCALES, LANES)),
+        ("covered", "f8", SCALES),  # samples in all of a scale's segments
+        ("slope_weight", "f8", SCALES),
+        ("scales", "i8"),
+        ("done", "i8"),
+    ]
+)
 
 
 def band_pass(low_hz: float, high_hz: float) -> Array:
@@ -51,88 +53,96 @@ def band_pass(low_hz: float, high_hz: float) -> Array:
     low, high = np.tan(np.pi * np.array([low_hz, high_hz]) / HOP)
     half = (high - low) / 2 * np.exp(0.75j * np.pi)
     analogue = half + np.array([1, -1]) * np.sqrt(half**2 - low * high)
-    poles = (1 + analogue) / (1 - analogue)
-    return np.column_stack([(high - low) / abs(1 - analogue) ** 2, -2 * poles.real, abs(poles) ** 2])
+    poles, gain = (1 + analogue) / (1 - analogue), (high - low) / abs(1 - analogue) ** 2
+    return np.column_stack([gain, -gain, -2 * poles.real, abs(poles) ** 2])
 
 
-def new_dfa(samples: int) -> State:
+def new_dfa(samples: int) -> tuple[State, Array]:
+    """The state and the grids."""
     state = new_state(LAYOUT)
     s = state[0]
-    scales = scales_for(samples)
-    grids = [(scale, n, first) for scale, n in enumerate(scales) for first in sorted({0, samples % n})]
-    s["scales"], s["grids"] = len(scales), len(grids)
-    s["sections"] = [band_pass(*band) for band in WAVES_HZ.values()]
-    for grid, (scale, n, first) in enumerate(grids):
-        s["scale"][grid], s["length"][grid], s["first_edge"][grid], s["edge"][grid] = scale, n, first, first
-        s["covered"][scale] += samples - samples % n
+    s["sections"][:, 0, 0] = 1  # the first lane is the signal itself
+    for lane, band in enumerate(WAVES_HZ.values(), 1):
+        s["sections"][:, :, lane] = band_pass(*band)
+    scales = sorted({round(n) for n in np.geomspace(SHORTEST, samples, SCALES)})
+    grids = []
+    for scale, n in enumerate(scales):
+        for first in sorted({0, samples % n}):
+            grids.append((0, first, first, n, scale, 1 / n, 12 / (n * (n * n - 1))))
+            s["covered"][scale] += samples - samples % n
     centred = np.log(scales) - np.log(scales).mean()
-    s["slope_weight"][: len(scales)] = centred / np.sum(centred**2)
-    return state
+    s["scales"], s["slope_weight"][: len(scales)] = len(scales), centred / np.sum(centred**2)
+    return state, np.array(grids, GRID)
 
 
 @part
-def _filter(s: State, x: Array) -> None:
+def _section(c: Array, x: Any, z1: Any, z2: Any) -> tuple[Any, Any, Any]:
+    """The output and the new delays, in transposed direct form II."""
+    y = load(c[0]) * x + z1
+    return y, z2 - load(c[2]) * y, load(c[1]) * x - load(c[3]) * y
+
+
+@part
+def _integrate(s: State, x: Array, start: int) -> None:
+    """Filter a hop, and fill `sums`."""
+    u1, u2, v1, v2 = load(s.delays[0, 0]), load(s.delays[0, 1]), load(s.delays[1, 0]), load(s.delays[1, 1])
+    y, sum_y, sum_ty, sum_yy = load(s.profile), load(s.sums[HOP, 0]), load(s.sums[HOP, 1]), load(s.sums[HOP, 2])
+    if start == 0:
+        y = sum_y = sum_ty = sum_yy = spread(0.0)
+    _keep(s.sums[0], sum_y, sum_ty, sum_yy)
     for i in range(HOP):
-        s.waves[0, i] = x[i]
-        for wave in range(WAVES):  # independent recursions, so the processor overlaps them
-            value = x[i]
-            for section in range(2):
-                c, z = s.sections[wave, section], s.delays[wave, section]
-                scaled = c[0] * value
-                value = scaled + z[0]
-                z[0] = z[1] - c[1] * value
-                z[1] = -scaled - c[2] * value
-            s.waves[1 + wave, i] = value
-    if abs(s.delays[WAVES - 1, 1, 0]) < 1e-100:  # on a dead lead they would decay into slow, denormal numbers
+        u, u1, u2 = _section(s.sections[0], spread(x[i]), u1, u2)
+        v, v1, v2 = _section(s.sections[1], u, v1, v2)
+        y += v
+        sum_y += y
+        sum_ty += spread(start + i) * y
+        sum_yy += y * y
+        _keep(s.sums[i + 1], sum_y, sum_ty, sum_yy)
+    store(s.profile, y)
+    store(s.delays[0, 0], u1)
+    store(s.delays[0, 1], u2)
+    store(s.delays[1, 0], v1)
+    store(s.delays[1, 1], v2)
+    if abs(s.delays[1, 0, SIGNALS - 1]) < 1e-100:  # on a dead lead they would decay into slow, denormal numbers
         s.delays[:] = 0.0
 
 
 @part
-def _integrate(s: State, start: int) -> None:
-    for signal in range(SIGNALS):
-        sums = s.sums[signal]
-        y, sum_y, sum_ty, sum_yy = s.profile[signal], sums[HOP, 0], sums[HOP, 1], sums[HOP, 2]
-        if start == 0:
-            y, sum_y, sum_ty, sum_yy = 0.0, 0.0, 0.0, 0.0
-        sums[0, 0], sums[0, 1], sums[0, 2] = sum_y, sum_ty, sum_yy
-        for i in range(HOP):
-            y += s.waves[signal, i]
-            sum_y += y
-            sum_ty += (start + i) * y
-            sum_yy += y * y
-            sums[i + 1, 0], sums[i + 1, 1], sums[i + 1, 2] = sum_y, sum_ty, sum_yy
-        s.profile[signal] = y
+def _keep(sums: Array, sum_y: Any, sum_ty: Any, sum_yy: Any) -> None:
+    store(sums[0], sum_y)
+    store(sums[1], sum_ty)
+    store(sums[2], sum_yy)
 
 
 @part
-def _end_segments(s: State, grid: int, start: int) -> None:
+def _end_segments(s: State, grid: State, start: int) -> None:
     """Add the residuals of a grid's segments that end within this hop."""
-    n, edge, at_edge, residual = s.length[grid], s.edge[grid], s.at_edge[grid], s.residual[s.scale[grid]]
-    per_level, per_slope = 1 / n, 12 / (n * (n * n - 1))
+    n, edge, per_level, per_slope = grid.length, grid.edge, spread(grid.per_level), spread(grid.per_slope)
+    from_y, from_ty, from_yy = load(grid.at_edge[0]), load(grid.at_edge[1]), load(grid.at_edge[2])
+    residual = load(s.residual[grid.scale])
     while edge <= start + HOP:
-        i = np.uint64(edge - start)
-        centre = edge - (n + 1) / 2
-        for signal in range(SIGNALS):
-            sum_y, sum_ty, sum_yy = s.sums[signal, i, 0], s.sums[signal, i, 1], s.sums[signal, i, 2]
-            if edge >= n:  # a grid's first edge only starts a segment
-                level = sum_y - at_edge[signal, 0]
-                slope = sum_ty - at_edge[signal, 1] - centre * level
-                residual[signal] += sum_yy - at_edge[signal, 2] - per_level * level**2 - per_slope * slope**2
-            at_edge[signal, 0], at_edge[signal, 1], at_edge[signal, 2] = sum_y, sum_ty, sum_yy
+        sums = s.sums[np.uint64(edge - start)]
+        to_y, to_ty, to_yy = load(sums[0]), load(sums[1]), load(sums[2])
+        if edge >= n:  # a grid's first edge only starts a segment
+            level = to_y - from_y
+            slope = to_ty - from_ty - spread(edge - (n + 1) / 2) * level
+            residual += to_yy - from_yy - per_level * level * level - per_slope * slope * slope
+        from_y, from_ty, from_yy = to_y, to_ty, to_yy
         edge += n
-    s.edge[grid] = edge
+    grid.edge = edge
+    _keep(grid.at_edge, from_y, from_ty, from_yy)
+    store(s.residual[grid.scale], residual)
 
 
 @kernel
-def advance(state: State, x: Array, out: Array, seconds: int) -> None:
+def advance(state: State, grids: Array, x: Array, out: Array, seconds: int) -> None:
     """At the close, `out` is the slope of log fluctuation on log scale, for the signal and each wave."""
     s = state[0]
     while s.done < seconds:
         start = s.done * HOP
-        _filter(s, x[start:])
-        _integrate(s, start)
-        for grid in range(s.grids):
-            if s.edge[grid] <= start + HOP:
+        _integrate(s, x[start:], start)
+        for grid in grids:
+            if grid.edge <= start + HOP:
                 _end_segments(s, grid, start)
         s.done += 1
     if s.done * HOP < len(x):
@@ -142,7 +152,7 @@ def advance(state: State, x: Array, out: Array, seconds: int) -> None:
         for scale in range(s.scales):
             variance = max(s.residual[scale, signal] / s.covered[scale], 1e-300)
             out[signal] += s.slope_weight[scale] * np.log(variance) / 2
-    s.residual[:] = 0.0
-    for grid in range(s.grids):
-        s.edge[grid] = s.first_edge[grid]
+            s.residual[scale, signal] = 0.0
+    for grid in grids:
+        grid.edge = grid.first_edge
     s.done = 0

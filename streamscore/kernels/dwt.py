@@ -4,19 +4,21 @@ import numpy as np
 
 from streamscore.core.arrays import Array
 from streamscore.kernels.jit import State, kernel, new_state, part
+from streamscore.kernels.lanes import LANES, load, store, total
 
 HOP = 100
-TAPS = 8
+TAPS = LANES
 LEVELS = 5
 _LEAD = TAPS - 2  # samples mirrored before the first
 
 LAYOUT = np.dtype(
     [
-        ("done", "i8"),
         ("low", "f8", TAPS),  # oldest sample first
         ("high", "f8", TAPS),
+        ("details", "f8", HOP),
+        ("done", "i8"),
         ("held", "i8", LEVELS + 1),
-        ("queue", "f8", (LEVELS + 1, HOP + 2 * TAPS)),  # each level's input that is not used up; then a5
+        ("queue", "f8", (LEVELS + 1, HOP + 3 * TAPS)),  # each level's input that is not used up; then a5
         ("energy", "f8", LEVELS + 1),  # sum of c^2, for d1 to d5 and a5
         ("weighted", "f8", LEVELS + 1),  # sum of c^2 ln c^2
     ]
@@ -30,11 +32,14 @@ def new_dwt(low: list[float], high: list[float]) -> State:
 
 
 @part
-def _count(s: State, array: int, coefficient: float) -> None:
-    square = coefficient * coefficient
-    if square > 0:
-        s.energy[array] += square
-        s.weighted[array] += square * np.log(square)
+def _count(s: State, array: int, coefficients: Array) -> None:
+    energy, weighted = 0.0, 0.0
+    for i in range(len(coefficients)):
+        square = coefficients[i] * coefficients[i]
+        energy += square
+        weighted += square * np.log(square + 1e-300)
+    s.energy[array] += energy
+    s.weighted[array] += weighted
 
 
 @part
@@ -50,15 +55,12 @@ def _split(s: State, level: int, first: bool, last: bool) -> None:
         held += TAPS - 1
     outputs = (held - _LEAD) // 2
     below = s.queue[level + 1, s.held[level + 1] :]
+    low, high = load(s.low), load(s.high)
     for k in range(outputs):
-        approximation, detail = 0.0, 0.0
-        for j in range(TAPS):
-            approximation += s.low[j] * queue[2 * k + j]
-            detail += s.high[j] * queue[2 * k + j]
-        below[k] = approximation
-        _count(s, level, detail)
-    for i in range(_LEAD + 1):
-        queue[i] = queue[2 * outputs + i]
+        window = load(queue[np.uint64(2 * k) :])
+        below[k], s.details[k] = total(low * window), total(high * window)
+    _count(s, level, s.details[:outputs])
+    store(queue, load(queue[2 * outputs :]))
     s.held[level] = _LEAD if last else held - 2 * outputs
     s.held[level + 1] += outputs
 
@@ -75,8 +77,7 @@ def advance(state: State, x: Array, out: Array, seconds: int) -> None:
         s.done += 1
         for level in range(LEVELS):
             _split(s, level, s.done == 1, s.done * HOP == len(x))
-        for i in range(_LEAD, s.held[LEVELS]):
-            _count(s, LEVELS, s.queue[LEVELS, i])
+        _count(s, LEVELS, s.queue[LEVELS, _LEAD : s.held[LEVELS]])
         s.held[LEVELS] = _LEAD
     if s.done * HOP < len(x):
         return

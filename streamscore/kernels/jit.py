@@ -18,6 +18,8 @@ State = Any
 # Told how many seconds of the epoch have arrived, it catches up. Told that all have, it finishes and starts afresh.
 Advance = Callable[[int], None]
 
+CACHE_LINE = 64  # bytes
+
 # Sums may be reordered, which lets them vectorise. NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
 
@@ -39,7 +41,10 @@ def part(function: Function) -> Function:
 
 
 def new_state(layout: np.dtype) -> State:
-    return np.zeros(1, layout)
+    """Zeros, starting on a cache line, so that no vector at the start of the layout straddles two."""
+    memory = np.zeros(layout.itemsize + CACHE_LINE, np.uint8)
+    first = -memory.ctypes.data % CACHE_LINE
+    return memory[first : first + layout.itemsize].view(layout)
 
 
 def bind(function: Any, *arguments: Any) -> Advance:

@@ -4,11 +4,13 @@ Zero padding keeps energy, so a node that lies wholly inside one band is counted
 """
 
 from bisect import bisect_right
+from typing import Any
 
 import numpy as np
 
 from streamscore.core.arrays import Array
 from streamscore.kernels.jit import State, kernel, new_state, part
+from streamscore.kernels.lanes import LANES, load, spread, store, total
 
 HOP = 100
 TAPS = 40
@@ -21,10 +23,9 @@ _NODES = 31  # 15 splits and 16 leaves
 
 LAYOUT = np.dtype(
     [
-        ("done", "i8"),
-        ("taps", "i8"),  # a loop of unknown length is vectorised; one of known length is only unrolled
         ("low", "f8", TAPS),  # oldest sample first
         ("high", "f8", TAPS),
+        ("done", "i8"),
         ("child", "i8", _NODES),  # the low-pass child, followed by the high-pass one; 0 for a leaf
         ("band", "i8", _NODES),  # for a leaf, from 1; 0 and BANDS + 1 lie outside all bands
         ("held", "i8", _NODES),
@@ -36,7 +37,7 @@ LAYOUT = np.dtype(
 
 def new_packets(low: list[float], high: list[float]) -> State:
     state = new_state(LAYOUT)
-    state["low"], state["high"], state["held"], state["taps"] = low[::-1], high[::-1], _LEAD, TAPS
+    state["low"], state["high"], state["held"] = low[::-1], high[::-1], _LEAD
     nodes = [(0, 2**DEPTH)]  # each one's place in frequency order, and its width
     for node, (place, width) in enumerate(nodes):
         band = bisect_right(BAND_EDGES, place * width)
@@ -50,6 +51,16 @@ def new_packets(low: list[float], high: list[float]) -> State:
 
 
 @part
+def _forty(x: Array) -> Any:
+    return load(x), load(x[LANES:]), load(x[2 * LANES :]), load(x[3 * LANES :]), load(x[4 * LANES :])
+
+
+@part
+def _dot(a: Any, b: Any) -> float:
+    return total(a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4])
+
+
+@part
 def _split(s: State, node: int, last: bool) -> None:
     queue, held, child = s.queue[node], s.held[node], s.child[node]
     if last:
@@ -57,14 +68,12 @@ def _split(s: State, node: int, last: bool) -> None:
         held += TAPS - 1
     outputs = (held - _LEAD) // 2
     lows, highs = s.queue[child, s.held[child] :], s.queue[child + 1, s.held[child + 1] :]
+    low, high = _forty(s.low), _forty(s.high)
     for k in range(outputs):
-        low, high = 0.0, 0.0
-        for j in range(TAPS):
-            low += s.low[j] * queue[2 * k + j]
-            high += s.high[j] * queue[2 * k + j]
-        lows[k], highs[k] = low, high
-    for i in range(_LEAD + 1):
-        queue[i] = 0.0 if last else queue[np.uint64(2 * outputs + i)]
+        window = _forty(queue[np.uint64(2 * k) :])
+        lows[k], highs[k] = _dot(low, window), _dot(high, window)
+    for i, rest in enumerate(_forty(queue[2 * outputs :])):
+        store(queue[i * LANES :], spread(0.0) if last else rest)
     s.held[node] = _LEAD if last else held - 2 * outputs
     s.held[child] += outputs
     s.held[child + 1] += outputs

@@ -32,16 +32,18 @@ def write(rows: Array, wiring: Array, capacity: int, block: Array, count: int) -
     done = 0
     while done < len(block):
         start = (count + done) % capacity
-        size = min(len(block) - done, capacity - start, 64)  # a few frames at a time stay in cache for all leads
+        size = min(len(block) - done, capacity - start, 128)  # a few frames at a time stay in cache for all leads
         for lead in range(len(rows)):
-            wire = wiring[lead]
-            out = rows[lead, start : start + size]
+            wire, out = wiring[lead], rows[lead, start : start + size]
+            plus, scale = block[done:, wire.plus], wire.plus_scale
             for i in range(size):
-                frame = np.uint64(done + i)
-                value = wire.plus_scale * block[frame, wire.plus]
-                if wire.minus_scale:
-                    value -= wire.minus_scale * block[frame, wire.minus]
-                out[i] = value if abs(value) < LARGEST else np.nan
+                out[i] = scale * plus[i]
+            if wire.minus_scale:
+                minus, scale = block[done:, wire.minus], wire.minus_scale
+                for i in range(size):
+                    out[i] -= scale * minus[i]
+            for i in range(size):
+                out[i] = out[i] if abs(out[i]) < LARGEST else np.nan
             for i in range(min(size, overlap - start)):
                 rows[lead, capacity + start + i] = out[i]
         done += size
