@@ -9,6 +9,7 @@ from replay import Recording
 from streamscore.core.arrays import Array
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.montage import LeadChoice
+from streamscore.core.roles import Role
 from streamscore.core.text import printable
 from streamscore.staging.coimbra import epochs_to_learn, is_unlearnt, with_map
 from streamscore.staging.kohonen import FEWEST_EPOCHS, KohonenMap
@@ -56,7 +57,9 @@ def _learn(name: str, model: Model, first: Callable[[int | None], Table]) -> Mod
         )
     found = KohonenMap.of(learnt)
     if found.caveat:
-        remedy = "" if found.named else ", so every epoch is ?. Give a rodent's recording with both, or a saved map"
+        remedy = "" if Role.EMG in found.leads else ". If a channel holds EMG or its envelope, name it with --emg"
+        if not found.named:
+            remedy = ", so every epoch is ?. Give a rodent's EEG and EMG with both states, or a saved map"
         logging.getLogger("streamscore").warning(f"{name}: {found.caveat}{remedy}.")
     return replace(learnt, trained_on=f"{name}, {learnt.trained_on}")
 

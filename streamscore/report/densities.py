@@ -28,8 +28,8 @@ def densities_figure(model: Model) -> Figure:
             last = np.max(location + REACH * scale)
             y = np.linspace(np.min(location - REACH * scale), min(last, 0) if is_share else last, 400)
             for state, a, b in zip(densities.states, location, scale, strict=True):
-                style = {"color": _COLOURS[state], "ls": "--" if state == wang.ARTIFACT else "-"}
-                axes.plot(np.exp(y), b / (np.pi * ((y - a) ** 2 + b**2)), label=state, **style)
+                line = "--" if state == wang.ARTIFACT else "-"
+                axes.plot(np.exp(y), b / (np.pi * ((y - a) ** 2 + b**2)), line, label=state, color=_COLOURS[state])
                 axes.plot(np.exp(a), 1 / (np.pi * b), "o", ms=4, color=_COLOURS[state])
             axes.set_title(list(wang.PARAMETERS.values())[parameter], loc="left")
             axes.set(xlabel="share of 0.5-25 Hz" if is_share else "RMS, in the training data's unit", ylim=(0, None))

@@ -45,19 +45,24 @@ def map_figure(model: Model) -> Figure:
     found = KohonenMap.of(model)
     planes = _landmarks(found.levels)
     with house_style():
-        figure = Figure(figsize=(WIDTH, 3.7), layout="constrained")
+        figure = Figure(figsize=(WIDTH, 4.1), layout="constrained")
         first, *others = figure.subplots(1, 1 + len(planes))
         _activation(first, found, found.hits, largest=170)
+        first.set_anchor("S")
         for axes, (title, plane) in zip(others, planes.items(), strict=True):
             image = axes.imshow(np.exp(plane).reshape(SIDE, SIDE), POWER_COLOURS, norm="log")
             bar = figure.colorbar(image, location="bottom", shrink=0.8)
             ticks = np.exp(np.linspace(plane.min(), plane.max(), 3)).tolist()
-            bar.set_ticks(ticks, labels=[f"{tick:.3g}" for tick in ticks])
+            bar.set_ticks(ticks, labels=[_plain(tick) for tick in ticks])
             bar.minorticks_off()
             axes.set_title(title, loc="left")
             axes.set_axis_off()
         _legend(figure, found)
     return figure
+
+
+def _plain(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}"
 
 
 def _landmarks(log_rows: Array) -> dict[str, Array]:
@@ -74,7 +79,7 @@ def _over_time(panels: Array, run: MapRun, traces: dict[str, Array], chosen: sli
     panels[0].imshow(strip, aspect="auto", extent=(0, epochs * step, 0, 1))
     odd = (np.flatnonzero(run.unusual) + 0.5) * step
     panels[0].plot(odd, np.full(len(odd), 1.25), "v", ms=4, color=ALERT)
-    panels[0].set(yticks=[], ylim=(0, 1.5), ylabel="Stage")
+    panels[0].set(yticks=[], ylim=(0, 1.5))
     panels[0].set_title(f"Unusual epochs (triangles): {len(odd)}", loc="right", fontsize=8.5)
     groups = np.arange(epochs) // max(epochs // POINTS, 1)
     time = np.bincount(groups, np.arange(epochs) + 0.5) / np.bincount(groups) * step
@@ -82,7 +87,9 @@ def _over_time(panels: Array, run: MapRun, traces: dict[str, Array], chosen: sli
         known = np.bincount(groups, np.isfinite(values))
         mean = np.bincount(groups, np.nan_to_num(values)) / np.where(known, known, np.nan)
         axes.semilogy(time, np.exp(mean), color=INK, lw=0.6)
-        axes.set_ylabel(title)
+        ticks = np.exp([np.nanmin(mean), np.nanmax(mean)]).tolist()
+        axes.set_yticks(ticks, [_plain(tick) for tick in ticks])
+        axes.set_ylabel(title.replace(" ", "\n", 1), rotation=0, ha="right", va="center")
         axes.minorticks_off()
         if chosen.stop - chosen.start < epochs:
             axes.axvspan(chosen.start * step, chosen.stop * step, color=INK, alpha=0.1, lw=0)
@@ -97,7 +104,7 @@ def _grid(axes: Axes, found: KohonenMap, title: str) -> None:
 
 
 def _activation(axes: Axes, found: KohonenMap, hits: Array, largest: float = 850) -> None:
-    _grid(axes, found, f"Activation (the largest: {hits.max()} epochs)")
+    _grid(axes, found, f"Activation (largest: {hits.max()})")
     rows, columns = np.divmod(np.arange(len(hits)), SIDE)
     axes.scatter(columns, rows, largest * hits / max(hits.max(), 1), [COLOURS[stage] for stage in found.stages], lw=0)
 

@@ -25,9 +25,10 @@ NOVELTY = 0.7  # the weight of an epoch in the filter: the tree makes the same m
 CONFUSED = {"light": (Stage.N1, Stage.REM), "deep": (Stage.N2, Stage.N3, Stage.N4)}
 
 
-def confused_among(stages: Sequence[Stage]) -> dict[str, Array]:
-    """The places in `stages` of those that each perceptron tells apart."""
-    groups = {name: [stages.index(stage) for stage in group if stage in stages] for name, group in CONFUSED.items()}
+def confused_among(stages: Sequence[Stage], tree: Tree) -> dict[str, Array]:
+    """The places in `stages` of those that each perceptron tells apart, as far as the tree has met them."""
+    met = [stage for stage, count in zip(stages, tree.counts[0], strict=True) if count]
+    groups = {name: [stages.index(stage) for stage in group if stage in met] for name, group in CONFUSED.items()}
     return {name: np.array(group) for name, group in groups.items() if len(group) > 1}
 
 
@@ -48,7 +49,7 @@ class FaragStager(FilteredStager):
         self._shares = self._tree.counts / self._tree.counts.sum(axis=1, keepdims=True)
         self._settlers = [
             (group, Perceptron.of(model, name, len(INPUTS), len(group)))
-            for name, group in confused_among(model.stages).items()
+            for name, group in confused_among(model.stages, self._tree).items()
         ]
         self._tree.leaves(np.zeros(self._columns.shape))
 

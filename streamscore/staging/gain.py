@@ -49,9 +49,9 @@ def fit_gain(shape: Array, level: Array, recording: Array) -> tuple[Array, Array
 class Gain:
     """The running median of what the shape leaves unexplained."""
 
-    def __init__(self, model: Model, name: str, bands: int) -> None:
+    def __init__(self, model: Model, name: str, bands: int, tolerance: float = TOLERANCE) -> None:
         fitted = checked_array(model, name, (bands + 2,))
-        self._slopes, self._reference, self._tolerance = fitted[:-2], float(fitted[-2]), TOLERANCE * float(fitted[-1])
+        self._slopes, self._reference, self._tolerance = fitted[:-2], float(fitted[-2]), tolerance * float(fitted[-1])
         self._memory = MEMORY_SECONDS // model.epoch_seconds
         self._recent: deque[float] = deque()
         self._ranked: list[float] = []
@@ -64,6 +64,13 @@ class Gain:
             insort(self._ranked, residual)
             if len(self._recent) > self._memory:
                 del self._ranked[bisect_left(self._ranked, self._recent.popleft())]
+        return self.value
+
+    def __len__(self) -> int:
+        return len(self._ranked)
+
+    @property
+    def value(self) -> float:
         gain = _middle(self._ranked)
         return gain**5 / (gain**4 + self._tolerance**4 + 1e-300)
 

@@ -17,12 +17,6 @@ ONE_LEAD = tuple(f"kerkeni_{band}" for band in ("delta", "theta", "alpha", "sigm
 TWO_LEADS = (*ONE_LEAD, *(Role.OCCIPITAL.prefix + name for name in ONE_LEAD))
 
 
-def no_second_lead() -> StreamscoreError:
-    return StreamscoreError(
-        "Two EEG leads are needed, but there is only one. Name both, as in --eeg C3,C4, or use a model of one lead."
-    )
-
-
 class KerkeniStager(FilteredStager):
     """A model of two leads also has a perceptron for the first alone, for the epochs in which the second is dead."""
 
@@ -31,7 +25,10 @@ class KerkeniStager(FilteredStager):
         self._choices = [(find_columns(names, ONE_LEAD, "kerkeni"), Perceptron.of(model, "one", 5, len(model.stages)))]
         if Role.OCCIPITAL in model.feature_sets:
             if TWO_LEADS[-1] not in names:
-                raise no_second_lead()
+                raise StreamscoreError(
+                    "This model reads two EEG leads, and only one was found. "
+                    "Name both, as in --eeg C3,C4, or train a model of one with --leads eeg."
+                )
             both = find_columns(names, TWO_LEADS, "kerkeni"), Perceptron.of(model, "two", 10, len(model.stages))
             self._choices.insert(0, both)
 

@@ -10,7 +10,7 @@ from streamscore.core.roles import Role
 from streamscore.core.stage import RODENT, Stage
 from streamscore.kernels.coimbra import best_unit, organise
 from streamscore.staging.checks import checked_array, damaged
-from streamscore.staging.clusters import memberships
+from streamscore.staging.clusters import NREM, memberships
 from streamscore.staging.gain import fit_gain, logs
 from streamscore.staging.model import Model
 
@@ -144,6 +144,12 @@ def learn_map(recordings: Sequence[Array], seed: int = 0) -> dict[str, Array] | 
         return np.column_stack([table[:, DELTA], table[:, THETA] - table[:, DELTA], *muscle])
 
     learnt = replace(learnt, memberships=memberships(landmarks(learnt.levels), landmarks(tame), best))
+    in_nrem = learnt.memberships[best].argmax(axis=1) == NREM
+    in_nrem |= not in_nrem.any()  # a map without names scores nothing, and any gain will do
+    shape = spectral_shape(rows[in_nrem])
+    arrays["nrem_delta"] = np.asarray(np.percentile(shape[:, 0], 25))
+    for role in leads:
+        arrays[f"{role}_nrem_gain"], _ = fit_gain(shape, rows[in_nrem, LEADS[role][1].start], np.zeros(len(shape)))
     totals = hits @ learnt.memberships + 1e-3
     transitions = TRANSITIONS / TRANSITIONS.sum(axis=1, keepdims=True)
     return {**arrays, **learnt.arrays(), "transitions": transitions, "prior": totals / totals.sum()}

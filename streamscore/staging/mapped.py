@@ -12,11 +12,15 @@ from streamscore.core.roles import Role
 from streamscore.core.stage import Stage
 from streamscore.kernels.coimbra import best_unit
 from streamscore.staging.bayes import FilteredStager
-from streamscore.staging.checks import find_columns
+from streamscore.staging.checks import checked_array, find_columns
+from streamscore.staging.clusters import BOUT
 from streamscore.staging.gain import Gain, logs
 from streamscore.staging.kohonen import COLUMNS, LEADS, KohonenMap, spectral_shape
 from streamscore.staging.model import Model
 from streamscore.staging.perceptron import as_evidence
+
+CLOSE_EPOCHS = 10  # of NREM, after which the close estimate of a gain replaces the rough one
+CLOSE_TOLERANCE = 1.0  # in spreads of one such epoch
 
 
 def map_places(names: Sequence[str]) -> Array:
@@ -29,6 +33,30 @@ def picked(features: Array, places: Array) -> Array:
     return np.where(places >= 0, features[..., places], np.nan)
 
 
+class _Gains:
+    """Each lead's gain against that in learning. Muscle tone is steady in NREM only, where it is measured closely."""
+
+    def __init__(self, model: Model, leads: Sequence[Role]) -> None:
+        self._rough = {role: Gain(model, f"{role}_gain", 3) for role in leads}
+        self._close = {role: Gain(model, f"{role}_nrem_gain", 3, CLOSE_TOLERANCE) for role in leads}
+        self._nrem_delta = float(checked_array(model, "nrem_delta", ()))
+        self._slow_epochs = 0  # in a row; a moving animal has slow artifacts too, but not for long
+
+    def remove_from(self, log_row: Array) -> None:
+        shape = spectral_shape(log_row)
+        self._slow_epochs = self._slow_epochs + 1 if shape[0] >= self._nrem_delta else 0
+        for role, close in self._close.items():
+            scaled = LEADS[role][1]
+            rough = self._rough[role].update(shape, log_row[scaled.start])
+            if self._slow_epochs >= BOUT:
+                close.update(shape, log_row[scaled.start])
+            log_row[scaled] -= close.value if len(close) >= CLOSE_EPOCHS else rough
+
+    def forget(self, role: Role) -> None:
+        self._rough[role].forget()
+        self._close[role].forget()
+
+
 class MapStager(FilteredStager):
     def __init__(self, model: Model, names: Sequence[str]) -> None:
         super().__init__(model, names)
@@ -39,7 +67,7 @@ class MapStager(FilteredStager):
                     f"The map was learnt with {'an EMG' if role is Role.EMG else 'a second EEG'} lead, and this input "
                     f"has none. Name it with {remedy}, or learn a new map with --model coimbra."
                 )
-        self._gains = {role: Gain(model, f"{role}_gain", 3) for role in self.map.leads}
+        self._gains = _Gains(model, self.map.leads)
         self._evidence = as_evidence(self.map.memberships, self.prior) * self.map.memberships.any(axis=0)
         self._named, self.status = self.map.named, self.map.caveat
         self.unit: int | None = None
@@ -50,17 +78,14 @@ class MapStager(FilteredStager):
         self.unit, self.marks = None, frozenset()
         if np.isnan(row[LEADS[Role.EEG][0]].sum()):
             return None
-        shape = spectral_shape(row)
-        for role, gain in self._gains.items():
-            scaled = LEADS[role][1]
-            row[scaled] -= gain.update(shape, row[scaled.start])
+        self._gains.remove_from(row)
         self.unit, distance = best_unit(self.map.weights, self.map.vectors(row))
         if distance > self.map.limit:
             self.marks = frozenset({UNUSUAL})
         return self._evidence[self.unit] if self._named else None
 
     def rebase(self) -> None:
-        self._gains[Role.EEG].forget()
+        self._gains.forget(Role.EEG)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,6 @@ from streamscore.learning.options import Options, Setting
 from streamscore.learning.perceptron import back_propagation, fit_perceptron
 from streamscore.staging.farag import COLUMNS, INPUTS, SECONDS, confused_among, perceptron_inputs
 from streamscore.staging.model import Model
-from streamscore.staging.perceptron import Perceptron
 
 FEATURE_SETS = {Role.EEG: ("dfa", "farag")}
 EPOCH_SECONDS = SECONDS
@@ -34,14 +33,11 @@ def fit(nights: Sequence[Night], options: Options) -> Model:
     tree = grow_tree(rows, labels, len(table.stages), settings["leaf"], settings["confidence"])
     options.progress(0.5)
     arrays = table.priors() | tree.arrays()
-    for name, group in confused_among(table.stages).items():
+    for name, group in confused_among(table.stages, tree).items():
         among = np.isin(labels, group)
-        if among.any():
-            inputs, places = perceptron_inputs(rows[among]), (labels[among, None] == group).argmax(axis=1)
-            shape = len(group), settings["hidden"]
-            network = fit_perceptron(inputs, places, *shape, settings["decay"], options.seed, back_propagation)
-        else:  # the tree never asks it
-            network = Perceptron(np.zeros((len(INPUTS) + 1, 1)), np.zeros((2, len(group))))
+        inputs, places = perceptron_inputs(rows[among]), (labels[among, None] == group).argmax(axis=1)
+        units, decay = settings["hidden"], settings["decay"]
+        network = fit_perceptron(inputs, places, len(group), units, decay, options.seed, back_propagation)
         arrays |= network.arrays(name)
     columns = tuple(dict.fromkeys(COLUMNS))
     return Model("farag", table.stages, EPOCH_SECONDS, columns, FEATURE_SETS, arrays, settings=settings)

@@ -1,4 +1,4 @@
-"""Training Kerkeni's perceptron."""
+"""Training Kerkeni's perceptron: on two leads if every night has them, and otherwise on one."""
 
 from collections.abc import Sequence
 
@@ -9,23 +9,20 @@ from streamscore.learning.night import Night
 from streamscore.learning.options import Options, Setting
 from streamscore.learning.perceptron import back_propagation, fit_perceptron
 from streamscore.staging.gain import logs
-from streamscore.staging.kerkeni import ONE_LEAD, TWO_LEADS, no_second_lead
+from streamscore.staging.kerkeni import ONE_LEAD, TWO_LEADS
 from streamscore.staging.model import Model
 
 FEATURE_SETS = {Role.EEG: ("kerkeni",), Role.OCCIPITAL: ("kerkeni",)}
-LEADS = (Role.EEG,)
 EPOCH_SECONDS = 30
 SETTINGS = {"hidden": Setting(6, 1, 100), "decay": Setting(0.3)}
 
 
 def fit(nights: Sequence[Night], options: Options) -> Model:
     table = Labelled(nights, "kerkeni")
-    two = Role.OCCIPITAL in (options.leads or ())
-    if two and not any(TWO_LEADS[-1] in night.names for night in nights):
-        raise no_second_lead()
+    two = all(TWO_LEADS[-1] in night.names for night in nights)
 
     def fitted(name: str, columns: Sequence[str]) -> dict[str, Array]:
-        inputs, labels = table.usable(logs(table.columns(columns, optional=columns is TWO_LEADS)))
+        inputs, labels = table.usable(logs(table.columns(columns)))
         units, decay = options.settings["hidden"], options.settings["decay"]
         network = fit_perceptron(inputs, labels, len(table.stages), units, decay, options.seed, back_propagation)
         return network.arrays(name)

@@ -29,7 +29,7 @@ EPOCH_SECONDS = 30
 
 SPOILT_SECONDS = 2  # of a segment's five, to label it an artifact
 CLOSED_ALPHA = np.log(0.25)  # a waking segment with this share of alpha has the eyes closed
-FEWEST = 12  # segments to fit a density to; a state with fewer takes that of all states together, and tells nothing
+FEWEST = 12  # segments to fit a density to; a state with fewer takes that of all wake, or of all states together
 _SPOILT = tuple(f"wang_spoilt_{segment}" for segment in range(wang.SEGMENTS))
 
 
@@ -41,14 +41,17 @@ def fit(nights: Sequence[Night], options: Options) -> Model:
     values = by_epoch.transpose(1, 0, 2).reshape(len(wang.PARAMETERS), -1)
     names = wang.states_of(table.stages)
     states = _states(table, values, spoilt)
+    eyes = wang.EYES_OPEN, wang.EYES_CLOSED
+    awake = np.isin(states, [names.index(name) for name in eyes])
 
     location, scale = np.zeros((2, len(values), len(names)))
     for parameter, row in enumerate(values):
         known = np.isfinite(row) & (states >= 0)
         if known.sum() >= FEWEST:
-            for state in range(len(names)):
-                own = known & (states == state)
-                fitted = fit_cauchy(row[own if own.sum() >= FEWEST else known])
+            for state, name in enumerate(names):
+                kin = awake if name in eyes else known
+                choices = (known & (states == state), known & kin, known)
+                fitted = fit_cauchy(row[next(rows for rows in choices if rows.sum() >= FEWEST)])
                 location[parameter, state], scale[parameter, state] = fitted
     if not scale.any():
         raise StreamscoreError("The wang method has too few scored epochs with signal to fit a density. Add nights.")
