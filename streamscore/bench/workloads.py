@@ -6,10 +6,9 @@ import numpy as np
 
 from replay import synthetic_night, synthetic_rodent
 from streamscore.bench.latency import Workload
-from streamscore.core.channels import Channel
+from streamscore.core.channels import Channel, check_rate
 from streamscore.core.montage import LeadChoice
 from streamscore.core.stage import Stage
-from streamscore.engine.extract import check_rate
 from streamscore.engine.files import AUTOMATIC, open_source
 from streamscore.staging.model import Model
 

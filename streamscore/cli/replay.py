@@ -43,6 +43,7 @@ def replay(
     """
     from streamscore.core.montage import LeadChoice
     from streamscore.engine.files import open_source
+    from streamscore.engine.learn import ready_for
     from streamscore.engine.plan import Plan
     from streamscore.outputs.triggers import Rule
     from streamscore.sources.playback import Playback
@@ -51,7 +52,7 @@ def replay(
     chosen = chosen_model(model, no_filter, learn_minutes)
     source = Playback(open_source(file, chosen, choice), speed)
     plan = Plan(
-        chosen,
+        ready_for(file, chosen, choice),
         choice,
         out=out,
         features=features,

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from streamscore.sources.base import Source
     from streamscore.staging.model import Model
 
+TURN_SECONDS = 0.001  # the longest that drawing the screen may keep the interpreter from an epoch that is closing
 LAST_WORDS_SECONDS = 5.0  # once the files are finished, how long a frozen terminal may keep a stopped run alive
 
 
@@ -40,6 +41,7 @@ def watch(sources: Sequence["Source"], plans: Sequence["Plan"], plain: bool, exp
     from streamscore.outputs.results import is_stream
 
     warm_up(plans[0].model)
+    sys.setswitchinterval(TURN_SECONDS)
     piped = any(plan.out and is_stream(plan.out) for plan in plans)
     plain = plain or piped or not sys.stdout.isatty() or os.environ.get("TERM") == "dumb"
     stop, several = threading.Event(), len(sources) > 1

@@ -8,6 +8,7 @@ from enum import Enum, auto
 import numpy as np
 
 from streamscore.core.arrays import Array
+from streamscore.core.errors import StreamscoreError
 
 LOWEST_RATE, HIGHEST_RATE = 64, 32768  # Hz
 
@@ -41,6 +42,14 @@ _EMG = re.compile(r"emg|chin|ment|neck|nuchal")
 _EEG = re.compile(r"eeg|ecog|frontal|central|parietal|occipital")
 _NUMBERED = re.compile(r"(?:exg)? ?(?:ch|chan|channel)? ?\d*")
 _TYPES = {"eeg": Kind.EEG, "exg": Kind.EEG, "ecog": Kind.EEG, "eog": Kind.EOG, "emg": Kind.EMG}
+
+
+def check_rate(rate: float) -> None:
+    if not LOWEST_RATE <= rate <= HIGHEST_RATE:
+        raise StreamscoreError(
+            f"A sampling rate of {rate:g} Hz is out of range. Record or resample the EEG at "
+            f"{LOWEST_RATE} to {HIGHEST_RATE} Hz."
+        )
 
 
 def words(label: str) -> list[str]:

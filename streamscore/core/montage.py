@@ -164,7 +164,7 @@ class _Board:
         if len(self._leads) > 1 and is_numbered(eeg.label):
             return "The labels do not say where the electrodes lie: choose another with --eeg."
         if len(sites(eeg.label)) == 1 and len(self.of_kind(Kind.EEG)) > 1:
-            return "If the amplifier gives unreferenced channels, name the reference too: --eeg A-B."
+            return "If it is unreferenced, name a reference: --eeg A-B."
         return ""
 
     def named(self, text: str | None, option: str, most: int) -> list[Lead]:

@@ -20,11 +20,13 @@ from streamscore.engine.resume import Past
 from streamscore.engine.scorer import Scorer
 from streamscore.outputs.base import Output
 from streamscore.outputs.publisher import Publisher
-from streamscore.outputs.recorder import Recorder, recording_paths
+from streamscore.outputs.recorder import Recorder
 from streamscore.outputs.table import EventLog, Table
 from streamscore.outputs.triggers import Triggers
 from streamscore.sources.base import Source
 from streamscore.staging.store import save_model
+
+STATUS_SECONDS = 300  # of signal, between events on the progress of a model that is learning
 
 
 class Bed:
@@ -41,6 +43,7 @@ class Bed:
         self._scorer: Scorer | None = None
         self._recorder: Recorder | None = None
         self._lost: set[str] = set()
+        self._status = ""
         self._attach(*outputs, *([EventLog(plan.log)] if plan.log else []))
 
     def run(self, stop: threading.Event) -> None:
@@ -84,9 +87,8 @@ class Bed:
             self._recorder = Recorder(plan.record, source.rate, source.channels, plan.choice.unit, self.say)
             if past.path:
                 self._recorder.resume(past.path)
-            else:  # the plan's check has let these go
-                for path in recording_paths(plan.record):
-                    path.unlink(missing_ok=True)
+            elif plan.record.is_file():  # it would outlive a new recording that starts as BDF
+                plan.record.unlink()
         if plan.out:
             self._attach(Table(plan.out, plan.model.stages, scorer.feature_names if plan.features else (), past.epochs))
         if self._recorder:
@@ -170,6 +172,11 @@ class Bed:
         if (lead := scorer.extractor.eeg.lead) is not self._lead:
             self.say(f"Switched from {self._lead.label} to {lead.label}", Level.MARK)
             self._lead = lead
+        status = scorer.stager.status if epoch.stage is Stage.UNSCORED else ""
+        if status != self._status and (not self._status or epoch.end % STATUS_SECONDS < epoch.duration):
+            self._status = status
+            if status:
+                self.say(status)
 
     def _finish(self, stop: threading.Event) -> None:
         settled: Sequence[Stage] = self._scorer.settled() if self._scorer else ()

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamscore.core.arrays import Array
-from streamscore.core.channels import HIGHEST_RATE, LOWEST_RATE
+from streamscore.core.channels import check_rate
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.montage import Montage
 from streamscore.core.roles import Role
@@ -22,14 +22,6 @@ SHORTEST_EPOCH, LONGEST_EPOCH = 4, 300  # seconds; the shortest is one Welch fra
 _FLOATS = frozenset({np.dtype(np.float32), np.dtype(np.float64)})
 
 Closed = TypeVar("Closed")
-
-
-def check_rate(rate: float) -> None:
-    if not LOWEST_RATE <= rate <= HIGHEST_RATE:
-        raise StreamscoreError(
-            f"A sampling rate of {rate:g} Hz is out of range. Record or resample the EEG at "
-            f"{LOWEST_RATE} to {HIGHEST_RATE} Hz."
-        )
 
 
 class Extractor:

@@ -8,11 +8,12 @@ import numpy as np
 
 from replay import Recording
 from streamscore.core.arrays import Array
+from streamscore.core.channels import check_rate
 from streamscore.core.epoch import Epoch
 from streamscore.core.montage import LeadChoice
 from streamscore.core.night import ScoredNight
 from streamscore.core.roles import Role
-from streamscore.engine.extract import Extractor, check_rate
+from streamscore.engine.extract import Extractor
 from streamscore.engine.scorer import Scorer
 from streamscore.sources.file import FileSource
 from streamscore.staging.model import Model

@@ -46,7 +46,7 @@ class Plan:
         nights = [*([self.out] if self.out else []), *(recording_paths(self.record) if self.record else [])]
         others = [path for path in (self.log, self.save_model) if path]
         places = [path.resolve() for path in (*nights, *others)] + list({path.resolve() for path in inputs})
-        if twice := [place for place in places if places.count(place) > 1]:
+        if twice := [place for place in places if places.count(place) > 1 and not place.is_char_device()]:
             raise StreamscoreError(f"{twice[0]} is named for two jobs. Give each file a name of its own.")
         for path in (*nights, *others):
             claim(path, self.force or self.resume or path == self.log)

@@ -65,7 +65,7 @@ class Monitor:
 
     def frame(self, width: int, height: int) -> Lines:
         keys = "q quit  h help  l lights"
-        keys += "  space pause  +/- speed" if self._controls.pacer else "  n/p bed  0 all" * (len(self._states) > 1)
+        keys += "  p pause  +/- speed" if self._controls.pacer else "  n/p bed  0 all" * (len(self._states) > 1)
         if self._help:
             return screens.help_screen(self._states, width, height)
         if (bed := self._bed) is None:

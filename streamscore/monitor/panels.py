@@ -39,8 +39,6 @@ def time_in_stage(state: BedState) -> str:
 
 
 def caption(state: BedState, now: Glance) -> Text:
-    if now.model_status:
-        return Text(now.model_status, "bold")
     if not state.last:
         return Text(f"The first stage comes at {state.epoch_seconds} s", QUIET)
     last = state.last

@@ -18,7 +18,7 @@ Keys
   q, Ctrl-C   finish the files and quit
   h or ?      show or hide this help
   l           mark lights off, and then lights on
-  space       pause a replay, or go on
+  space or p  pause a replay, or go on
   + and -     double or halve its speed
   n and p     the next or previous bed; 1 to 9 choose one, and 0 is the overview
 
@@ -43,11 +43,12 @@ def bed_screen(state: BedState, width: int, height: int, keys: str, colour: bool
     # What is left goes to the spectrogram, the trace and the events, less the axis, the leads and the footer.
     spare = height - len(top) - len(night) - 3 - 2 * roomy
     events = max(1, spare // 4)
-    waves = max(3, (spare - events) // 2, min(10, spare - events - 2) if now.map else 0)
+    waves = max(3, (spare - events) // 2, len(now.map.stages) - events - 1 if now.map else 0)
     strip = max(1, min(spare - events - waves, 12))
     side = 36 if width >= 120 else 24
     middle = [*night, *axis.spectrogram(strip, colour), axis.clock(), *[Text()] * roomy]
-    parts = [(panels.trace(now, width - side - 2, waves), width - side), (panels.bands(state, side, waves), side)]
+    room = width - side - MAP_WIDTH * bool(now.map)
+    parts = [(panels.trace(now, room - 2, waves), room), (panels.bands(state, side, waves), side)]
     lower = [*beside(parts, waves), *[Text()] * roomy, panels.leads(state, now), *panels.events(state, events)]
     if now.map:
         lower = beside([(lower, width - MAP_WIDTH), ([], 2), (panels.kohonen(now.map), MAP_WIDTH - 2)], len(lower))
@@ -100,7 +101,7 @@ def _header(state: BedState, now: Glance, width: int, roomy: bool) -> Lines:
         return [*blank, _banner("; ".join(alarms), width), *blank]
     lights = "" if state.lights_off is None else "lights off   " if state.lights_on is None else "lights on   "
     notes = Text.assemble(panels.agreement(state), "   ", lights, (elapsed(now.seconds), "bold"))
-    return [spread(Text(state.name, "bold"), notes, width), *[Text()] * roomy]
+    return [spread(Text.assemble((state.name, "bold"), "   ", now.model_status), notes, width), *[Text()] * roomy]
 
 
 def _present(state: BedState, now: Glance, width: int, roomy: bool) -> Lines:

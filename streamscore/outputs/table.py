@@ -1,7 +1,10 @@
 """The results file and the event log as outputs of a run."""
 
+from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
+from functools import cache, partial
 from pathlib import Path
 
 from streamscore.core.epoch import Epoch
@@ -21,18 +24,28 @@ class Table(Output):
     ) -> None:
         self.name = str(path)
         self._kept = [epoch.stage for epoch in kept]
-        self._writer = ResultsWriter(path, stages, feature_names=feature_names, kept=kept)
+        self._open = cache(partial(ResultsWriter, path, stages, feature_names=feature_names, kept=kept))
+        self._waiting: deque[Epoch] = deque()
+        with suppress(OSError):  # a disk that is full from the start raises its alarm with the first epoch
+            self._open()
 
     def epoch(self, epoch: Epoch) -> None:
         if epoch.index >= len(self._kept):
-            self._writer.write(epoch)
+            self._waiting.append(epoch)
+            self._write_waiting()
 
     def close(self, settled: Sequence[Stage]) -> None:
         stages = [*settled, *self._kept[len(settled) :]]
         for index, called in enumerate(self._kept):
             if stages[index] is Stage.UNSCORED:  # its signal was not kept, so there is no hindsight on it
                 stages[index] = called
-        self._writer.close(stages)
+        self._write_waiting()
+        self._open().close(stages)
+
+    def _write_waiting(self) -> None:
+        writer = self._open()
+        while self._waiting:
+            writer.write(self._waiting.popleft())  # which keeps a row that it cannot write
 
 
 class EventLog(Output):

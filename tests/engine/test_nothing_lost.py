@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import time
+from pathlib import Path
 
 import edfio
 import mne
@@ -146,3 +147,12 @@ def test_one_failing_bed_does_not_disturb_the_others(tmp_path):
         assert [row["stage"] for row in rows(tmp_path / file)] == [
             each.stage for each in score_file(nights[name]).epochs
         ]
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_a_disk_that_is_full_from_the_start_stops_nothing(nap, tmp_path):
+    for name in ("night.csv", "night.edf"):
+        (tmp_path / name).symlink_to("/dev/full")
+    seen = play(nap, tmp_path)
+    assert len(seen.epochs) == 40
+    assert len(seen.bed.state.alarms) == 2

@@ -34,10 +34,9 @@ def recording_paths(path: Path) -> list[Path]:
 
 def existing_recording(path: Path) -> Path | None:
     """The file to resume, if a whole record reached the disk."""
-    for each in recording_paths(path):
-        if each.is_file() and each.stat().st_size and read_header(each).records:
-            return each
-    return None
+    found = [each for each in recording_paths(path) if each.is_file() and each.stat().st_size]
+    newest = max(found, key=lambda each: each.stat().st_mtime, default=None)
+    return newest if newest and read_header(newest).records else None
 
 
 class Recorder(Output):

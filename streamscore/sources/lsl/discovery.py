@@ -7,7 +7,7 @@ from typing import Any
 
 from replay import lsl
 from replay.recording import MAX_CHANNELS, unique
-from streamscore.core.channels import Channel
+from streamscore.core.channels import Channel, check_rate
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.text import listing, printable
 
@@ -69,9 +69,12 @@ def pick(streams: Sequence[Stream], name: str | None) -> Stream | None:
     if len(best) > 1:
         ids = listing(f"{stream.source_id or '(none)'} on {stream.host}" for stream in best)
         raise StreamscoreError(f"Several streams are called {printable(best[0].name)}. Name one by source id: {ids}.")
-    if best and best[0].width > MAX_CHANNELS:
+    if not best:
+        return None
+    if best[0].width > MAX_CHANNELS:
         raise StreamscoreError(f"{best[0]} has more than {MAX_CHANNELS} channels. Send fewer.")
-    return best[0] if best else None
+    check_rate(best[0].rate)
+    return best[0]
 
 
 def describe(stream: Stream, full_info: Any) -> tuple[Channel, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from replay import lsl
 from streamscore.core.arrays import Array
-from streamscore.core.channels import Kind, kinds, needs_probe, probed
+from streamscore.core.channels import HIGHEST_RATE, LOWEST_RATE, Kind, kinds, needs_probe, probed
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.event import Level, Say
 from streamscore.core.text import listing, printable
@@ -162,7 +162,9 @@ class LslSource(Source):
         found = [
             each
             for each in list_streams()
-            if each.is_signal and (each.name, each.type) == (old.name, old.type)
+            if each.is_signal
+            and LOWEST_RATE <= each.rate <= HIGHEST_RATE
+            and (each.name, each.type) == (old.name, old.type)
             if each.uid not in self._others and each.source_id not in self._others
         ]
         if self._inlet and self._inlet.has_samples():
