@@ -48,7 +48,7 @@ class Epoch:
     flags: frozenset[str] = frozenset()
     """The artifacts on any lead in use."""
     features: Mapping[str, float] = field(default_factory=dict)
-    """NaN for a lead that was without signal for more than half of the epoch."""
+    """NaN for a lead whose samples were mostly missing."""
     lead_flags: Mapping[str, frozenset[str]] = field(default_factory=dict)
     """The artifacts by the label of each lead in use, the scored EEG lead first."""
     spectrum: Array | None = field(default=None, compare=False, repr=False)

@@ -170,18 +170,21 @@ class _Board:
     def named(self, text: str | None, option: str, most: int) -> list[Lead]:
         if not text or (text.lower() == "none" and option != "--eeg"):
             return []
-        names = [text] if self._find(text) else text.split(",")
+        names = [text] if any(lead.label == text for lead in self._leads) else text.split(",")
         if len(names) > most:
             raise StreamscoreError(f"{option} takes at most {most}, but '{printable(text)}' names {len(names)} leads.")
         return [self._lead(name.strip(), option) for name in names]
 
     def _lead(self, name: str, option: str) -> Lead:
-        if lead := self._find(name):
-            return lead
+        whole = self._find(name)
+        if whole and len(words(whole.label)) >= len(words(name)):
+            return whole
         for cut in re.finditer("[-:/]", name):
             plus, minus = self._find(name[: cut.start()]), self._find(name[cut.end() :])
             if plus and minus and plus != minus:
                 return plus.less(minus)
+        if whole:
+            return whole
         raise StreamscoreError(f"No channel matches {option} '{printable(name)}'.\n{self._found}")
 
     def _find(self, name: str) -> Lead | None:

@@ -41,7 +41,9 @@ class Extractor:
         columns = {role: [name for each in sets[role].values() for name in each.names] for role in sets}
         self.names = tuple(role.prefix + name for role in columns for name in columns[role])
         self.values = np.zeros(len(self.names))
-        """The features of the epoch that closed last."""
+        """The features of the epoch that closed last, as a model sees them: NaN for a lead without signal."""
+        self.measured = self.values
+        """A new array for each epoch, which keeps what was measured on a lead that is dead but not missing."""
         self.leads: list[LeadPipeline] = []
         column = 0
         for row, (role, lead) in enumerate(montage.leads.items()):
@@ -96,6 +98,10 @@ class Extractor:
             step(self.epoch_seconds)
         for lead in self.leads:
             lead.finish()
+        self.measured = self.values.copy()
+        for lead in self.leads:
+            if not lead.usable:
+                lead.blank()
         result = close()
         if not self.eeg.usable:
             self._fail_over()

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from streamscore.core.arrays import Array
-from streamscore.core.flags import flag_names
+from streamscore.core.flags import GAP, flag_names
 from streamscore.core.montage import Lead
 from streamscore.core.roles import Role
 from streamscore.engine.ring import RingBuffer
@@ -55,8 +55,11 @@ class LeadPipeline:
         """After the steps have closed an epoch."""
         bits, self.usable = self.inspector.verdict.tolist()
         self.flags = flag_names(bits)
-        if not self.usable:
-            self._out[:] = self.spectrum[:] = np.nan
+        if not self.usable and bits & GAP:
+            self.blank()
+
+    def blank(self) -> None:
+        self._out[:] = self.spectrum[:] = np.nan
 
     def take_over(self, lead: Lead, second: int) -> None:
         self.lead = lead

@@ -77,7 +77,7 @@ class Scorer:
             stage,
             NamedValues(self._stage_index, stager.probabilities.copy()),
             flags,
-            NamedValues(self._feature_index, extractor.values.copy()),
+            NamedValues(self._feature_index, extractor.measured),
             lead_flags,
             eeg.spectrum.copy(),
         )

@@ -113,7 +113,7 @@ def trace(now: Glance, width: int, height: int) -> Lines:
 
 def bands(state: BedState, width: int, height: int) -> Lines:
     """Each band's share of the power from 0.5 to 30 Hz, and the DFA exponent."""
-    features = state.last.features if state.last else {}
+    features = state.last.features if state.last and state.spectra[-1] else {}
     powers = [features.get(f"welch_{band}", math.nan) for band in BANDS]
     if not sum(powers) > 0:
         return []

@@ -69,6 +69,13 @@ def test_every_standard_feature_is_on_every_epoch():
         assert dict(epoch.features) == pytest.approx(library(part), rel=1e-6)
 
 
+@pytest.mark.parametrize(("hz", "band"), [(2, "delta"), (10, "alpha"), (20, "beta")])
+def test_a_test_tone_shows_in_its_band(hz, band):
+    features = Scorer(256, ["C3"]).push(50 * np.sin(2 * np.pi * hz * np.arange(15360) / 256))[1].features
+    assert max((name for name in features if name.startswith("welch")), key=features.get) == f"welch_{band}"
+    assert features[f"stft_{band}"] == pytest.approx(50**2 / 2, rel=0.05)
+
+
 def test_units_and_derived_leads():
     x, common = eeg(30), 900 * np.sin(np.arange(3000))
     expected = pytest.approx(dict(Scorer(100, ["C3"]).push(x)[0].features), rel=1e-6)
@@ -85,7 +92,7 @@ def test_more_than_half_without_signal_is_unscored(dead, flag):
     assert [epoch.stage == "?" for epoch in epochs] == [False, False, False, True, False]
     assert [flag in epoch.flags for epoch in epochs] == [False, True, False, True, False]
     assert epochs[3].confidence == 0
-    assert np.isnan(list(epochs[3].features.values())).all()
+    assert set(np.isnan(list(epochs[3].features.values()))) == {flag == "gap"}
 
 
 def test_a_dead_lead_gives_way_to_a_healthy_one_and_can_take_over_again():

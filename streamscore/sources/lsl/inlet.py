@@ -11,7 +11,7 @@ from streamscore.sources.lsl.discovery import Stream, describe, replay_speed
 CONNECT_SECONDS = 3.0
 PULL_SECONDS = 0.1  # the longest wait inside liblsl, and how much signal is gathered before it is worth waking for
 PULL_VALUES = 1 << 15
-FEWEST_BUFFERED = 1 << 18  # samples: a sender may run faster than real time without saying so
+FEWEST_BUFFERED = 1 << 20  # samples: a sender may run faster than real time without saying so
 
 
 class Lost(Exception):
