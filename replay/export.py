@@ -3,13 +3,12 @@
 import math
 import os
 import warnings
-from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 
-from replay.edf import ZERO_IS_MISSING
+from replay.edf import UNDATED, ZERO_IS_MISSING
 from replay.edf.header import PAGE
 from replay.recording import Recording, ReplayError
 
@@ -66,7 +65,7 @@ def write_edf(recording: Recording, path: str | os.PathLike[str]) -> Path:
     with warnings.catch_warnings(action="ignore"), pyedflib.EdfWriter(str(path), len(rates), kind) as writer:
         writer.setDatarecordDuration(seconds)
         writer.setSignalHeaders(headers)
-        writer.setStartdatetime((recording.start or datetime(1985, 1, 1)).replace(microsecond=0))
+        writer.setStartdatetime((recording.start or UNDATED).replace(microsecond=0))
         records, stride = int(recording.duration / seconds + 1e-9), max(1, 30 // seconds)
         for first in range(0, records, stride):
             last, digital = min(first + stride, records), {}

@@ -13,6 +13,7 @@ FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)  # of the signal headers, whic
 MAX_RECORD_BYTES = 1 << 30  # the standard advises 61,440, but some exporters put a whole night in one record
 LARGEST_NUMBER = 1e30  # past this a range is damage, and its square would overflow
 
+UNDATED = datetime(1985, 1, 1)  # the first date of EDF, which writers put where they have none
 ZERO_IS_MISSING = "digital 0 is missing"  # in a signal's reserved field: how a recorder marks lost samples
 MICRO_SIGNS = (b"\x83\xca", b"\xa6\xcc", b"\xe6")  # in Shift JIS, GBK and DOS code pages
 
@@ -167,6 +168,7 @@ def read_header(path: Path) -> Header:
         notes.append("the last record is cut short and was left out")
     if (start := _start(main)) is None:
         notes.append("the start date or time is impossible")
+    start = None if start == UNDATED else start
     discontinuous = main[193:197].upper() == b"DF+D"
     return Header(
         header_bytes, record_bytes, records, seconds, sample_bytes, discontinuous, start, tuple(signals), tuple(notes)

@@ -77,8 +77,7 @@ def _sum_up(beds: Sequence["Bed"], plain: bool) -> None:
     from streamscore.monitor.screens import keepsake
 
     for bed in beds:
-        if bed.screen:
-            bed.screen.join()
+        bed.outputs.wait_for_screen()
     with suppress(OSError):  # the terminal may be closed
         for state in (bed.state for bed in beds if bed.state.calls):
             lines = ["", printable(state.name), *state.statistics().lines(), *filter(None, [agreement(state)])]

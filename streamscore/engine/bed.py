@@ -13,7 +13,8 @@ from streamscore.core.epoch import Epoch
 from streamscore.core.event import LIGHTS_OFF, LIGHTS_ON, Event, Level, elapsed
 from streamscore.core.stage import Stage
 from streamscore.core.text import printable
-from streamscore.engine.dispatch import Dispatcher
+from streamscore.engine.commentary import Commentary
+from streamscore.engine.dispatch import Outputs
 from streamscore.engine.glance import glance
 from streamscore.engine.plan import Plan
 from streamscore.engine.resume import Past
@@ -24,9 +25,8 @@ from streamscore.outputs.recorder import Recorder
 from streamscore.outputs.table import EventLog, Table
 from streamscore.outputs.triggers import Triggers
 from streamscore.sources.base import Source
+from streamscore.sources.lights import lights_in
 from streamscore.staging.store import save_model
-
-STATUS_SECONDS = 300  # of signal, between events on the progress of a model that is learning
 
 
 class Bed:
@@ -37,14 +37,10 @@ class Bed:
         self.state = BedState(source.name, plan.model.stages, plan.model.epoch_seconds)
         self.state.glance = lambda: Glance(trouble=source.trouble)
         self.error: Exception | None = None
-        self.screen = Dispatcher(screen, self._report) if screen else None
-        self._outputs = [self.screen] if self.screen else []
-        self._sample_takers: list[Dispatcher] = []
+        self.outputs = Outputs(self._report, screen)
+        self.outputs.add(*outputs, *([EventLog(plan.log)] if plan.log else []))
         self._scorer: Scorer | None = None
         self._recorder: Recorder | None = None
-        self._lost: set[str] = set()
-        self._status = ""
-        self._attach(*outputs, *([EventLog(plan.log)] if plan.log else []))
 
     def run(self, stop: threading.Event) -> None:
         """Until the source ends, `stop` is set, or something fails: then that is in `error`. Files are finished."""
@@ -78,10 +74,9 @@ class Bed:
         source, plan, state = self.source, self.plan, self.state
         self._scorer = scorer = Scorer(source.rate, source.channels, model=plan.model, **asdict(plan.choice))
         self.say(str(scorer.montage))
-        self._lead = scorer.extractor.eeg.lead
         state.name, state.duration, state.glance = source.name, source.duration, partial(glance, source, scorer)
         if plan.publish:
-            self._attach(Publisher(source.name, plan.model.stages))
+            self.outputs.add(Publisher(source.name, plan.model.stages))
         triggers = Triggers(plan.triggers, source.name, self._fired)
         if plan.record:
             self._recorder = Recorder(plan.record, source.rate, source.channels, plan.choice.unit, self.say)
@@ -90,13 +85,15 @@ class Bed:
             elif plan.record.is_file():  # it would outlive a new recording that starts as BDF
                 plan.record.unlink()
         if plan.out:
-            self._attach(Table(plan.out, plan.model.stages, scorer.feature_names if plan.features else (), past.epochs))
+            self.outputs.add(
+                Table(plan.out, plan.model.stages, scorer.feature_names if plan.features else (), past.epochs)
+            )
         if self._recorder:
-            self._attach(self._recorder)
+            self.outputs.add(self._recorder)
         if past:
             self._recall(past, scorer, triggers)
         if plan.triggers:
-            self._attach(triggers)
+            self.outputs.add(triggers)
         return scorer
 
     def _recall(self, past: Past, scorer: Scorer, triggers: Triggers) -> None:
@@ -116,21 +113,16 @@ class Bed:
             epoch.clock = None if source.clock is None else source.clock + epoch.onset
             triggers.recall(epoch)
             self.state.add(epoch)
-            for each in self._outputs:
-                if isinstance(each.output, Table | Recorder):
-                    each.send("epoch", epoch)
-        for note in past.recording.annotations() if past.recording else ():
-            if note.text == LIGHTS_OFF:
-                self.state.lights_off, self.state.lights_on = min(self.state.lights_off or note.onset, note.onset), None
-            elif note.text == LIGHTS_ON:
-                self.state.lights_on = note.onset
-        self._lead = scorer.extractor.eeg.lead
+            self.outputs.recall(epoch)
+        if past.recording:
+            self.state.lights_off, self.state.lights_on = lights_in(past.recording.annotations())
         source.resume(scorer.extractor.ring.count, past.clock, past.lsl_time)
         self.say(f"Resumed after {elapsed(self._seconds)} of signal", Level.MARK)
 
     def _score(self, scorer: Scorer, stop: threading.Event) -> None:
         extractor, recorder, state = scorer.extractor, self._recorder, self.state
         last = None if self.plan.epochs is None else len(state.calls) + self.plan.epochs
+        commentary = Commentary(scorer, self.say)
         blocks = self.source.samples(lambda: extractor.samples_to_close)
         for block in recorder.primed(blocks) if recorder else blocks:
             state.clock = self.source.clock
@@ -141,67 +133,41 @@ class Bed:
                 epochs = scorer.push(recorder.digitiser.as_stored(piece) if recorder else piece)
                 self._hand_over(piece)
                 if epochs:
-                    self._closed(epochs[0], scorer, time.perf_counter() - arrived)
+                    self._closed(epochs[0], time.perf_counter() - arrived)
+                    commentary.after(epochs[0])
                     if len(state.calls) == last:
                         return
             if self.source.waits:
-                for each in self._sample_takers:
-                    each.keep_up(stop)
+                self.outputs.keep_up(stop)
 
     def _hand_over(self, block: Array) -> None:
         if self._recorder:
             self._recorder.clock = self.source.clock
-        for each in self._sample_takers:
-            each.send("samples", block)
+        self.outputs.samples(block)
 
-    def _closed(self, epoch: Epoch, scorer: Scorer, latency: float) -> None:
+    def _closed(self, epoch: Epoch, latency: float) -> None:
         clock, lsl_time = self.source.clock, self.source.lsl_time
         epoch.clock = None if clock is None else clock + epoch.onset
         epoch.lsl_time = None if lsl_time is None else lsl_time + epoch.onset
-        for each in self._outputs:
-            each.send("epoch", epoch)
+        self.outputs.epoch(epoch)
         self.state.add(epoch)
         self.state.latencies.append(latency)
 
-        lost = {label for label, each in zip(epoch.lead_flags, scorer.extractor.leads, strict=False) if not each.usable}
-        for label in sorted(lost - self._lost):
-            self.say(f"No signal on {label}", Level.ALARM)
-        for label in sorted((self._lost - lost) & epoch.lead_flags.keys()):
-            self.say(f"{label} has signal again")
-        self._lost = lost
-        if (lead := scorer.extractor.eeg.lead) is not self._lead:
-            self.say(f"Switched from {self._lead.label} to {lead.label}", Level.MARK)
-            self._lead = lead
-        status = scorer.stager.status if epoch.stage is Stage.UNSCORED else ""
-        if status != self._status and (not self._status or epoch.end % STATUS_SECONDS < epoch.duration):
-            self._status = status
-            if status:
-                self.say(status)
-
     def _finish(self, stop: threading.Event) -> None:
         settled: Sequence[Stage] = self._scorer.settled() if self._scorer else ()
-        for each in reversed(self._outputs):  # what one has to say as it closes still reaches those attached before
-            if each is not self.screen:
-                each.close(settled, stop)
         if self.plan.save_model and self._scorer:
             self._save_model(self._scorer, self.plan.save_model)
-        if self.screen:
-            self.screen.send("close", settled)
+        self.outputs.close(settled, stop)
 
     def _save_model(self, scorer: Scorer, path: Path) -> None:
         name = str(path)
         try:
-            if model := getattr(scorer.stager, "learnt", lambda: None)():
+            if model := scorer.stager.learnt():
                 save_model(model, path)
             else:
                 self._report(name, f"{name} was not written, since the model has learnt nothing in this run")
         except OSError as error:
             self._report(name, f"Cannot write {name}: {error.strerror}")
-
-    def _attach(self, *outputs: Output) -> None:
-        added = [Dispatcher(output, self._report) for output in outputs]
-        self._outputs = sorted(self._outputs + added, key=lambda each: not each.output.immediate)
-        self._sample_takers += [each for each in added if type(each.output).samples is not Output.samples]
 
     def _report(self, part: str, fault: str) -> None:
         if fault:
@@ -218,5 +184,4 @@ class Bed:
 
     def _tell(self, event: Event) -> None:
         self.state.events.append(event)
-        for each in self._outputs:
-            each.send("event", event)
+        self.outputs.event(event)

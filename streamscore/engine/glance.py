@@ -32,5 +32,5 @@ def glance(source: Source, scorer: Scorer) -> Glance:
         flags,
         tuple(lost),
         scorer.stager.status,
-        getattr(scorer.stager, "view", None),
+        scorer.stager.view,
     )

@@ -1,15 +1,12 @@
 """Gathers what the morning report shows, from a recording or a results file."""
 
 import math
-import re
-from collections.abc import Iterable
 from dataclasses import asdict, replace
 from datetime import datetime, time, timedelta
 from pathlib import Path
 
 import numpy as np
 
-from replay import Annotation
 from streamscore import __version__
 from streamscore.core.epoch import Epoch
 from streamscore.core.errors import StreamscoreError
@@ -25,7 +22,8 @@ from streamscore.engine.scorer import Scorer
 from streamscore.report.content import MARGIN, Example, Morning
 from streamscore.sources.file import FileSource
 from streamscore.sources.hypnograms import Codes, read_expert
-from streamscore.sources.hypnograms.reader import UNKNOWN_START, is_recording
+from streamscore.sources.hypnograms.reader import is_recording
+from streamscore.sources.lights import lights_in
 from streamscore.sources.results import is_results_edf, read_results
 from streamscore.staging.model import Model
 from streamscore.staging.store import load_model
@@ -73,7 +71,7 @@ def _read(path: Path) -> Morning:
         raise StreamscoreError(f"{path.name} holds no epochs, so there is nothing to report. Give a scored night.")
     first = night.epochs[0]
     start = None if first.clock is None else datetime.fromtimestamp(first.clock) - timedelta(seconds=first.onset)
-    return Morning(night, None if start == UNKNOWN_START else start)
+    return Morning(night, start)
 
 
 def _scored(path: Path, name: str | Path | Model, choice: LeadChoice) -> Morning:
@@ -87,9 +85,8 @@ def _scored(path: Path, name: str | Path | Model, choice: LeadChoice) -> Morning
     if recording.notes:
         facts["Notes on the file"] = "; ".join(recording.notes)
     examples = {stage: _example(source, epoch) for stage, epoch in typical_epochs(night).items()}
-    start = None if recording.start == UNKNOWN_START else recording.start
     off, on = lights_in(recording.annotations())
-    return Morning(night, start, None, off, on, examples, facts)
+    return Morning(night, recording.start, None, off, on, examples, facts)
 
 
 def typical_epochs(night: ScoredNight) -> dict[Stage, Epoch]:
@@ -120,18 +117,6 @@ def _example(source: FileSource, epoch: Epoch) -> Example:
         samples -= recording.read([lead.minus], low, high)[:, 0] * (lead.minus_scale or 1)
     samples = np.pad(samples, (low - first, last - high), constant_values=np.nan)
     return Example(epoch, samples, rate, "µV" if lead.calibrated else "")
-
-
-def lights_in(annotations: Iterable[Annotation]) -> tuple[float | None, float | None]:
-    """The first lights off, and the lights on that no later lights off takes back."""
-    off = on = None
-    for mark in annotations:
-        if switch := re.match(r"\s*lights?[ _-]?(off|out|on)\b", mark.text, re.IGNORECASE):
-            if switch[1].lower() == "on":
-                on = mark.onset if on is None else on
-            else:
-                off, on = mark.onset if off is None else off, None
-    return off, on
 
 
 def _moment(given: str | float, start: datetime | None, duration: float) -> float:

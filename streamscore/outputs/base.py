@@ -14,7 +14,7 @@ class Output:
     name = "an output"
     """For the alarm, if it fails."""
     keeps_file = False
-    """A run that is stopped waits for it to close, however long that takes."""
+    """A run waits for it to close however long that takes, and after a resume gives it the earlier epochs again."""
     immediate = False
     """It never blocks, and is called in the scoring thread itself."""
 

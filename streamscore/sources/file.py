@@ -1,7 +1,6 @@
 """A recording as a source of samples."""
 
 from collections.abc import Collection, Iterator, Sequence
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,6 @@ from streamscore.core.montage import LeadChoice, choose_montage
 from streamscore.core.roles import Role
 from streamscore.core.text import printable
 
-UNDATED = datetime(1985, 1, 1)  # what EDF writers put where the start is unknown
 BLOCK_VALUES = 1 << 18  # 2 MB: enough to spread the cost of a read, and little enough to stay in cache
 
 
@@ -40,7 +38,7 @@ class FileSource:
         """Unix time of the first sample."""
         start = self.recording.start
         try:
-            return start.timestamp() if start and start != UNDATED else None
+            return start.timestamp() if start else None
         except (OverflowError, OSError, ValueError):
             return None
 

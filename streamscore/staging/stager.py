@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamscore.core.arrays import Array
+from streamscore.core.mapview import MapView
 from streamscore.core.stage import Stage
 from streamscore.staging.model import Model
 
@@ -21,6 +22,8 @@ class Stager(ABC):
     """Flags that the model itself gives the last epoch."""
     status: str = ""
     """A line for the monitor, such as the progress of learning."""
+    view: MapView | None = None
+    """A map for the monitor to draw."""
 
     def __init__(self, model: Model, names: Sequence[str]) -> None:
         self.model = model
@@ -34,6 +37,10 @@ class Stager(ABC):
     @abstractmethod
     def settled(self) -> list[Stage]:
         """The stage of every epoch so far, with a little hindsight. `?` stays `?`."""
+
+    def learnt(self) -> Model | None:
+        """The model as this night has taught it, for a method that learns while it runs."""
+        return None
 
     def rebase(self) -> None:  # noqa: B027
         """Another lead has taken over as the EEG: forget what was learnt of the old one's gain."""

@@ -14,9 +14,10 @@ from streamscore.core.montage import LeadChoice
 from streamscore.core.night import ScoredNight
 from streamscore.core.stage import Stage
 from streamscore.engine.files import score_file
-from streamscore.engine.morning import gather, lights_in, typical_epochs
+from streamscore.engine.morning import gather, typical_epochs
 from streamscore.outputs.results import FORMATS, ResultsWriter
 from streamscore.report.content import MARGIN
+from streamscore.sources.lights import lights_in
 
 START = datetime(2024, 3, 5, 23, 50)
 

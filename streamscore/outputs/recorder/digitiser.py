@@ -8,7 +8,8 @@ import numpy as np
 from streamscore.core.arrays import Array
 from streamscore.core.channels import Channel, Kind, kinds
 from streamscore.core.units import microvolts_per
-from streamscore.outputs.recorder.layout import LIMITS, field
+from streamscore.outputs.edf import field
+from streamscore.outputs.recorder.layout import LIMITS
 
 STEP_UV = 0.1  # below any amplifier's noise; EDF then spans 3.2 mV either way, and BDF 800 mV
 STEPS_PER_STD = 150  # the same fineness, for a channel whose unit is unknown

@@ -10,7 +10,8 @@ from typing import IO
 import numpy as np
 
 from streamscore.core.arrays import Array
-from streamscore.outputs.recorder.layout import COUNT_AT, NOTE_BYTES, SUFFIXES, Layout, field
+from streamscore.outputs.edf import COUNT_AT, field
+from streamscore.outputs.recorder.layout import NOTE_BYTES, SUFFIXES, Layout
 
 SYNC_SECONDS = 5.0  # the most that a power cut can take; a kill takes nothing that was written
 

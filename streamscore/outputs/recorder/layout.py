@@ -1,10 +1,6 @@
-"""The bytes of the EDF+ and BDF+ files that we record.
-
-pyedflib holds annotations back until it closes and cannot append, so it cannot write a night that may be cut short.
-"""
+"""The layout of a recording, and the bytes of its records."""
 
 import math
-import unicodedata
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
@@ -13,13 +9,11 @@ import numpy as np
 
 from replay.edf import ZERO_IS_MISSING
 from streamscore.core.arrays import Array
-from streamscore.outputs.results.annotations import FIRST_DATE, MONTHS
+from streamscore.outputs import edf
 
-EQUIPMENT = "streamscore"
 LIMITS = {2: 32_000, 3: 8_000_000}  # by bytes in a sample; round, so that the physical range fits its 8 characters
 SUFFIXES = {2: ".edf", 3: ".bdf"}
 NOTE_BYTES = 120  # for annotations in each record
-COUNT_AT = 236  # where the header has its number of records
 
 
 @dataclass(frozen=True)
@@ -45,21 +39,12 @@ class Layout:
         return self.samples * len(self.labels) * self.sample_bytes + NOTE_BYTES
 
     def header(self, records: int) -> bytes:
-        kind, limit = SUFFIXES[self.sample_bytes][1:].upper(), LIMITS[self.sample_bytes]
-        start, whole = self.start or FIRST_DATE, 1 << 8 * self.sample_bytes - 1
-        date = f"{start.day:02}-{MONTHS[start.month - 1]}-{start.year}" if self.start else "X"
-        main = ("X X X X", f"Startdate {date} X X {EQUIPMENT}", f"{start:%d.%m.%y%H.%M.%S}", self.header_bytes)
-        main += (f"{kind}+C", records, self.seconds, len(self.labels) + 1)  # type: ignore[assignment]
-        signals: list[tuple[object, ...]] = [
-            (label, unit, _number(-step * limit), _number(step * limit), -limit, limit, self.samples, note)
-            for label, unit, step, measured in zip(self.labels, self.units, self.steps, self.measured, strict=True)
-            for note in [ZERO_IS_MISSING if measured else ""]
-        ]
-        signals.append((f"{kind} Annotations", "", -1, 1, -whole, whole - 1, NOTE_BYTES // self.sample_bytes, ""))
-        text = "".join(field(value, size) for value, size in zip(main, (80, 80, 16, 8, 44, 8, 8, 4), strict=True))
-        for column, (size, blank) in enumerate(((16, 80), (8, 0), (8, 0), (8, 0), (8, 0), (8, 80), (8, 0), (32, 0))):
-            text += "".join(field(signal[column], size) for signal in signals) + " " * blank * len(signals)
-        return (b"\xffBIOSEMI" if kind == "BDF" else b"0       ") + text.encode("ascii")
+        limit = LIMITS[self.sample_bytes]
+        signals = []
+        for label, unit, step, measured in zip(self.labels, self.units, self.steps, self.measured, strict=True):
+            ranges = (_number(-step * limit), _number(step * limit), -limit, limit)
+            signals.append(edf.SignalFields(label, "", unit, *ranges, "", self.samples, ZERO_IS_MISSING * measured))
+        return edf.header(self.start, records, self.seconds, NOTE_BYTES, signals, self.sample_bytes)
 
     def pack(self, digital: Array, notes: bytes) -> bytes:
         """One record, from (samples, channels) integers."""
@@ -73,7 +58,7 @@ class Layout:
         return digital.reshape(len(self.labels), -1).T, record[-NOTE_BYTES:]
 
     def time_keeping(self, record: int) -> bytes:
-        return f"+{self.seconds * record:f}\x14\x14\0".encode()
+        return edf.time_keeping(f"{self.seconds * record:f}")
 
 
 def record_shape(rate: float) -> tuple[int, Decimal]:
@@ -81,19 +66,6 @@ def record_shape(rate: float) -> tuple[int, Decimal]:
     shapes = ((n, round(n / rate, 6)) for n in range(math.floor(rate), math.floor(rate / 2), -1))
     samples, seconds = min(shapes, key=lambda shape: round(abs(shape[0] / shape[1] / rate - 1), 12))
     return samples, Decimal(f"{seconds:g}")
-
-
-def annotation(onset: float, duration: float, text: str) -> bytes:
-    """Cut short where needed, to fit in a record beside its time-keeping mark."""
-    timing = f"+{onset:.3f}" + (f"\x15{duration:.3f}" if duration else "")
-    return f"{timing}\x14{text.encode()[:64].decode(errors='ignore')}\x14\0".encode()
-
-
-def field(value: object, size: int) -> str:
-    """Printable ASCII of exactly this size."""
-    text = unicodedata.normalize("NFKD", str(value)).replace("\u03bc", "u")
-    plain = (each if " " <= each <= "~" else "_" for each in text if not unicodedata.combining(each))
-    return "".join(plain)[:size].ljust(size)
 
 
 def _number(value: float) -> str:

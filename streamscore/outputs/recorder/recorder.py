@@ -17,9 +17,10 @@ from streamscore.core.errors import StreamscoreError
 from streamscore.core.event import Event, Level, Say
 from streamscore.core.stage import Stage
 from streamscore.outputs.base import Output
+from streamscore.outputs.edf import EQUIPMENT, annotation, stage_text
 from streamscore.outputs.recorder.digitiser import Digitiser
 from streamscore.outputs.recorder.file import RecordFile, path_for
-from streamscore.outputs.recorder.layout import EQUIPMENT, LIMITS, SUFFIXES, Layout, annotation, record_shape
+from streamscore.outputs.recorder.layout import LIMITS, SUFFIXES, Layout, record_shape
 
 BACKLOG_BYTES = 256 << 20  # kept in memory while the disk is full; what comes after is recorded as missing
 SHORTEST_GAP = 0.02  # s: shorter ones are in the samples, but would crowd out the annotations
@@ -106,7 +107,7 @@ class Recorder(Output):
         self._write_backlog()
 
     def epoch(self, epoch: Epoch) -> None:
-        self._note(epoch.onset, epoch.duration, f"Sleep stage {'R' if epoch.stage is Stage.REM else epoch.stage}")
+        self._note(epoch.onset, epoch.duration, stage_text(epoch.stage))
 
     def event(self, event: Event) -> None:
         if event.level is Level.MARK:
@@ -147,7 +148,8 @@ class Recorder(Output):
     def _file_for(self, peak: float) -> RecordFile:
         """The file, made or converted so that it can hold a record with this largest digital value."""
         steps = tuple(self.digitiser.steps.tolist())
-        old = self._file.layout if self._file else replace(self._layout, start=_start(self.clock))
+        start = None if self.clock is None else datetime.fromtimestamp(round(self.clock))
+        old = self._file.layout if self._file else replace(self._layout, start=start)
         layout = replace(old, steps=steps, sample_bytes=3 if peak > LIMITS[2] else old.sample_bytes)
         if self._file is None:
             self._file = RecordFile(path_for(self._path, layout), layout)
@@ -175,9 +177,3 @@ class Recorder(Output):
     def _note(self, onset: float, duration: float, text: str) -> None:
         if (note := annotation(onset, duration, text)) not in self._known:
             self._notes.append(note)
-
-
-def _start(clock: float | None) -> datetime | None:
-    """EDF's dates run from 1985 to 2084."""
-    start = None if clock is None else datetime.fromtimestamp(round(clock))
-    return start if start and 1985 <= start.year <= 2084 else None

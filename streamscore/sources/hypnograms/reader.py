@@ -13,8 +13,6 @@ from streamscore.sources.hypnograms.tables import table_scoring
 from streamscore.sources.results import holds_results, read_results, written_by_us
 from streamscore.sources.text import read_head, read_text, split_table
 
-UNKNOWN_START = datetime(1985, 1, 1)  # the first date of EDF, which exporters write when they have none
-
 
 def read_hypnogram(
     path: str | Path,
@@ -60,5 +58,5 @@ def _annotations(path: Path, epoch_seconds: float, codes: Codes) -> Scoring:
     except ReplayError as error:
         raise StreamscoreError(str(error)) from None
     spans = stage_spans(path.name, events, parse_codes(codes), epoch_seconds, strict=False)
-    start = None if recording.start == UNKNOWN_START else recording.start
+    start = recording.start
     return Scoring(path.name, spans, start=start, ours=written_by_us(read_head(path)))

@@ -51,8 +51,8 @@ class Inlet:
             raise Lost from None
         return np.asarray(samples, np.float64), stamps
 
-    def correction(self) -> float:
-        """Seconds to add to the sender's clock to get this machine's, as last measured. It never waits."""
+    def correction(self, wait: float = 0.0) -> float:
+        """Seconds to add to the sender's clock to get this machine's, as last measured."""
         with suppress(RuntimeError):
-            self._correction = self._inlet.time_correction(0.0)
+            self._correction = self._inlet.time_correction(wait)
         return self._correction

@@ -120,13 +120,13 @@ class LslSource(Source):
         age = len(stamps) / self.rate
         if self._resumed and self.clock is not None:
             kept, origin = self._resumed
+            stamp = stamps[0] + (self._inlet.correction(wait=SILENCE) if self._inlet else 0.0)
+            if age < self._now() - stamp < lsl.USUAL_BUFFER:  # it has waited while the recording was scored again
+                age = self._now() - stamp
             position = time.time() - age - self.clock
-            by_stamps = (
-                -1.0 if origin is None else stamps[0] + (self._inlet.correction() if self._inlet else 0) - origin
-            )
-            # The stamps are exact, unless the sender's clock has been reset meanwhile.
-            if position - SILENCE < by_stamps < kept / self.rate + LONGEST_BREAK:
-                position = by_stamps
+            # The stamps are exact, unless a clock has been reset meanwhile.
+            if origin is not None and position - SILENCE < stamp - origin < kept / self.rate + LONGEST_BREAK:
+                position = stamp - origin
             yield from self._timeline.missing(round(position * self.rate) - kept)
         before = self._timeline.count / self.rate + age
         self.clock, self._local_origin = self.clock or time.time() - before, self._heard - before
