@@ -116,7 +116,7 @@ def test_a_frozen_terminal_delays_no_epoch_and_a_closed_one_finishes_the_files(n
         assert terminal.process.wait(PATIENCE) != -signal.SIGHUP
     assert all(row["settled"] for row in rows(out))
     recorded, original = (next(open_recording(path).blocks(seconds=300)) for path in (recording, nap))
-    np.testing.assert_allclose(recorded, original, atol=0.151)
+    np.testing.assert_allclose(recorded, original, atol=0.101)
 
 
 def test_beds_in_trouble_and_hostile_names():

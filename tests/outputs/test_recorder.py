@@ -49,9 +49,9 @@ def test_every_library_reads_samples_stages_and_gaps(tmp_path, offset, suffix, f
     assert (path.name in seen.said) == bool(offset)
     stages = [(epoch.onset, 30, f"Sleep stage {epoch.stage}".replace("REM", "R")) for epoch in seen.epochs]
     for samples, notes in by_libraries(path):
-        np.testing.assert_allclose(samples, np.nan_to_num(x[:, 0]), atol=0.151)
+        np.testing.assert_allclose(samples, np.nan_to_num(x[:, 0]), atol=0.101)
         assert sorted(map(tuple, notes)) == sorted([*stages, (35, 20, "gap")])
-    np.testing.assert_allclose(read_back(path)[:, 0], x[:, 0], atol=0.151)
+    np.testing.assert_allclose(read_back(path)[:, 0], x[:, 0], atol=0.101)
     np.testing.assert_array_equal(read_back(path)[:, 1], np.nan_to_num(x[:, 1]))
     assert open_recording(path).start == datetime(2031, 3, 4, 23, 59, 30)
 
@@ -79,7 +79,7 @@ def test_a_wild_sample_is_clipped_with_an_alarm_and_costs_the_others_nothing(tmp
     x = eeg(40)
     x[2000] = 1e9
     assert "clipped in the recording" in record(tmp_path / "night.bdf", x, 100, ["C3"]).said
-    np.testing.assert_allclose(np.delete(read_back(tmp_path / "night.bdf"), 2000), np.delete(x, 2000), atol=0.151)
+    np.testing.assert_allclose(np.delete(read_back(tmp_path / "night.bdf"), 2000), np.delete(x, 2000), atol=0.101)
 
 
 def test_labels_become_valid_and_keep_their_meaning(tmp_path):
@@ -109,4 +109,4 @@ def test_a_full_disk_leaves_the_file_whole_and_the_backlog_is_written_once_there
         assert reader.getNSamples()[0] == 1300
     recorder.samples(x[4000:])
     recorder.close(())
-    np.testing.assert_allclose(read_back(path), x, atol=0.151)
+    np.testing.assert_allclose(read_back(path), x, atol=0.101)

@@ -13,6 +13,7 @@ from streamscore.outputs.recorder.layout import LIMITS
 
 STEP_UV = 0.1  # below any amplifier's noise; EDF then spans 3.2 mV either way, and BDF 800 mV
 STEPS_PER_STD = 150  # the same fineness, for a channel whose unit is unknown
+DAMAGE = 1e13  # steps: a sample this large is no measurement, and counts as missing
 FINEST, COARSEST = 1e-12, 1e6  # steps whose ranges the header can hold
 
 
@@ -69,10 +70,10 @@ class Digitiser:
 
     def _rounded(self, samples: Array, steps: Array) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):
-            digital = np.rint(samples * (self._scales / steps))
-        digital[(digital == 0) & self.measured] = 1  # 0 is kept for what is missing
-        digital[~np.isfinite(digital)] = 0
-        return digital
+            exact = samples * (self._scales / steps)
+        digital = np.rint(exact)
+        digital = np.where((digital == 0) & self.measured, np.copysign(1, exact), digital)  # 0 stands for missing
+        return np.where(np.abs(exact) < DAMAGE, digital, 0)
 
 
 def _round_up(step: float) -> float:
