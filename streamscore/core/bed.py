@@ -32,6 +32,8 @@ class Glance:
     """Each lead's flags in the last seconds, the EEG first."""
     lost: tuple[str, ...] = ()
     """The leads that had no signal in any of those seconds."""
+    replaced: str = ""
+    """The EEG lead that was chosen at the start, if it died and another has taken over."""
     model_status: str = ""
     map: MapView | None = None
 

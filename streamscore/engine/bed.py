@@ -42,7 +42,7 @@ class Bed:
         self._scorer: Scorer | None = None
         self._recorder: Recorder | None = None
 
-    def run(self, stop: threading.Event) -> None:
+    def run(self, stop: threading.Event, among_others: bool = False) -> None:
         """Until the source ends, `stop` is set, or something fails: then that is in `error`. Files are finished."""
         try:
             past = Past(self.plan)
@@ -51,6 +51,8 @@ class Bed:
         except Exception as error:  # one bed's failure must not reach the others
             self.error = error
             self.state.alarms["bed"] = printable(f"Stopped: {error}".splitlines()[0])
+            if among_others:  # the run goes on, so its closing error would come too late
+                self.say(self.state.alarms["bed"], Level.ALARM)
         finally:
             self._finish(stop)
 

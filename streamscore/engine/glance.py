@@ -4,6 +4,7 @@ import numpy as np
 
 from streamscore.core.bed import Glance
 from streamscore.core.flags import FLAT, GAP, flag_names
+from streamscore.core.roles import Role
 from streamscore.engine.scorer import Scorer
 from streamscore.sources.base import Source
 
@@ -22,7 +23,7 @@ def glance(source: Source, scorer: Scorer) -> Glance:
         flags.setdefault(each.lead.label, flag_names(int(np.bitwise_or.reduce(bits))))
         if len(bits) == RECENT_SECONDS and (bits & (GAP | FLAT)).all() and each.lead.label not in lost:
             lost.append(each.lead.label)
-    signal = extractor.eeg.signals[100]
+    signal, chosen = extractor.eeg.signals[100], scorer.montage.leads[Role.EEG]
     return Glance(
         seconds,
         source.health,
@@ -31,6 +32,7 @@ def glance(source: Source, scorer: Scorer) -> Glance:
         extractor.eeg.lead.calibrated,
         flags,
         tuple(lost),
+        "" if extractor.eeg.lead is chosen else chosen.label,
         scorer.stager.status,
         scorer.stager.view,
     )

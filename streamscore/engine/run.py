@@ -27,7 +27,7 @@ def run(
 ) -> None:
     """Score each bed in a thread of its own. `meanwhile` is called again and again, with the seconds it may take."""
     stop = stop or threading.Event()
-    threads = [threading.Thread(target=bed.run, args=(stop,), name=bed.state.name) for bed in beds]
+    threads = [threading.Thread(target=bed.run, args=(stop, len(beds) > 1), name=bed.state.name) for bed in beds]
     with _stopping_on_signals() as signalled:
         try:
             for thread in threads:

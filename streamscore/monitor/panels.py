@@ -21,6 +21,8 @@ SAMPLES_PER_DOT = 4  # at 100 Hz; more, and alpha waves run together
 
 
 def alarms(state: BedState, now: Glance) -> list[str]:
+    if "bed" in state.alarms:
+        return [state.alarms["bed"]]
     lost = [f"NO SIGNAL on {', '.join(now.lost)}"] if now.lost and not now.trouble else []
     return [*([now.trouble] if now.trouble else []), *lost, *state.alarms.values()]
 
@@ -127,7 +129,7 @@ def bands(state: BedState, width: int, height: int) -> Lines:
 
 
 def leads(state: BedState, now: Glance) -> Text:
-    line = Text()
+    line = Text.assemble(f"{now.replaced[:24]} ", ("DIED, REPLACED", ALARM), "   ") if now.replaced else Text()
     for label, flags in now.leads.items():
         recent = in_order(flags | (state.last.lead_flags.get(label, frozenset()) if state.last else frozenset()))
         health = ("LOST", ALARM) if label in now.lost else (",".join(recent), "red") if recent else ("ok", "green")

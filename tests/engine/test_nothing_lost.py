@@ -141,7 +141,7 @@ def test_one_failing_bed_does_not_disturb_the_others(tmp_path):
     ):
         done = command("live", "A", "../B", "C", "--epochs", 3, "--out", tmp_path / "night.csv")
     assert done.returncode == 1
-    assert "No EEG channel" in done.stderr
+    assert "ALARM: Stopped: No EEG channel" in done.stderr
     assert sorted(path.name for path in tmp_path.iterdir()) == ["night-.._B.csv", "night-A.csv"]
     for name, file in (("A", "night-A.csv"), ("../B", "night-.._B.csv")):
         assert [row["stage"] for row in rows(tmp_path / file)] == [

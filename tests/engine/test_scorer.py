@@ -9,7 +9,10 @@ from scipy import signal
 
 from streamscore import Scorer, StreamscoreError
 from streamscore.bench.baseline import LibraryFeatures
-from tests.support import eeg
+from streamscore.engine.files import open_source
+from streamscore.engine.plan import Plan
+from streamscore.sources.playback import Playback
+from tests.support import InMemory, eeg, run_bed
 
 RATES = st.sampled_from([64, 100, 128, 199.7, 256])
 LABELS = ["C4-M1", "C3-M2", "EOG", "EMG"]
@@ -138,3 +141,12 @@ def test_a_rate_out_of_range(rate):
 def test_samples_of_the_wrong_shape_or_kind(samples):
     with pytest.raises(StreamscoreError, match="Samples must"):
         Scorer(100, ["C3", "C4"]).push(samples)
+
+
+def test_a_run_says_when_a_lead_dies_and_which_takes_over():
+    x = np.column_stack([eeg(120), eeg(120, seed=1)])
+    x[3000:, 0] = 0
+    plan = Plan()
+    seen = run_bed(Playback(open_source(InMemory(x, 100, ["C4", "C3"]), plan.model, plan.choice), "max"), plan)
+    assert seen.events[1:] == ["No signal on C4", "Switched from C4 to C3"]
+    assert seen.bed.state.glance().replaced == "C4"
