@@ -1,8 +1,10 @@
 """The one way in which kernels are compiled."""
 
 import logging
+import zlib
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -24,11 +26,14 @@ CACHE_LINE = 64  # bytes
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first call, and cache beside the source or, where that is read-only, in the user's cache folder.
+# Numba's cache notices a change to a kernel's own file, but not to the parts that it takes from others. With this in
+# its name, a kernel compiles anew after a change to any of them, such as an upgrade.
+_EDITION = f"_{zlib.crc32(b''.join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob('*.py')))):08x}"
 
-    The cache notices changes to the kernel's own file only: delete `__pycache__` after editing one that it calls.
-    """
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, and cache beside the source or, where that is read-only, in the user's cache folder."""
+    function.__qualname__ += _EDITION
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # no folder is writable, so every process compiles
