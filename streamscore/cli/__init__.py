@@ -1,5 +1,7 @@
 """The command line. Commands are thin, and import what they need when run, so that `--help` answers at once."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -26,6 +28,8 @@ from streamscore.cli import (
 )
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.text import printable
+
+YOUNG_OBJECTS = 100_000  # between collections of garbage
 
 COMMANDS = (
     replay.demo,
@@ -68,6 +72,9 @@ def _start(
 def main() -> None:
     # The kernels use one thread. A pool that numpy starts for nothing would cost start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Numba's import leaves many lasting objects. Searching them for garbage, then and at exit, costs half a second.
+    gc.set_threshold(YOUNG_OBJECTS)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a name may hold letters that the console lacks

@@ -1,5 +1,6 @@
 """What `live`, `replay`, `demo` and `score` share."""
 
+import gc
 import os
 import sys
 import threading
@@ -41,6 +42,7 @@ def watch(sources: Sequence["Source"], plans: Sequence["Plan"], plain: bool, exp
     from streamscore.outputs.results import is_stream
 
     warm_up(plans[0].model)
+    gc.freeze()  # so that no collection in mid-night has numba's objects to go through
     sys.setswitchinterval(TURN_SECONDS)
     piped = any(plan.out and is_stream(plan.out) for plan in plans)
     plain = plain or piped or not sys.stdout.isatty() or os.environ.get("TERM") == "dumb"
