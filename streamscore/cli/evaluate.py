@@ -59,14 +59,15 @@ def evaluate(
             "--model measures a finished model; --method, --folds, --from and --set train new ones to cross-validate.\n"
             "Give either --model MODEL, or --method METHOD --folds K."
         )
+    choice = LeadChoice(eeg, eog, emg, unit)
     if trains:
-        method, options = training_options(method, base, leads, settings, seed, no_filter, aasm)
+        method, options = training_options(method, base, leads, settings, seed, no_filter, aasm, choice)
         reading = reading_for(method, options)
     else:
         loaded, roles = load_model(model or "default"), parse_leads(leads)
         loaded = loaded.with_settings(filter=False) if no_filter else loaded
         reading = Reading(loaded.epoch_seconds, loaded.feature_sets)
-    reading = replace(reading, choice=LeadChoice(eeg, eog, emg, unit), truth=truth, codes=codes, labelled=True)
+    reading = replace(reading, choice=choice, truth=truth, codes=codes, labelled=True)
     with progress_bar("Reading") as progress:
         nights = load_nights(inputs, reading, jobs=jobs, progress=progress)
     if aasm:

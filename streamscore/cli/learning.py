@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +11,7 @@ from typer import Argument, Option
 from streamscore.core.errors import StreamscoreError
 
 if TYPE_CHECKING:
+    from streamscore.core.montage import LeadChoice
     from streamscore.learning.options import Options
 
 Inputs = Annotated[
@@ -36,10 +38,11 @@ def training_options(
     seed: int,
     no_filter: bool,
     aasm: bool,
+    choice: "LeadChoice",
 ) -> tuple[str, "Options"]:
     """The method and its options, checked before any file is read."""
     from streamscore.learning.methods import trainer
-    from streamscore.learning.options import Options, parse_leads
+    from streamscore.learning.options import Options, named_leads, parse_leads
     from streamscore.staging.store import load_model
 
     if wrong := [text for text in settings or () if "=" not in text]:
@@ -48,7 +51,10 @@ def training_options(
     model = load_model(base) if base else None
     options = Options(seed, model, not no_filter, parse_leads(leads), aasm, changes)
     method = method or (model.method if model else "default")
-    trainer(method).check(options)
+    chosen = trainer(method)
+    chosen.check(options)
+    if leads is None and (named := named_leads(choice)):
+        options = replace(options, leads=(*chosen.leads_for(options), *named))
     return method, options
 
 

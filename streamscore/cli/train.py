@@ -53,8 +53,9 @@ def train(
     from streamscore.staging.store import save_model
 
     claim(out, force)
-    method, options = training_options(method, base, leads, settings, seed, no_filter, aasm)
-    reading = replace(reading_for(method, options), choice=LeadChoice(eeg, eog, emg, unit), codes=codes)
+    choice = LeadChoice(eeg, eog, emg, unit)
+    method, options = training_options(method, base, leads, settings, seed, no_filter, aasm, choice)
+    reading = replace(reading_for(method, options), choice=choice, codes=codes)
     with progress_bar("Reading") as progress:
         labelled = reading.labelled or bool(folds)
         nights = load_nights(inputs, replace(reading, truth=truth, labelled=labelled), jobs=jobs, progress=progress)

@@ -8,21 +8,27 @@ from streamscore.core.arrays import Array
 from streamscore.kernels.bayes import update
 from streamscore.kernels.jit import kernel
 
-MEASURES = 2  # of each column: its place in the spectrum, and its change from the baseline
-VIEWS = MEASURES + 1  # inputs for each column: those, and whether it is absent
+# The inputs for each column: its place in the spectrum; its distance from the night's mean, and from the night's low
+# values; the first distance again, in units of the night's range; and whether it is absent.
+MEASURES = 4
+VIEWS = MEASURES + 1
 CLOCKS = 2  # inputs before those: the time since the start, and how young the baselines are
 CLOCK_EPOCHS = 240  # time counts for two hours only, so that a nap or a late bedtime is nothing strange
 BASELINE_EPOCHS = 1000  # baselines are plain means for about a night, and then forget slowly
 LARGEST_INPUT = 6.0  # in standard deviations: an artifact must not drive the network where it has never been
+LEAST_RANGE = 0.3  # in log power: added to the night's range, which is nothing at first
+SANE = 1e3  # no log power or unitless feature is larger, and NaN fails the same comparison
 
 COLUMN = np.dtype(
     [
         ("place", "i8"),  # among the features; -1 if it is not there
-        ("group", "i8"),  # the powers of a group share a gain; -1 for a column that has no unit
+        ("exponent", "f8"),  # that makes it a power, whose log is taken; 0 for a column that has no unit
+        ("group", "i8"),  # the powers of a group share a gain; -1 for none
+        ("anchor", "?"),  # whether it counts towards the level of its group
         ("needed", "?"),
         ("value", "f8"),
-        ("count", "f8"),
-        ("mean", "f8"),
+        ("counts", "f8", 3),
+        ("means", "f8", 3),  # of all values so far, of those below that mean, and of those above it
         ("centre", "f8", MEASURES),
         ("spread", "f8", MEASURES),
     ],
@@ -37,26 +43,30 @@ def describe(features: Array, columns: Array, inputs: Array) -> bool:
     usable = True
     for column in columns:
         value = features[column.place] if column.place >= 0 else np.nan
-        column.value = math.log(value) if column.group >= 0 else value
-        usable &= abs(column.value) < 1e3 or not column.needed
+        column.value = column.exponent * math.log(abs(value)) if column.exponent else value
+        usable &= abs(column.value) < SANE or not column.needed
     if not usable:
         return False
     group, level = -1, 0.0
     for j in range(len(columns)):
-        column, views = columns[j], inputs[CLOCKS + VIEWS * j :]
+        column, first = columns[j], CLOCKS + VIEWS * j
         if column.group != group:
             group = column.group
             level = _level(columns, group)
-        shape = column.value - level
-        if not abs(shape) < 1e3:
-            views[VIEWS - 1] = 1
+        value, means = column.value, column.means
+        if not abs(value - level) < SANE:
+            inputs[first + MEASURES] = 1
             continue
-        column.count += 1
-        column.mean += (column.value - column.mean) / min(column.count, BASELINE_EPOCHS)
-        for view, value in enumerate((shape, column.value - column.mean)):
-            views[view] = min(max((value - column.centre[view]) / column.spread[view], -LARGEST_INPUT), LARGEST_INPUT)
-    inputs[0] = min(columns[0].count / CLOCK_EPOCHS, 1) * 3 - 2
-    inputs[1] = 4 / math.sqrt(max(min(columns[0].count, BASELINE_EPOCHS), 1))
+        for kind in range(3):
+            if kind == 0 or column.counts[kind] == 0 or (value < means[0]) == (kind == 1):
+                column.counts[kind] = min(column.counts[kind] + 1, BASELINE_EPOCHS)
+                means[kind] += (value - means[kind]) / column.counts[kind]
+        change, extent = value - means[0], LEAST_RANGE + abs(means[2] - means[1]) / 2
+        for view, measure in enumerate((value - level, change, value - means[1], change / extent)):
+            standard = (measure - column.centre[view]) / column.spread[view]
+            inputs[first + view] = min(max(standard, -LARGEST_INPUT), LARGEST_INPUT)
+    age = max(columns[0].counts[0], 1.0)
+    inputs[0], inputs[1] = min(age / CLOCK_EPOCHS, 1) * 3 - 2.7, 8 / math.sqrt(age) - 0.5
     return True
 
 
@@ -65,7 +75,7 @@ def _level(columns: Array, group: int) -> float:
     """The mean log power of a group."""
     total, count = 0.0, 0
     for column in columns:
-        if group >= 0 and column.group == group:
+        if column.anchor and column.group == group:
             total += column.value
             count += 1
     return total / max(count, 1)
@@ -83,13 +93,16 @@ def _affine(weights: Array, x: Array, y: Array, floor: float) -> None:
     rows, width = len(weights) - 1, weights.shape[1]
     for j in range(width):
         y[j] = weights[rows, j]
-    for i in range(0, rows - 3, 4):
+    for block in range(rows // 4):
+        i = 4 * block
         a, b, c, d = x[i], x[i + 1], x[i + 2], x[i + 3]
+        p, q, r, s = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
         for j in range(width):
-            y[j] += a * weights[i, j] + b * weights[i + 1, j] + c * weights[i + 2, j] + d * weights[i + 3, j]
+            y[j] += a * p[j] + b * q[j] + c * r[j] + d * s[j]
     for i in range(rows - rows % 4, rows):
+        a, p = x[i], weights[i]
         for j in range(width):
-            y[j] += x[i] * weights[i, j]
+            y[j] += a * p[j]
     for j in range(width):
         y[j] = max(y[j], np.float32(floor))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from streamscore.core.errors import StreamscoreError
+from streamscore.core.montage import LeadChoice
 from streamscore.core.roles import Role
 from streamscore.core.text import listing
 from streamscore.staging.model import Model
@@ -32,7 +33,7 @@ class Options:
     """The model to adapt; None to start from scratch."""
     filter: bool = True
     leads: tuple[Role, ...] | None = None
-    """None for the method's usual ones. The nights that a method is given have no columns of any other lead."""
+    """None for the method's usual ones. A method is given no columns of any other lead, but for its HINTS."""
     aasm: bool = False
     """Merge stages 3 and 4 even where the labels keep them apart."""
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -61,6 +62,12 @@ class Setting:
             pass
         kind = "a whole number" if isinstance(self.default, int) else "a number"
         raise StreamscoreError(f"The setting {name} must be {kind} from {self.low:g} to {self.high:g}, not '{value}'.")
+
+
+def named_leads(choice: LeadChoice) -> tuple[Role, ...]:
+    """The further leads for which the user has named a channel, and so expects a model to read."""
+    named = {"occipital": (choice.eeg or "").partition(",")[2], "eog": choice.eog, "emg": choice.emg}
+    return tuple(role for name, label in named.items() if label and label.lower() != "none" for role in LEADS[name])
 
 
 def parse_leads(text: str | None) -> tuple[Role, ...] | None:

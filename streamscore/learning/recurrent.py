@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -17,13 +17,6 @@ SETTLED_WEIGHT = 0.5  # of the settled stage's loss beside the live stage's
 WEIGHT_DECAY = 0.05
 
 
-class Carried(NamedTuple):
-    """What each stream of nights carries from one batch to the next."""
-
-    memory: Any
-    belief: Any
-
-
 def _affine(weights: Any, x: Any) -> Any:
     return x @ weights[:-1] + weights[-1]
 
@@ -32,10 +25,10 @@ def _sigmoid(x: Any) -> Any:
     return 0.5 + 0.5 * jnp.tanh(0.5 * x)
 
 
-def forward(layers: Sequence[Any], transitions: Any, prior: Any, carried: Carried, batch: Batch) -> tuple[Any, ...]:
-    """What is carried on, and the log probabilities of the live and the settled stage as (epochs, streams, stages)."""
+def forward(layers: Sequence[Any], transitions: Any, prior: Any, batch: Batch) -> tuple[Any, Any]:
+    """The log probabilities of the live and of the settled stage, each as (epochs, windows, stages)."""
     first, gates, recurrent, second, last = layers
-    units, stages = len(recurrent) - 1, len(prior)
+    units, stages, windows = len(recurrent) - 1, len(prior), batch.inputs.shape[1]
     usable, goes_on = batch.usable[..., None], 1 - batch.starts[..., None]
 
     def remember(memory: Any, epoch: Any) -> tuple[Any, Any]:
@@ -54,15 +47,15 @@ def forward(layers: Sequence[Any], transitions: Any, prior: Any, carried: Carrie
         return belief, belief
 
     hidden = jax.nn.relu(_affine(first, batch.inputs))
-    memory, memories = jax.lax.scan(remember, carried.memory, (_affine(gates, hidden), usable, goes_on))
+    _, memories = jax.lax.scan(remember, jnp.zeros((windows, units)), (_affine(gates, hidden), usable, goes_on))
     dense = hidden.shape[-1]
     outputs = _affine(last, jax.nn.relu(hidden @ second[:dense] + _affine(second[dense:], memories))) * usable
     evidence, *corrections = jnp.split(outputs, outputs.shape[-1] // stages, axis=-1)
-    belief, beliefs = jax.lax.scan(update, carried.belief, (jax.nn.softmax(evidence) + 1e-9, goes_on))
+    _, beliefs = jax.lax.scan(update, jnp.tile(prior, (windows, 1)), (jax.nn.softmax(evidence) + 1e-9, goes_on))
     live = settled = jnp.log(beliefs)
     for back, correction in enumerate(corrections, 1):
         settled += jnp.pad(correction[back:], ((0, back), (0, 0), (0, 0)))
-    return Carried(memory, belief), live, jax.nn.log_softmax(settled)
+    return live, jax.nn.log_softmax(settled)
 
 
 def _optimiser(rate: Any) -> Any:
@@ -70,14 +63,14 @@ def _optimiser(rate: Any) -> Any:
 
 
 @partial(jax.jit, donate_argnums=(0, 1))
-def _improve(layers: Any, momentum: Any, carried: Carried, priors: Any, batch: Batch, rate: Any) -> tuple[Any, ...]:
-    def loss(layers: Any) -> tuple[Any, Carried]:
-        onward, live, settled = forward(layers, *priors, carried, batch)
-        return -(batch.targets * (live + SETTLED_WEIGHT * settled)).sum(axis=-1).mean(), onward
+def _improve(layers: Any, momentum: Any, priors: Any, batch: Batch, rate: Any) -> tuple[Any, Any]:
+    def loss(layers: Any) -> Any:
+        live, settled = forward(layers, priors[0], priors[1], batch)
+        return -(batch.targets * (live + SETTLED_WEIGHT * settled)).sum(axis=-1).mean()
 
-    gradient, carried = jax.grad(loss, has_aux=True)(layers)
+    gradient = jax.grad(loss)(layers)
     changes, momentum = _optimiser(rate).update(gradient, momentum, layers)
-    return optax.apply_updates(layers, changes), momentum, carried
+    return optax.apply_updates(layers, changes), momentum
 
 
 def descend(
@@ -86,13 +79,10 @@ def descend(
     """Train one member's layers, with a step for each of the learning `rates`."""
     layers = [jnp.array(layer, jnp.float32) for layer in start]
     transitions, prior = (array.astype(np.float32) for array in priors)
-    momentum, carried = _optimiser(0.0).init(layers), None
+    momentum = _optimiser(0.0).init(layers)
     for index, (rate, batch) in enumerate(zip(rates.astype(np.float32), batches, strict=False)):
-        if carried is None:
-            streams = batch.inputs.shape[1]
-            carried = Carried(np.zeros((streams, len(start[2]) - 1), np.float32), np.tile(prior, (streams, 1)))
         jax.block_until_ready(layers)  # the next batch was made meanwhile; more would only pile up
-        layers, momentum, carried = _improve(layers, momentum, carried, (transitions, prior), batch, rate)
+        layers, momentum = _improve(layers, momentum, (transitions, prior), batch, rate)
         if index % 10 == 0:
             progress(index / len(rates))
     return [np.asarray(layer) for layer in layers]

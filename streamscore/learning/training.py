@@ -17,8 +17,7 @@ def train(nights: Sequence[Night], method: str = "default", options: Options | N
     options = options or Options()
     chosen = trainer(method)
     settings = chosen.check(options)
-    roles = tuple(chosen.sets_for(options))
-    nights = [night.with_leads(roles) for night in nights if len(night)]
+    nights = [night.with_leads(chosen.sets_for(options)) for night in nights if len(night)]
     for night in nights:
         check_epochs(night, options.base.epoch_seconds if options.base else chosen.epoch_seconds, method)
     if options.aasm:
@@ -28,7 +27,7 @@ def train(nights: Sequence[Night], method: str = "default", options: Options | N
         raise StreamscoreError(
             f"Training needs an expert's labels of at least two stages, and these have: {listing(used)}. Add nights."
         )
-    model = chosen.fit(nights, replace(options, settings=settings, leads=roles))
+    model = chosen.fit(nights, replace(options, settings=settings, leads=chosen.leads_for(options)))
     options.progress(1.0)
     model = replace(model, trained_on=model.trained_on or _describe(nights, options.base))
     return model.with_settings(filter=options.filter, seed=options.seed)

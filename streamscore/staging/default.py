@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -17,25 +18,31 @@ from streamscore.staging.stager import Stager
 
 LAYERS = ("first", "gates", "recurrent", "second", "last")
 
+# The columns that every default model needs: the band powers below 30 Hz, which carry over best between amplifiers.
+BANDS = (
+    *(f"dwt_{array}" for array in ("a5", "d5", "d4", "d3", "d2")),
+    *(f"stft_{band}" for band in ("delta", "theta", "alpha", "beta")),
+    *(f"welch_{band}" for band in ("delta", "theta", "alpha", "sigma", "beta")),
+)
 
-def family_of(column: str) -> str:
-    """Columns of a family come and go together, and those that are powers share a gain."""
-    role = role_of(column)
-    name = column.removeprefix(role.prefix)
-    if name.endswith("_entropy"):
-        return role.prefix + "entropy"
-    kind = name.partition("_")[0] if "_" in name else "power"
-    return role.prefix + ("power" if kind in ("dwt", "stft") else kind)
+
+def _exponent(column: str) -> int:
+    if column.startswith("dfa_") or column.endswith(("_entropy", "_edge95")):
+        return 0
+    return 2 if column in ("std", "min", "max") else 1
 
 
 def column_table(wanted: Sequence[str], names: Sequence[str], centre: Array | float, spread: Array | float) -> Array:
     """The state of `network.describe` at the start of a night whose features are `names`."""
-    families = [family_of(name) for name in wanted]
+    find_columns(names, [name for name in wanted if name in BANDS], "default")
+    # Medians stand apart from means, because published tables give them a gain of their own.
+    gains = [(role_of(name), "welch_" in name) for name in wanted]
     columns = np.zeros(len(wanted), network.COLUMN)
-    columns["needed"] = [family in ("power", "welch") for family in families]
-    find_columns(names, [name for name, needed in zip(wanted, columns["needed"], strict=True) if needed], "default")
     columns["place"] = find_columns(names, wanted, "default", optional=True)
-    columns["group"] = [-1 if family.endswith(("entropy", "dfa")) else families.index(family) for family in families]
+    columns["exponent"] = [_exponent(name) for name in wanted]
+    columns["group"] = np.where(columns["exponent"], [gains.index(gain) for gain in gains], -1)
+    columns["needed"] = [name in BANDS for name in wanted]
+    columns["anchor"] = columns["needed"] | [role is not Role.EEG for role, _ in gains]
     columns["centre"], columns["spread"] = centre, spread
     return columns
 
@@ -73,12 +80,13 @@ class DefaultStager(Stager):
         self._columns = column_table(model.features, names, centre, spread)
         self._on_eeg = np.array([role_of(name) is Role.EEG for name in model.features])
         self._memories = np.zeros((len(layers[0]), layers[2].shape[1] - 1), np.float32)
-        self._lag = layers[-1].shape[2] // len(model.stages) - 1
+        self._lag = layers[-1].shape[2] // len(model.stages) - 1 if model.filtered else 0
         self._recent = np.full((self._lag + 3, len(model.stages)), np.nan)
         self._settled = bytearray()
         work = np.zeros((4, max(max(layer.shape[1:]) for layer in layers)), np.float32)
         state = (layers, self._columns, self._memories, work, transitions, self.probabilities, self._recent)
-        self._step = partial(network.step.compile((*map(numba.typeof, state), numba.float64[::1])), *state)  # type: ignore[attr-defined]
+        compiled = cast(Any, network.step).compile((*map(numba.typeof, state), numba.float64[::1]))
+        self._step = partial(compiled, *state)
 
     def step(self, features: Array) -> Stage:
         if len(features) != self._width:
@@ -93,5 +101,5 @@ class DefaultStager(Stager):
         return [self._answers[code] for code in codes]
 
     def rebase(self) -> None:
-        self._columns["count"][self._on_eeg] = 0
+        self._columns["counts"][self._on_eeg] = 0
         self._memories[:] = 0

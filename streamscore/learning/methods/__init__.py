@@ -7,6 +7,7 @@
 It may also have:
 
     LEADS          the roles that it uses unless told otherwise; by default all those of FEATURE_SETS
+    HINTS          roles that `fit` is always given, to learn from, though the model need not read them
     SETTINGS       name -> Setting, for `--set name=value`
     NEEDS_LABELS   False if it learns without an expert's stages
     ADAPTS         True if `fit` can start from `options.base`
@@ -33,14 +34,19 @@ class Trainer:
     epoch_seconds: int
     fit: Callable[[Sequence[Night], Options], Model]
     usual_leads: tuple[Role, ...]
+    hints: tuple[Role, ...]
     settings: Mapping[str, Setting]
     needs_labels: bool
     adapts: bool
 
+    def leads_for(self, options: Options) -> tuple[Role, ...]:
+        """The leads that the model is to read, where the nights have them."""
+        asked = options.leads or (options.base.feature_sets if options.base else self.usual_leads)
+        return tuple(role for role in Role if role is Role.EEG or (role in asked and role in self.feature_sets))
+
     def sets_for(self, options: Options) -> dict[Role, tuple[str, ...]]:
-        """What must run on each of the leads that `options` asks for."""
-        usual = tuple(options.base.feature_sets) if options.base else self.usual_leads
-        leads = (Role.EEG, *(options.leads or usual))
+        """What must run on each lead of a training night."""
+        leads = (*self.leads_for(options), *self.hints)
         return {role: tuple(sets) for role, sets in {Role.EEG: (), **self.feature_sets}.items() if role in leads}
 
     def check(self, options: Options) -> dict[str, Any]:
@@ -66,6 +72,7 @@ def trainer(name: str) -> Trainer:
         module.EPOCH_SECONDS,
         module.fit,
         tuple(getattr(module, "LEADS", module.FEATURE_SETS)),
+        getattr(module, "HINTS", ()),
         getattr(module, "SETTINGS", {}),
         getattr(module, "NEEDS_LABELS", True),
         getattr(module, "ADAPTS", False),
