@@ -108,14 +108,13 @@ def _affine(weights: Array, x: Array, y: Array, floor: float) -> None:
 
 
 @kernel
-def _tanh(x: float) -> float:
+def _tanh(x: np.float32) -> np.float32:
     """Lambert's continued fraction, good to 1e-4. Unlike the library's, it vectorises."""
     f = np.float32
     x = min(max(f(x), f(-4.97)), f(4.97))
     s = x * x
-    return (
-        x * (f(135135) + s * (f(17325) + s * (f(378) + s))) / (f(135135) + s * (f(62370) + s * (f(3150) + s * f(28))))
-    )
+    above = f(135135) + s * (f(17325) + s * (f(378) + s))
+    return x * above / (f(135135) + s * (f(62370) + s * (f(3150) + s * f(28))))
 
 
 @kernel

@@ -27,10 +27,10 @@ DROWSY = 0.7  # of a spell of such wake being taken from next to sleep
 GAP = 0.3  # up to 15 minutes without signal
 ABSENT, DYING = 0.12, 0.08  # of each optional lead or feature set
 
-# The largest size of each imitation, in log power. Half of the nights are spared each one.
+# The largest size of each imitation, in log power. Most spare half of the nights.
 BACK_SHARE = 0.6  # of how the occipital lead's changes differ: a central lead lies between that and a frontal one
 MASTOID = {0.9: -0.9, 10: 0.9, 21: -0.1}  # by Hz: against the mastoid there is less delta and more alpha
-MUSCLE = {6: 0, 16: 1.2}  # by Hz: the neck's, in wake
+MUSCLE = {6.0: 0, 16.0: 1.2}  # by Hz: the neck's, in wake
 ALPHA_PEAK, WAKE_PEAK = 0.5, 1.2  # a steady rhythm: alpha in sleep, or 8 to 20 Hz in wake, as sedatives give
 LOW_PASS = 5.0  # lost above 30 Hz
 
@@ -132,18 +132,16 @@ class Imitator:
         """What another lead on another head adds to each log power."""
         steady = _sometimes(random) * self._mastoid
         if not only_awake:
-            return (
-                steady + _sometimes(random) * ALPHA_PEAK * self._peak(10) + _sometimes(random) * BACK_SHARE * backwards
-            )
+            steady += _sometimes(random) * ALPHA_PEAK * self._peak(10)
+            return steady + _sometimes(random) * BACK_SHARE * backwards
         # With no sleep to compare it with, wake must be known in any guise.
         steady += WAKE_CURVE * random.normal(size=4) @ self._curves + _sometimes(random) * self._muscle
-        return (
-            steady + random.random() * WAKE_PEAK * self._peak(8 * 2.5 ** random.random()) + random.random() * backwards
-        )
+        steady += random.random() * WAKE_PEAK * self._peak(8 * 2.5 ** random.random())
+        return steady + random.random() * backwards
 
     def _stream(self, random: Generator) -> Iterator[Batch]:
         ahead = self.night(random)
-        skipped = random.integers(len(ahead.inputs))  # or the first batches would hold nothing but evenings
+        skipped = int(random.integers(len(ahead.inputs)))  # or the first batches would hold nothing but evenings
         while True:
             ahead, skipped = Batch(*(array[skipped:] for array in ahead)), WINDOW_EPOCHS
             while len(ahead.inputs) < WINDOW_EPOCHS:
@@ -198,7 +196,7 @@ def _order(labels: Array, random: Generator) -> tuple[Array, bool]:
 def _lying_awake(wake: Array, labels: Array, random: Generator) -> Array:
     """Hours of wake in spells, each drawn from a few neighbouring epochs: settling down is not yet falling asleep."""
     drowsy = wake[np.convolve(labels > 0, np.ones(13))[wake + 6] > 0]  # within three minutes of sleep
-    spells = []
+    spells: list[Array] = []
     for longest in (20, 100, 100, 100, 100):
         source = drowsy if spells and len(drowsy) and random.random() < DROWSY else wake
         alike = source[random.integers(len(source)) :][: random.integers(5, 40)]

@@ -48,7 +48,8 @@ def _figures(measured: Any) -> str:
     """The agreement on a card, which may come from anyone and hold anything."""
     if not isinstance(measured, Mapping):
         return _cell(measured)
-    known = [f"{name} {_cell(measured[name])}" for name in ("accuracy", "kappa") if name in measured]
+    # Against an expert who used one stage only, kappa is zero or undefined however good the calls are.
+    known = [f"{name} {_cell(measured[name])}" for name in ("accuracy", "kappa") if measured.get(name)]
     return ", ".join(known) or str(measured)
 
 

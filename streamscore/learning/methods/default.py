@@ -41,8 +41,9 @@ DENSE, UNITS, TOP = 64, 48, 48
 LAG = 6  # epochs of hindsight for the settled stage
 PASSES = 25  # over the training data: with more, the networks learn the subjects by heart
 FEWEST_STEPS, MOST_STEPS = 60, 3000
-RATE, ADAPTING_RATE = 8e-3, 5e-4
-BASE_EPOCHS = 5000  # when adapting, the old transitions weigh as much as five nights
+RATE, ADAPTING_RATE = 8e-3, 4e-4
+BASE_EPOCHS = 20_000  # when adapting, what the base model knows weighs as much as twenty nights
+LEAST_CHANGE = 0.5  # of adapting is kept: half way, a network has learnt a few nights' set-up but not yet their people
 
 
 def fit(nights: Sequence[Night], options: Options) -> Model:
@@ -55,10 +56,10 @@ def fit(nights: Sequence[Night], options: Options) -> Model:
     centre, spread = _scales(nights, features)
     priors = count_priors([night.expert for night in nights], stages)
     epochs = sum(int((night.labels(stages) >= 0).sum()) for night in nights)
+    share = epochs / (epochs + BASE_EPOCHS)
     random = np.random.default_rng(options.seed)
     if base:
         members, centre[: len(base.features)], spread[: len(base.features)] = _widened(base, len(features))
-        share = epochs / (epochs + BASE_EPOCHS)
         for name, old in zip(("transitions", "prior"), priors_of(base.with_settings(filter=True)), strict=True):
             priors[name] = share * priors[name] + (1 - share) * old
     else:
@@ -76,7 +77,10 @@ def fit(nights: Sequence[Night], options: Options) -> Model:
         options.progress((len(trained) + share) / len(members))
 
     for member in members:
-        trained.append(descend(member, (transitions, priors["prior"]), imitator.batches(random), rates, progress))
+        learnt = descend(member, (transitions, priors["prior"]), imitator.batches(random), rates, progress)
+        if base:
+            learnt = [old + max(share, LEAST_CHANGE) * (new - old) for old, new in zip(member, learnt, strict=True)]
+        trained.append(learnt)
     layers = dict(zip(LAYERS, map(np.stack, zip(*trained, strict=True)), strict=True))
     return Model(
         method="default",

@@ -1,0 +1,78 @@
+import gzip
+
+import numpy as np
+import pytest
+
+from streamscore.core.errors import StreamscoreError
+from streamscore.core.hypnogram import Hypnogram
+from streamscore.core.stage import Stage
+from streamscore.learning.inputs import find_inputs, subject_of
+from streamscore.learning.night import Night
+from streamscore.learning.tables import read_table, write_table
+
+NIGHT = Night(
+    "night", "S1", ("a", "b"), np.array([[1.5, 2e-13], [np.nan, 3]]), Hypnogram((Stage.N4, Stage.UNSCORED), 4)
+)
+
+
+def table(tmp_path, text):
+    (tmp_path / "t.csv").write_text(text, encoding="utf-8")
+    return tmp_path / "t.csv"
+
+
+@pytest.mark.parametrize("name", ["night.csv", "night.csv.gz"])
+def test_a_night_comes_back_the_same(tmp_path, name):
+    write_table(NIGHT, tmp_path / name)
+    (night,) = read_table(tmp_path / name)
+    assert (night.name, night.subject, night.names, night.expert) == ("night", "S1", NIGHT.names, NIGHT.expert)
+    assert np.array_equal(night.features, NIGHT.features, equal_nan=True)
+
+
+def test_joined_tables_are_split_and_left_out_rows_become_gaps(tmp_path):
+    text = "\ufeffsubject,epoch,stage,a\nA,5,w,1\nA,7,R,2\n\nA,0,N2,3\nB,1,N2,4\n"
+    nights = read_table(table(tmp_path, text))
+    assert [(night.subject, " ".join(night.expert.stages)) for night in nights] == [
+        *(("A", "W ? REM"), ("A", "N2"), ("B", "N2"))
+    ]
+    assert np.isnan(nights[0].features[1, 0])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("epoch,stage,confidence,a\n0,W,1,1\n", "a model's calls"),
+        ("epoch,stage,p_N2,a\n0,W,1,1\n", "a model's calls"),
+        ("epoch,stage,settled,a\n0,W,W,1\n", "a model's calls"),
+        ("", "not a feature table"),
+        ("epoch,a\n0,1\n", "not a feature table"),
+        ("stage,a\n", "no epochs"),
+        ("stage,a\n4,1\n", "Row 2.*stage '4'"),
+        ("stage,a\nW,1\nW,high\n", "Row 3.*high"),
+        ("stage,a\nW\n", "1 cells"),
+        ("epoch,stage,a\n0,W,1\n99999999999,W,1\n", "jumps"),
+    ],
+)
+def test_what_is_not_a_feature_table_is_refused(tmp_path, text, message):
+    with pytest.raises(StreamscoreError, match=message):
+        read_table(table(tmp_path, text))
+
+
+def test_a_cut_archive_is_refused(tmp_path):
+    (tmp_path / "t.csv.gz").write_bytes(gzip.compress(b"stage,a\n" + b"W,1\n" * 99)[:-12])
+    with pytest.raises(StreamscoreError, match="Cannot read"):
+        read_table(tmp_path / "t.csv.gz")
+
+
+def test_a_folder_gives_each_night_once_and_nothing_else(tmp_path):
+    for name in ("SC4001E0-PSG.edf", "SC4001EC-Hypnogram.edf", "._b.edf", "notes.txt"):
+        (tmp_path / name).touch()
+    (tmp_path / "results.csv").write_text("subject,epoch,onset,duration,stage,confidence,p_W\n")
+    (tmp_path / "scores.csv").write_text("epoch,stage\n")
+    (tmp_path / "shared.csv").write_text("subject,epoch,stage,a,b,c,d\n")
+    found = find_inputs([tmp_path, *tmp_path.glob("SC*.edf")])
+    assert [path.name for path in found] == ["SC4001E0-PSG.edf", "shared.csv"]
+
+
+def test_the_nights_of_one_person_share_a_subject(tmp_path):
+    names = ("SC4001E0-PSG", "SC4002E0-PSG", "ST7011J0-PSG", "sub-12_ses-2_eeg", "anna")
+    assert [subject_of(tmp_path / f"{name}.edf") for name in names] == ["SC400", "SC400", "ST701", "sub-12", "anna"]
