@@ -12,7 +12,7 @@ import numpy as np
 from replay import Recording, synthetic_night, synthetic_rodent
 from streamscore import Scorer
 from streamscore.core.montage import LeadChoice
-from streamscore.engine.files import score_file
+from streamscore.engine.batch import score_file
 from streamscore.engine.learn import map_file, ready_for
 from streamscore.learning.evaluation import Evaluation, call_night, evaluate, split
 from streamscore.learning.inputs import Reading, load_nights, reading_for

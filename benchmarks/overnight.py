@@ -30,7 +30,7 @@ import pyedflib
 
 from replay import Recording, broadcast, open_recording, synthetic_night, write_edf
 from streamscore.bench.loopback import loopback_only
-from streamscore.engine.files import score_file
+from streamscore.engine.batch import score_file
 
 EIGHT = ("C4-M1", "C3-M2", "F4-M1", "F3-M2", "O2-M1", "EOG E1-M2", "EOG E2-M2", "EMG chin")
 

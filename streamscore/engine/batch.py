@@ -1,20 +1,24 @@
-"""Scoring many recordings into results files."""
+"""Scoring whole recordings: one into memory, or many into results files."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from replay import ReplayError
+from replay import Recording, ReplayError
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.hypnogram import Hypnogram
+from streamscore.core.montage import LeadChoice
+from streamscore.core.night import ScoredNight
 from streamscore.core.parallel import map_jobs
 from streamscore.core.statistics import SleepStatistics, sleep_statistics
-from streamscore.engine.files import epochs_of, open_source
+from streamscore.engine.files import AUTOMATIC, epochs_of, open_source
 from streamscore.engine.learn import ready_for
 from streamscore.engine.plan import Plan
 from streamscore.engine.run import warm_up
 from streamscore.engine.scorer import Scorer
 from streamscore.outputs.results import FORMATS, ResultsWriter
+from streamscore.staging.model import Model
+from streamscore.staging.store import load_model
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,15 @@ class Outcome:
     """The leads that were chosen, what had to be repaired, and changes of lead."""
     statistics: SleepStatistics | None = None
     error: str = ""
+
+
+def score_file(
+    file: str | Path | Recording, *, model: str | Path | Model = "default", choice: LeadChoice = AUTOMATIC
+) -> ScoredNight:
+    model = ready_for(file, load_model(model), choice)
+    source = open_source(file, model, choice)
+    scorer = Scorer(source.rate, source.channels, model=model, **asdict(choice))
+    return ScoredNight(source.name, list(epochs_of(source, scorer)), scorer.settled())
 
 
 def plans_for(files: Sequence[Path], plan: Plan) -> list[Plan]:

@@ -1,7 +1,6 @@
-"""Scoring a whole recording at full speed, by the same path as a live stream."""
+"""Reading a whole recording through the engine at full speed, by the same path as a live stream."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +10,11 @@ from streamscore.core.arrays import Array
 from streamscore.core.channels import check_rate
 from streamscore.core.epoch import Epoch
 from streamscore.core.montage import LeadChoice
-from streamscore.core.night import ScoredNight
 from streamscore.core.roles import Role
 from streamscore.engine.extract import Extractor
 from streamscore.engine.scorer import Scorer
 from streamscore.sources.file import FileSource
 from streamscore.staging.model import Model
-from streamscore.staging.store import load_model
 
 AUTOMATIC = LeadChoice()
 
@@ -39,17 +36,6 @@ def epochs_of(source: FileSource, scorer: Scorer) -> Iterator[Epoch]:
         for epoch in scorer.push(block):
             epoch.clock = None if clock is None else clock + epoch.onset
             yield epoch
-
-
-def score_file(
-    file: str | Path | Recording, *, model: str | Path | Model = "default", choice: LeadChoice = AUTOMATIC
-) -> ScoredNight:
-    from streamscore.engine.learn import ready_for
-
-    model = ready_for(file, load_model(model), choice)
-    source = open_source(file, model, choice)
-    scorer = Scorer(source.rate, source.channels, model=model, **asdict(choice))
-    return ScoredNight(source.name, list(epochs_of(source, scorer)), scorer.settled())
 
 
 def extract_file(

@@ -11,6 +11,7 @@ from streamscore.core.errors import StreamscoreError
 from streamscore.core.montage import LeadChoice
 from streamscore.core.roles import Role
 from streamscore.core.text import printable
+from streamscore.engine.files import extract_file
 from streamscore.staging.coimbra import epochs_to_learn, is_unlearnt, with_map
 from streamscore.staging.kohonen import FEWEST_EPOCHS, KohonenMap
 from streamscore.staging.mapped import MapRun, map_places, picked, run_map
@@ -69,8 +70,6 @@ def _name(file: File) -> str:
 
 
 def _features(file: File, model: Model, choice: LeadChoice, epochs: int | None) -> Table:
-    from streamscore.engine.files import extract_file  # which imports this module
-
     length = model.epoch_seconds
     seconds = epochs and epochs * length
     return extract_file(file, epoch_seconds=length, feature_sets=model.feature_sets, choice=choice, seconds=seconds)

@@ -14,6 +14,7 @@ from streamscore.core.errors import StreamscoreError
 from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.parallel import map_jobs
 from streamscore.core.stage import AASM, RK, RODENT, Stage
+from streamscore.engine.learn import ready_for_features
 from streamscore.learning.methods import trainer
 from streamscore.learning.night import Night, stages_of
 from streamscore.learning.options import Options, Progress, unwatched
@@ -87,9 +88,9 @@ def _in_full(agreement: Agreement) -> dict[str, Any]:
 
 
 def call_night(model: Model, night: Night, expert_stages: Sequence[Stage] = RK) -> Calls:
-    """Run `model` over a night's features, epoch by epoch as it would live."""
+    """Run `model` over a night's features, epoch by epoch as it would live. A map is learnt first, as by `score`."""
     check_epochs(night, model.epoch_seconds, model.method)
-    stager = make_stager(model, night.names)
+    stager = make_stager(ready_for_features(night.name, night.names, night.features, model), night.names)
     live, probabilities = [], np.empty((len(night), len(model.stages)))
     for index, row in enumerate(np.array(night.features, np.float64, order="C")):
         live.append(stager.step(row))

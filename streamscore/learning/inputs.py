@@ -18,6 +18,9 @@ from streamscore.learning.night import Night
 from streamscore.learning.options import Options, Progress, unwatched
 from streamscore.learning.tables import is_feature_table, is_table, read_table
 from streamscore.sources.hypnograms import Codes, expert_hypnogram
+from streamscore.sources.hypnograms.reader import is_recording
+from streamscore.sources.results import holds_results
+from streamscore.sources.text import read_text
 
 RECORDINGS = (".edf", ".bdf", ".xdf", ".rec")
 _HYPNOGRAM = re.compile(r"[-_. ](hypnogram|hypno|sleepscoring)$", re.IGNORECASE)
@@ -35,13 +38,15 @@ class Reading:
     codes: Codes = None
     labelled: bool = True
     """False to look for no hypnogram."""
+    to_learn_from: bool = False
+    """Then a results table is refused as `truth`, so that no model learns, or passes on, our own calls."""
 
 
 def reading_for(method: str, options: Options | None = None) -> Reading:
     """What training `method` needs from a recording."""
     chosen, options = trainer(method), options or Options()
     seconds = options.base.epoch_seconds if options.base else chosen.epoch_seconds
-    return Reading(seconds, chosen.sets_for(options), labelled=chosen.needs_labels)
+    return Reading(seconds, chosen.sets_for(options), labelled=chosen.needs_labels, to_learn_from=True)
 
 
 def load_nights(
@@ -53,6 +58,12 @@ def load_nights(
         raise StreamscoreError(
             "--truth is the hypnogram of one recording. A table has its own stages; "
             "for several recordings, put NAME.hypnogram.txt beside each."
+        )
+    truth = reading.truth
+    if truth and reading.to_learn_from and not is_recording(truth) and holds_results(read_text(truth)):
+        raise StreamscoreError(
+            f"{truth.name} is a table of streamscore's own calls, not an expert's.\n"
+            "If an expert has corrected it, save its stage column alone, and give that as --truth."
         )
     nights: list[Night] = []
     for done, found in enumerate(map_jobs(partial(_load, reading), paths, jobs), 1):

@@ -3,10 +3,10 @@
 import csv
 import gzip
 import math
-import zlib
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import IO
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +15,12 @@ from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.stage import Stage
 from streamscore.core.text import cell, listing
 from streamscore.learning.night import Night
+from streamscore.sources import text
 
 SUFFIXES = (".csv", ".csv.gz")
 NOT_FEATURES = ("subject", "night", "epoch", "onset", "duration", "stage")
 USUAL_EPOCH_SECONDS = 30.0
+TITLE_ROWS = 20  # the most that may stand above the header
 LONGEST_GAP = 30_000  # epochs missing from one night: over a day, even of 4 s epochs
 
 _STAGES = {**{stage.value: stage for stage in Stage}, "": Stage.UNSCORED, "R": Stage.REM, "WAKE": Stage.W}
@@ -31,7 +33,7 @@ def is_table(path: Path) -> bool:
 def is_feature_table(path: Path) -> bool:
     """Whether a CSV file that lies in a folder is meant as one, rather than being a hypnogram, results or notes."""
     try:
-        header = _header(path)
+        header, _ = _split(path)
     except StreamscoreError:
         return path.suffix.lower() == ".gz"  # a damaged table must be reported, not passed over
     return {"subject", "stage"} <= set(header) and len(header) > len(NOT_FEATURES) and not _is_our_own(header)
@@ -39,7 +41,7 @@ def is_feature_table(path: Path) -> bool:
 
 def read_table(path: Path) -> list[Night]:
     """The nights of a table. A new one starts where the subject or night changes, or `epoch` counts from the start."""
-    header = _header(path)
+    header, rows = _split(path)
     if _is_our_own(header):
         raise StreamscoreError(
             f"{path.name} is a results table: its stages are a model's calls, not an expert's.\n"
@@ -54,16 +56,14 @@ def read_table(path: Path) -> list[Night]:
     stem = path.name[: path.name.lower().rindex(".csv")]
     nights: list[tuple[tuple[str, str, float], list[Stage], list[list[float]]]] = []
     previous = 0
-    for line, row in enumerate(_rows(path), 1):
-        if line == 1:
-            continue
+    for line, row in rows:
         try:
-            if len(row) != len(header):
+            if len(row) < len(header) or any(row[len(header) :]):
                 raise ValueError(f"it has {len(row)} cells and the header has {len(header)}")
-            cells = dict(zip(header, row, strict=True))
-            seconds = float(cells.get("duration", USUAL_EPOCH_SECONDS))
+            cells = dict(zip(header, row, strict=False))
+            seconds = text.number(cells.get("duration") or str(USUAL_EPOCH_SECONDS))
             key = (cells.get("night") or stem, cells.get("subject") or stem, seconds)
-            epoch = int(cells.get("epoch", line))
+            epoch = _whole(cells["epoch"]) if "epoch" in cells else previous + 1
             if not nights or key != nights[-1][0] or epoch <= previous:
                 nights.append((key, [], []))
                 previous = epoch - 1
@@ -72,7 +72,7 @@ def read_table(path: Path) -> list[Night]:
             if skipped and len(stages) + skipped > LONGEST_GAP:
                 raise ValueError(f"the epoch number jumps by {skipped}")
             stages += [*[Stage.UNSCORED] * skipped, _stage(cells["stage"])]
-            values += [*[[math.nan] * len(names)] * skipped, [float(cells[name] or "nan") for name in names]]
+            values += [*[[math.nan] * len(names)] * skipped, [text.number(cells[name]) for name in names]]
         except ValueError as error:
             raise StreamscoreError(f"Row {line} of {path.name} cannot be read: {str(error)[:120]}.") from None
     if not nights:
@@ -85,8 +85,9 @@ def read_table(path: Path) -> list[Night]:
 
 def write_table(night: Night, path: Path) -> None:
     """Write a night, compressed if the name ends in `.gz`."""
+    opener: Any = gzip.open if path.suffix.lower() == ".gz" else open
     try:
-        with _open(path, "w", "utf-8") as file:
+        with opener(path, "wt", encoding="utf-8", newline="") as file:
             table = csv.writer(file, lineterminator="\n")
             table.writerow(["subject", "epoch", "duration", "stage", *night.names])
             for epoch, (stage, row) in enumerate(zip(night.expert.stages, night.features.tolist(), strict=True)):
@@ -96,31 +97,32 @@ def write_table(night: Night, path: Path) -> None:
         raise StreamscoreError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
 
 
-def _header(path: Path) -> list[str]:
-    return [name.strip() for name in next(_rows(path), [])]
+def _split(path: Path) -> tuple[list[str], list[text.Row]]:
+    """The header, in lower case, and the rows below it. A title above it is passed over."""
+    rows = text.read_table(path).rows
+    names = ([name.lower() for name in row.cells] for row in rows[:TITLE_ROWS])
+    at = next((index for index, cells in enumerate(names) if "stage" in cells), 0)
+    header = [name.lower() for name in rows[at].cells] if rows else []
+    while header and not header[-1]:  # a spreadsheet's empty columns
+        header.pop()
+    return header, rows[at + 1 :]
 
 
 def _is_our_own(header: Sequence[str]) -> bool:
     """Any one of a results table's own columns gives it away, even when the others have been deleted."""
-    return any(name.lower() in ("confidence", "settled") or name.lower().startswith("p_") for name in header)
+    return any(name in ("confidence", "settled") or name.startswith("p_") for name in header)
 
 
-def _stage(text: str) -> Stage:
+def _whole(written: str) -> int:
+    """Three digits after a mark are thousands: an epoch's number has no fraction."""
+    value = text.number(re.sub(r"[.,](?=\d{3}\b)", "", written))
+    if not value.is_integer():
+        raise ValueError(f"'{written}' is no epoch number")
+    return int(value)
+
+
+def _stage(written: str) -> Stage:
     try:
-        return _STAGES[text.strip().upper()]
+        return _STAGES[written.strip().upper()]
     except KeyError:
-        raise ValueError(f"the stage '{text[:20]}' is none of {listing(Stage)}") from None
-
-
-def _open(path: Path, mode: str, encoding: str) -> IO[str]:
-    opener = gzip.open if path.suffix.lower() == ".gz" else open
-    return opener(path, f"{mode}t", encoding=encoding, newline="")  # type: ignore[return-value]
-
-
-def _rows(path: Path) -> Iterator[list[str]]:
-    try:
-        with _open(path, "r", "utf-8-sig") as file:
-            yield from filter(any, csv.reader(file))
-    except (OSError, EOFError, zlib.error, UnicodeError, csv.Error) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise StreamscoreError(f"Cannot read {path} as a CSV table in UTF-8: {reason}.") from None
+        raise ValueError(f"the stage '{written[:20]}' is none of {listing(Stage)}") from None

@@ -9,7 +9,7 @@ import pytest
 
 from replay import write_edf
 from streamscore.cli import COMMANDS, main
-from streamscore.engine.files import score_file
+from streamscore.engine.batch import score_file
 from tests.support import InMemory, broadcasting, command, eeg, rows
 
 
@@ -148,3 +148,18 @@ def test_bench_on_a_file_prints_a_table_and_a_histogram(cli, nap):
     assert status == 0
     assert "5 epochs of 5 ch at 100 Hz" in output
     assert "#" in output
+
+
+def test_our_own_table_can_be_compared_with_but_not_learnt_from(cli, nap, tmp_path):
+    cli("score", nap, "--out", "calls.csv", "--features")
+    status, output, _ = cli("evaluate", nap, "--truth", "calls.csv", "--json")
+    assert (status, json.loads(output)["accuracy"]) == (0, 1)
+    for arguments in (
+        ("evaluate", "calls.csv"),
+        ("export", nap, "--truth", "calls.csv", "--out", "shared.csv"),
+        ("train", nap, "--truth", "calls.csv", "--method", "kerkeni", "--out", "model.npz"),
+    ):
+        status, _, error = cli(*arguments)
+        assert status == 1
+        assert "not an expert's" in error
+    assert [path.name for path in tmp_path.iterdir()] == ["calls.csv"]

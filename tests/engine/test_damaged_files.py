@@ -4,7 +4,8 @@ import pytest
 from replay import ReplayError, synthetic_night, write_edf
 from streamscore import StreamscoreError
 from streamscore.core.montage import LeadChoice
-from streamscore.engine.files import open_source, score_file
+from streamscore.engine.batch import score_file
+from streamscore.engine.files import open_source
 from streamscore.engine.plan import Plan
 from streamscore.sources.playback import Playback
 from tests.support import run_bed

@@ -13,7 +13,7 @@ from streamscore.core.errors import StreamscoreError
 from streamscore.core.montage import LeadChoice
 from streamscore.core.night import ScoredNight
 from streamscore.core.stage import Stage
-from streamscore.engine.files import score_file
+from streamscore.engine.batch import score_file
 from streamscore.engine.morning import gather, typical_epochs
 from streamscore.outputs.results import FORMATS, ResultsWriter
 from streamscore.report.content import MARGIN

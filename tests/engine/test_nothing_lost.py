@@ -15,7 +15,8 @@ import pytest
 from replay import open_recording
 from streamscore import StreamscoreError
 from streamscore.core.montage import LeadChoice
-from streamscore.engine.files import open_source, score_file
+from streamscore.engine.batch import score_file
+from streamscore.engine.files import open_source
 from streamscore.engine.plan import Plan
 from streamscore.sources.lsl import LslSource
 from streamscore.sources.playback import Playback

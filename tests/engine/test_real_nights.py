@@ -6,7 +6,7 @@ from scipy.signal import resample_poly
 
 from replay import open_recording
 from streamscore import Scorer
-from streamscore.engine.files import score_file
+from streamscore.engine.batch import score_file
 from tests.support import PATIENCE, rows, started
 
 

@@ -12,7 +12,8 @@ from streamscore.core.errors import StreamscoreError
 from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.roles import Role
 from streamscore.core.stage import RK, Stage
-from streamscore.engine.files import extract_file, score_file
+from streamscore.engine.batch import score_file
+from streamscore.engine.files import extract_file
 from streamscore.learning.evaluation import call_night, cross_validate, evaluate
 from streamscore.learning.inputs import load_nights, reading_for
 from streamscore.learning.methods.wang import FEATURE_SETS

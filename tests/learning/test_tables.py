@@ -48,7 +48,7 @@ def test_joined_tables_are_split_and_left_out_rows_become_gaps(tmp_path):
         ("stage,a\n", "no epochs"),
         ("stage,a\n4,1\n", "Row 2.*stage '4'"),
         ("stage,a\nW,1\nW,high\n", "Row 3.*high"),
-        ("stage,a\nW\n", "1 cells"),
+        ("stage,a\nW,1\nW\n", "1 cells"),
         ("epoch,stage,a\n0,W,1\n99999999999,W,1\n", "jumps"),
     ],
 )
@@ -57,9 +57,18 @@ def test_what_is_not_a_feature_table_is_refused(tmp_path, text, message):
         read_table(table(tmp_path, text))
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_table_saved_by_a_spreadsheet_reads_the_same(tmp_path, encoding):
+    saved = "Lab M\xfcnster;;;\r\n\r\nEpoch;Stage;A;\r\n999;w;1,5;\r\n;;;\r\n1.000; n2 ;N/A;\r\n"
+    (tmp_path / "night.csv").write_bytes(saved.encode(encoding))
+    (night,) = read_table(tmp_path / "night.csv")
+    assert (night.names, night.expert.stages) == (("a",), (Stage.W, Stage.N2))
+    np.testing.assert_array_equal(night.features, [[1.5], [np.nan]])
+
+
 def test_a_cut_archive_is_refused(tmp_path):
     (tmp_path / "t.csv.gz").write_bytes(gzip.compress(b"stage,a\n" + b"W,1\n" * 99)[:-12])
-    with pytest.raises(StreamscoreError, match="Cannot read"):
+    with pytest.raises(StreamscoreError, match="cut short"):
         read_table(tmp_path / "t.csv.gz")
 
 

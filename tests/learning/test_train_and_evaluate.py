@@ -14,7 +14,7 @@ from streamscore.core.errors import StreamscoreError
 from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.roles import Role
 from streamscore.core.stage import RK, RODENT, Stage
-from streamscore.engine.files import score_file
+from streamscore.engine.batch import score_file
 from streamscore.learning.evaluation import call_night, evaluate, split
 from streamscore.learning.inputs import load_nights
 from streamscore.learning.night import Night

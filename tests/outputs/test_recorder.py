@@ -10,7 +10,8 @@ import pytest
 from replay import open_recording
 from streamscore.core.channels import Channel
 from streamscore.core.montage import LeadChoice
-from streamscore.engine.files import open_source, score_file
+from streamscore.engine.batch import score_file
+from streamscore.engine.files import open_source
 from streamscore.engine.plan import Plan
 from streamscore.outputs.recorder import Recorder
 from streamscore.sources.playback import Playback
