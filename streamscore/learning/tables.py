@@ -55,7 +55,7 @@ def read_table(path: Path) -> list[Night]:
         )
     stem = path.name[: path.name.lower().rindex(".csv")]
     nights: list[tuple[tuple[str, str, float], list[Stage], list[list[float]]]] = []
-    previous = 0
+    previous, grouping = 0, _grouping_mark(rows)
     for line, row in rows:
         try:
             if len(row) < len(header) or any(row[len(header) :]):
@@ -72,7 +72,7 @@ def read_table(path: Path) -> list[Night]:
             if skipped and len(stages) + skipped > LONGEST_GAP:
                 raise ValueError(f"the epoch number jumps by {skipped}")
             stages += [*[Stage.UNSCORED] * skipped, _stage(cells["stage"])]
-            values += [*[[math.nan] * len(names)] * skipped, [text.number(cells[name]) for name in names]]
+            values += [*[[math.nan] * len(names)] * skipped, [text.number(cells[name], grouping) for name in names]]
         except ValueError as error:
             raise StreamscoreError(f"Row {line} of {path.name} cannot be read: {str(error)[:120]}.") from None
     if not nights:
@@ -102,7 +102,7 @@ def _split(path: Path) -> tuple[list[str], list[text.Row]]:
     rows = text.read_table(path).rows
     names = ([name.lower() for name in row.cells] for row in rows[:TITLE_ROWS])
     at = next((index for index, cells in enumerate(names) if "stage" in cells), 0)
-    header = [name.lower() for name in rows[at].cells] if rows else []
+    header = ["_".join(name.lower().split()) for name in rows[at].cells] if rows else []
     while header and not header[-1]:  # a spreadsheet's empty columns
         header.pop()
     return header, rows[at + 1 :]
@@ -111,6 +111,12 @@ def _split(path: Path) -> tuple[list[str], list[text.Row]]:
 def _is_our_own(header: Sequence[str]) -> bool:
     """Any one of a results table's own columns gives it away, even when the others have been deleted."""
     return any(name in ("confidence", "settled") or name.startswith("p_") for name in header)
+
+
+def _grouping_mark(rows: Sequence[text.Row]) -> str:
+    """In a table that has both points and commas, the rarer of them parts thousands."""
+    written = "".join(each for row in rows for each in row.cells if each[-1:].isdigit())
+    return min(",.", key=written.count) if "," in written and "." in written else ""
 
 
 def _whole(written: str) -> int:

@@ -66,6 +66,12 @@ def test_a_table_saved_by_a_spreadsheet_reads_the_same(tmp_path, encoding):
     np.testing.assert_array_equal(night.features, [[1.5], [np.nan]])
 
 
+@pytest.mark.parametrize("row", ["1,234;0.5;2.25", "1.234;0,5;2,25"])
+def test_thousands_are_not_taken_for_decimals(tmp_path, row):
+    (tmp_path / "night.csv").write_text(f"stage;a;b;c\nW;{row}\n")
+    assert read_table(tmp_path / "night.csv")[0].features.tolist() == [[1234, 0.5, 2.25]]
+
+
 def test_a_cut_archive_is_refused(tmp_path):
     (tmp_path / "t.csv.gz").write_bytes(gzip.compress(b"stage,a\n" + b"W,1\n" * 99)[:-12])
     with pytest.raises(StreamscoreError, match="cut short"):
