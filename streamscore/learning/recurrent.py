@@ -13,7 +13,7 @@ from streamscore.core.arrays import Array
 from streamscore.learning.imitation import Batch
 from streamscore.learning.options import Progress
 
-SETTLED_WEIGHT = 0.5  # of the settled stage's loss beside the live stage's
+SETTLED_WEIGHT = 2.0  # of the settled stage's loss beside the live stage's
 WEIGHT_DECAY = 0.05
 
 

@@ -38,7 +38,7 @@ SETTINGS = {
 
 USUAL = (*BANDS, "stft_gamma")  # without an EMG lead, gamma is what tells of muscle
 DENSE, UNITS, TOP = 64, 48, 48
-LAG = 6  # epochs of hindsight for the settled stage
+LAG = 16  # epochs of hindsight for the settled stage
 PASSES = 25  # over the training data: with more, the networks learn the subjects by heart
 FEWEST_STEPS, MOST_STEPS = 60, 3000
 RATE, ADAPTING_RATE = 8e-3, 4e-4
