@@ -137,7 +137,7 @@ def test_a_stated_epoch_length_is_brought_to_ours(read):
         ("name,age\nAda,36\n", "no sleep stages"),
         (b"PK\x03\x04....", "workbook"),
         (bytes(range(256)), "not a text file"),
-        (gzip.compress(LIST.encode())[:-9], "cut short"),
+        (gzip.compress(LIST.encode(), mtime=0)[:-9], "cut short"),
         ("<PSGAnnotation><ScoredEvents>", "damaged XML"),
         ('<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "entities"),
     ],
