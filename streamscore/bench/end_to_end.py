@@ -3,7 +3,6 @@
 LSL's own delay is the same round trip through a process that only pulls samples and pushes a marker.
 """
 
-import math
 import os
 import subprocess
 import sys
@@ -19,6 +18,7 @@ from streamscore.bench.latency import Workload
 from streamscore.bench.loopback import loopback_only
 from streamscore.core.arrays import Array
 from streamscore.core.errors import StreamscoreError
+from streamscore.kernels.ring import first_sample
 
 TIMEOUT = 60.0  # s
 PAUSE = 0.03  # s before an epoch's last chunk, so that the receiver is asleep, as it is in real use
@@ -40,13 +40,13 @@ while True:
 
 def end_to_end_seconds(work: Workload, chunk: float, options: Sequence[str]) -> tuple[Array, Array]:
     """Each epoch's round trip through streamscore, run with `options`, and through the bare relay."""
-    name, per_epoch = f"bench-{os.getpid()}", work.model.epoch_seconds * work.rate
+    name, length = f"bench-{os.getpid()}", work.model.epoch_seconds
     live = [sys.executable, "-m", "streamscore", "live", name, "--publish", "--plain", *options]
-    relay = [sys.executable, "-c", _RELAY, f"{name}-bare", str(per_epoch)]
+    relay = [sys.executable, "-c", _RELAY, f"{name}-bare", str(length * work.rate)]
     with loopback_only(), _linked(work, name, live) as ours, _linked(work, f"{name}-bare", relay) as bare:
         times = []
         for epoch in range(work.epochs):  # in turns, so that both meet the same machine
-            numbers = np.arange(math.ceil(epoch * per_epoch - 1e-6), math.ceil((epoch + 1) * per_epoch - 1e-6))
+            numbers = np.arange(first_sample(epoch * length, work.rate), first_sample((epoch + 1) * length, work.rate))
             samples, last = work.samples[numbers % len(work.samples)], max(1, round(chunk * work.rate))
             times.append([_round_trip(*link, samples, 1 + numbers / work.rate, last) for link in (ours, bare)])
     return np.array(times)[:, 0], np.array(times)[:, 1]

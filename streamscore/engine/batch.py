@@ -1,7 +1,7 @@
 """Scoring whole recordings: one into memory, or many into results files."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from replay import Recording, ReplayError
@@ -12,10 +12,9 @@ from streamscore.core.night import ScoredNight
 from streamscore.core.parallel import map_jobs
 from streamscore.core.statistics import SleepStatistics, sleep_statistics
 from streamscore.engine.files import AUTOMATIC, epochs_of, open_source
-from streamscore.engine.learn import ready_for
+from streamscore.engine.learn import scorer_for
 from streamscore.engine.plan import Plan
 from streamscore.engine.run import warm_up
-from streamscore.engine.scorer import Scorer
 from streamscore.outputs.results import FORMATS, ResultsWriter
 from streamscore.staging.model import Model
 from streamscore.staging.store import load_model
@@ -33,9 +32,9 @@ class Outcome:
 def score_file(
     file: str | Path | Recording, *, model: str | Path | Model = "default", choice: LeadChoice = AUTOMATIC
 ) -> ScoredNight:
-    model = ready_for(file, load_model(model), choice)
+    model = load_model(model)
     source = open_source(file, model, choice)
-    scorer = Scorer(source.rate, source.channels, model=model, **asdict(choice))
+    scorer = scorer_for(source, model, choice)
     return ScoredNight(source.name, list(epochs_of(source, scorer)), scorer.settled())
 
 
@@ -48,8 +47,9 @@ def plans_for(files: Sequence[Path], plan: Plan) -> list[Plan]:
         if not plan.out.exists() and plan.out.parent.is_dir():
             plan.out.mkdir()
         plans = [replace(plan, out=plan.out / f"{file.stem}.csv") for file in files]
-    for each in plans:
-        each.check(files)
+    inputs = {file.resolve() for file in files}
+    for each in plans:  # with only the input that it could overwrite, or a cohort's checks would outlast its scoring
+        each.check(list(inputs & {each.out.resolve()}) if each.out else [])
     return plans
 
 
@@ -70,8 +70,7 @@ def _attempt(job: tuple[Path, Plan]) -> Outcome:
 
 def _score(file: Path, plan: Plan) -> Outcome:
     source = open_source(file, plan.model, plan.choice)
-    model = ready_for(source.recording, plan.model, plan.choice)
-    scorer = Scorer(source.rate, source.channels, model=model, **asdict(plan.choice))
+    scorer = scorer_for(source, plan.model, plan.choice)
     notes, stages, lead = [str(scorer.montage), *source.recording.notes], [], scorer.extractor.eeg.lead.label
     columns = scorer.feature_names if plan.features else ()
     writer = ResultsWriter(plan.out, plan.model.stages, feature_names=columns) if plan.out else None

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from replay import Recording
@@ -12,6 +12,8 @@ from streamscore.core.montage import LeadChoice
 from streamscore.core.roles import Role
 from streamscore.core.text import printable
 from streamscore.engine.files import extract_file
+from streamscore.engine.scorer import Scorer
+from streamscore.sources.file import FileSource
 from streamscore.staging.coimbra import epochs_to_learn, is_unlearnt, with_map
 from streamscore.staging.kohonen import FEWEST_EPOCHS, KohonenMap
 from streamscore.staging.mapped import MapRun, map_places, picked, run_map
@@ -26,6 +28,11 @@ def ready_for(file: File, model: Model, choice: LeadChoice) -> Model:
     if not is_unlearnt(model):
         return model
     return _learn(_name(file), model, lambda epochs: _features(file, model, choice, epochs))
+
+
+def scorer_for(source: FileSource, model: Model, choice: LeadChoice) -> Scorer:
+    """A scorer for a recording that is open, with its model ready."""
+    return Scorer(source.rate, source.channels, model=ready_for(source.recording, model, choice), **asdict(choice))
 
 
 def ready_for_features(name: str, names: Sequence[str], features: Array, model: Model) -> Model:

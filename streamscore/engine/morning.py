@@ -1,7 +1,7 @@
 """Gathers what the morning report shows, from a recording or a results file."""
 
 import math
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import datetime, time, timedelta
 from pathlib import Path
 
@@ -17,8 +17,7 @@ from streamscore.core.stage import Stage
 from streamscore.core.statistics import epochs_in_bed
 from streamscore.core.text import printable
 from streamscore.engine.files import AUTOMATIC, epochs_of, open_source
-from streamscore.engine.learn import ready_for
-from streamscore.engine.scorer import Scorer
+from streamscore.engine.learn import scorer_for
 from streamscore.report.content import MARGIN, Example, Morning
 from streamscore.sources.file import FileSource
 from streamscore.sources.hypnograms import Codes, read_expert
@@ -77,7 +76,7 @@ def _read(path: Path) -> Morning:
 def _scored(path: Path, name: str | Path | Model, choice: LeadChoice) -> Morning:
     model = load_model(name)
     source = open_source(path, model, choice)
-    scorer = Scorer(source.rate, source.channels, model=ready_for(source.recording, model, choice), **asdict(choice))
+    scorer = scorer_for(source, model, choice)
     night = ScoredNight(source.name, list(epochs_of(source, scorer)), scorer.settled())
     recording = source.recording
     title = model.method if isinstance(name, Model) else Path(name).name
