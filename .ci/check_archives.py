@@ -11,7 +11,7 @@ BESIDE = {"LICENSE", "MANIFEST.in", "PKG-INFO", "README.md", "pyproject.toml", "
 
 files = (path for package in PACKAGES for path in (PROJECT / package).rglob("*") if path.is_file())
 expected = {path.relative_to(PROJECT).as_posix() for path in files if "__pycache__" not in path.parts}
-assert {"streamscore/py.typed", "replay/py.typed", "streamscore/staging/weights/default.npz"} <= expected
+assert {"streamscore/py.typed", "replay/py.typed", "streamscore/methods/default/weights.npz"} <= expected
 
 (wheel,), (source,) = Path(sys.argv[1]).glob("*.whl"), Path(sys.argv[1]).glob("*.tar.gz")
 with zipfile.ZipFile(wheel) as archive:

@@ -17,12 +17,12 @@ from replay import open_recording
 from streamscore import Scorer
 from streamscore.core.agreement import Agreement
 from streamscore.core.arrays import Array
+from streamscore.fitting.options import Options
 from streamscore.learning.evaluation import evaluate
 from streamscore.learning.inputs import load_nights
-from streamscore.learning.options import Options
 from streamscore.learning.training import train
+from streamscore.methods.store import load_model
 from streamscore.sources.hypnograms import expert_hypnogram
-from streamscore.staging.store import load_model
 
 HOUR = 120  # epochs
 GAP, RECOVERY = 20, 10  # epochs

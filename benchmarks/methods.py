@@ -13,13 +13,14 @@ from replay import Recording, synthetic_night, synthetic_rodent
 from streamscore import Scorer
 from streamscore.core.montage import LeadChoice
 from streamscore.engine.batch import score_file
-from streamscore.engine.learn import map_file, ready_for
+from streamscore.engine.files import ready_for
 from streamscore.learning.evaluation import Evaluation, call_night, evaluate, split
 from streamscore.learning.inputs import Reading, load_nights, reading_for
+from streamscore.learning.mapping import map_file
 from streamscore.learning.training import train
-from streamscore.staging.kohonen import DELTA, EMG
+from streamscore.methods.coimbra.map import DELTA, EMG
+from streamscore.methods.store import load_model
 from streamscore.staging.model import Model
-from streamscore.staging.store import load_model
 
 RATE = 256
 FOLDS = 10

@@ -29,7 +29,7 @@ import yasa
 from replay import synthetic_night, write_edf
 from streamscore.bench import latency, workloads
 from streamscore.bench.end_to_end import end_to_end_seconds
-from streamscore.staging.store import load_model
+from streamscore.methods.store import load_model
 
 LEAD = "EEG C3-M2"
 PEAK = "from streamscore.bench.process import peak_megabytes; print(peak_megabytes())"

@@ -3,26 +3,97 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from streamscore import moved
+from streamscore.core.version import VERSION
+
 if TYPE_CHECKING:
+    from streamscore.core.agreement import Agreement
+    from streamscore.core.channels import Channel
     from streamscore.core.epoch import Epoch
     from streamscore.core.errors import StreamscoreError
+    from streamscore.core.event import Event, Level
     from streamscore.core.hypnogram import Hypnogram
+    from streamscore.core.montage import LeadChoice
+    from streamscore.core.night import ScoredNight
+    from streamscore.core.roles import Role
     from streamscore.core.stage import Stage
-    from streamscore.engine.scorer import Scorer
+    from streamscore.core.statistics import sleep_statistics
+    from streamscore.cues import Rule, Triggers
+    from streamscore.engine.batch import score_file
+    from streamscore.engine.bed import Bed
+    from streamscore.engine.plan import Plan
+    from streamscore.engine.reporting import gather
+    from streamscore.engine.run import run
+    from streamscore.features import FeatureSet
+    from streamscore.fitting.options import Options
+    from streamscore.learning.evaluation import cross_validate, evaluate
+    from streamscore.learning.fetch import fetch_sleep_edf
+    from streamscore.learning.inputs import load_nights, reading_for
+    from streamscore.learning.training import train
+    from streamscore.methods import register_method
+    from streamscore.methods.store import load_model, save_model
+    from streamscore.outputs.base import Output
+    from streamscore.pipeline.scorer import Scorer, warm_up
+    from streamscore.report.page import render
+    from streamscore.sources.base import Source
+    from streamscore.sources.hypnograms import expert_hypnogram, read_hypnogram
+    from streamscore.sources.lsl import LslSource
+    from streamscore.sources.results import read_results
+    from streamscore.staging.bayes import FilteredStager, count_priors
+    from streamscore.staging.model import Model
+    from streamscore.staging.stager import Stager
 
-__version__ = "0.1.0"
-__all__ = ["Epoch", "Hypnogram", "Scorer", "Stage", "StreamscoreError"]
+__version__ = VERSION
 
 _HOMES = {
-    "Epoch": "core.epoch",
-    "Hypnogram": "core.hypnogram",
-    "Scorer": "engine.scorer",
-    "Stage": "core.stage",
-    "StreamscoreError": "core.errors",
+    "core.agreement": "Agreement",
+    "core.channels": "Channel",
+    "core.epoch": "Epoch",
+    "core.errors": "StreamscoreError",
+    "core.event": "Event Level",
+    "core.hypnogram": "Hypnogram",
+    "core.montage": "LeadChoice",
+    "core.night": "ScoredNight",
+    "core.roles": "Role",
+    "core.stage": "Stage",
+    "core.statistics": "sleep_statistics",
+    "cues": "Rule Triggers",
+    "engine.batch": "score_file",
+    "engine.bed": "Bed",
+    "engine.plan": "Plan",
+    "engine.reporting": "gather",
+    "engine.run": "run",
+    "features": "FeatureSet",
+    "fitting.options": "Options",
+    "learning.evaluation": "cross_validate evaluate",
+    "learning.fetch": "fetch_sleep_edf",
+    "learning.inputs": "load_nights reading_for",
+    "learning.training": "train",
+    "methods": "register_method",
+    "methods.store": "load_model save_model",
+    "outputs.base": "Output",
+    "pipeline.scorer": "Scorer warm_up",
+    "report.page": "render",
+    "sources.base": "Source",
+    "sources.hypnograms": "expert_hypnogram read_hypnogram",
+    "sources.lsl": "LslSource",
+    "sources.results": "read_results",
+    "staging.bayes": "FilteredStager count_priors",
+    "staging.model": "Model",
+    "staging.stager": "Stager",
 }
+_HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
+__all__ = sorted(_HOME_OF)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _HOME_OF:
         raise AttributeError(f"module 'streamscore' has no attribute {name!r}")
-    return getattr(import_module(f"streamscore.{_HOMES[name]}"), name)
+    return getattr(import_module(f"streamscore.{_HOME_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+moved.install()

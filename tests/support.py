@@ -12,8 +12,8 @@ import pytest
 
 from replay import Recording, Signal, broadcast, lsl, synthetic_night
 from streamscore.engine.bed import Bed
-from streamscore.engine.run import warm_up
 from streamscore.outputs.base import Output
+from streamscore.pipeline.scorer import warm_up
 
 STREAMSCORE = (sys.executable, "-m", "streamscore")
 PATIENCE = 90  # s: only a hang ever takes this long

@@ -18,10 +18,10 @@ from streamscore.engine.files import open_source
 from streamscore.engine.plan import Plan
 from streamscore.learning.evaluation import call_night
 from streamscore.learning.tables import read_table
+from streamscore.methods.store import load_model
 from streamscore.sources.hypnograms import read_hypnogram
 from streamscore.sources.playback import Playback
 from streamscore.sources.results import read_results
-from streamscore.staging.store import load_model
 from tests.support import InMemory, eeg, rows, run_bed
 
 releases = pytest.mark.parametrize(

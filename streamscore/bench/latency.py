@@ -12,7 +12,7 @@ import numpy as np
 from streamscore.core.arrays import Array
 from streamscore.core.channels import Channel
 from streamscore.core.montage import LeadChoice
-from streamscore.engine.scorer import Scorer
+from streamscore.pipeline.scorer import Scorer
 from streamscore.staging.model import Model
 
 

@@ -10,7 +10,6 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from streamscore import __version__
 from streamscore.cli import (
     bench,
     broadcast,
@@ -28,6 +27,7 @@ from streamscore.cli import (
 )
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.text import printable
+from streamscore.core.version import VERSION
 
 YOUNG_OBJECTS = 100_000  # between collections of garbage
 
@@ -65,7 +65,7 @@ def _start(
       streamscore demo
     """
     if version or context.invoked_subcommand is None:
-        print(f"streamscore {__version__}" if version else context.get_help())
+        print(f"streamscore {VERSION}" if version else context.get_help())
         raise typer.Exit
 
 

@@ -39,7 +39,7 @@ def bench(
     """
     from streamscore.bench import summary, workloads
     from streamscore.core.montage import LeadChoice
-    from streamscore.staging.store import load_model
+    from streamscore.methods.store import load_model
 
     chosen, choice = load_model(model), LeadChoice(eeg, eog, emg, unit)
     count = epochs or (PACED_EPOCHS if paced else EPOCHS)

@@ -47,11 +47,11 @@ def evaluate(
       streamscore evaluate nights/ --method kerkeni --folds 5
     """
     from streamscore.core.montage import LeadChoice
+    from streamscore.fitting.options import parse_leads
     from streamscore.learning import evaluation
     from streamscore.learning.inputs import Reading, load_nights, reading_for
-    from streamscore.learning.options import parse_leads
     from streamscore.learning.summary import evaluation_lines
-    from streamscore.staging.store import load_model
+    from streamscore.methods.store import load_model
 
     trains = bool(method or folds or base)
     if (model and trains) or (settings and not trains):

@@ -1,5 +1,7 @@
 """`streamscore explain`: what a model has learnt."""
 
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +9,7 @@ from typer import Argument, Option, echo
 
 from streamscore.cli.options import Force
 from streamscore.core.errors import StreamscoreError
-from streamscore.core.files import claim
+from streamscore.core.files import claim, replacing
 from streamscore.core.text import printable
 
 
@@ -26,31 +28,28 @@ def explain(
       streamscore explain farag
       streamscore explain wang --out densities.png
     """
-    from streamscore.staging.store import load_model
+    from streamscore.methods import PACKAGES
+    from streamscore.methods.store import load_model
 
     loaded = load_model(model)
-    if loaded.method == "farag":
-        from streamscore.staging.farag import rules
-
-        text = "\n".join(rules(loaded))
-        if not out:
-            echo(text)
-            return
-        if out.suffix.lower() != ".txt":
-            raise StreamscoreError(f"The rules are text. End the name {out.name} in .txt, or leave out --out.")
-        claim(out, force).write_text(text + "\n", encoding="utf-8")
-    elif loaded.method == "coimbra" and not loaded.arrays:
-        raise StreamscoreError("This model has no map yet. Make one with: streamscore map FILE --save-model MODEL")
-    elif loaded.method in ("wang", "coimbra"):
-        from streamscore.report.densities import densities_figure
-        from streamscore.report.kohonen import map_figure
-        from streamscore.report.picture import claim_picture, save_picture
-
-        out = claim_picture(out or Path(f"{Path(model).stem}.png"), force)
-        save_picture((densities_figure if loaded.method == "wang" else map_figure)(loaded), out)
-    else:
+    module = f"{PACKAGES[loaded.method]}.plot"
+    if not find_spec(module):
         raise StreamscoreError(
             f"A {loaded.method} model is a neural network, with nothing to read or draw. "
             "Give a model of farag or wang, or a saved map; `streamscore models` describes any."
         )
+    explained = import_module(module).explain(loaded)
+    if not isinstance(explained, list):
+        from streamscore.report.picture import claim_picture, save_picture
+
+        out = claim_picture(out or Path(f"{Path(model).stem}.png"), force)
+        save_picture(explained, out)
+    elif not out:
+        echo("\n".join(explained))
+        return
+    elif out.suffix.lower() != ".txt":
+        raise StreamscoreError(f"The rules are text. End the name {out.name} in .txt, or leave out --out.")
+    else:
+        with replacing(claim(out, force)) as draft:
+            draft.write_text("\n".join(explained) + "\n", encoding="utf-8")
     echo(printable(f"Wrote {out}"))

@@ -40,8 +40,8 @@ def export(
       streamscore export night.edf --subject S01 --out night.csv.gz
     """
     from streamscore.core.montage import LeadChoice
+    from streamscore.fitting.options import Options, parse_leads
     from streamscore.learning.inputs import find_inputs, load_nights, reading_for
-    from streamscore.learning.options import Options, parse_leads
     from streamscore.learning.tables import is_table, write_table
 
     reading = reading_for(method or "default", Options(leads=parse_leads(leads)))

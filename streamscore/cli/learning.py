@@ -12,7 +12,7 @@ from streamscore.core.errors import StreamscoreError
 
 if TYPE_CHECKING:
     from streamscore.core.montage import LeadChoice
-    from streamscore.learning.options import Options
+    from streamscore.fitting.options import Options
 
 Inputs = Annotated[
     list[Path],
@@ -41,9 +41,9 @@ def training_options(
     choice: "LeadChoice",
 ) -> tuple[str, "Options"]:
     """The method and its options, checked before any file is read."""
-    from streamscore.learning.methods import trainer
-    from streamscore.learning.options import Options, named_leads, parse_leads
-    from streamscore.staging.store import load_model
+    from streamscore.fitting.options import Options, named_leads, parse_leads
+    from streamscore.methods.store import load_model
+    from streamscore.methods.trainers import trainer
 
     if wrong := [text for text in settings or () if "=" not in text]:
         raise StreamscoreError(f"--set takes NAME=VALUE, not '{wrong[0]}'.")

@@ -51,8 +51,8 @@ def live(
     """
     from replay import lsl
     from streamscore.core.montage import LeadChoice
+    from streamscore.cues import Rule
     from streamscore.engine.plan import Plan
-    from streamscore.outputs.triggers import Rule
     from streamscore.sources.hypnograms import read_hypnogram
     from streamscore.sources.lsl import LslSource
 

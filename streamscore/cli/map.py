@@ -40,11 +40,11 @@ def map(
     """
     from streamscore.cli.scoring import chosen_model
     from streamscore.core.montage import LeadChoice
-    from streamscore.engine.learn import map_file
-    from streamscore.report.kohonen import run_figure
+    from streamscore.learning.mapping import map_file
+    from streamscore.methods import store
+    from streamscore.methods.coimbra.map import KohonenMap
+    from streamscore.methods.coimbra.plot import run_figure
     from streamscore.report.picture import claim_picture, save_picture
-    from streamscore.staging import store
-    from streamscore.staging.kohonen import KohonenMap
 
     out = claim_picture(out or Path(f"{file.stem}.map.png"), force)
     if save_model and claim(save_model, force).resolve() in (file.resolve(), out.resolve()):

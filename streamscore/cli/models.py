@@ -22,7 +22,7 @@ def models(
       streamscore models lab.npz
     """
     from streamscore.learning.summary import card_lines
-    from streamscore.staging.store import card_of, load_model, shipped_models
+    from streamscore.methods.store import card_of, load_model, shipped_models
 
     loaded = {name: load_model(name) for name in names or shipped_models()}
     if as_json:

@@ -42,10 +42,9 @@ def replay(
       streamscore replay night.edf --speed 600 --truth night.hypnogram.txt
     """
     from streamscore.core.montage import LeadChoice
-    from streamscore.engine.files import open_source
-    from streamscore.engine.learn import ready_for
+    from streamscore.cues import Rule
+    from streamscore.engine.files import open_source, ready_for
     from streamscore.engine.plan import Plan
-    from streamscore.outputs.triggers import Rule
     from streamscore.sources.playback import Playback
 
     choice = LeadChoice(eeg, eog, emg, unit)

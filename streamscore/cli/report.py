@@ -36,22 +36,23 @@ def report(
       streamscore report night.edf --out night.html --truth night.hypnogram.txt
     """
     from streamscore.core.errors import StreamscoreError
-    from streamscore.core.files import claim
+    from streamscore.core.files import claim, replacing
     from streamscore.core.montage import LeadChoice
     from streamscore.core.text import printable
-    from streamscore.engine.morning import gather
+    from streamscore.engine.reporting import gather
 
     out = out or Path(f"{file.stem}.html")
     if out.suffix.lower() not in (".html", ".htm"):  # which also keeps --force from replacing the recording
         raise StreamscoreError(f"the report is a web page: end the name {out.name} in .html")
     claim(out, force)
     choice = LeadChoice(eeg, eog, emg, unit)
-    morning = gather(
+    content = gather(
         file, model=model, choice=choice, truth=truth, codes=codes, lights_off=lights_off, lights_on=lights_on
     )
 
     from streamscore.report.page import render
 
-    out.write_text(render(morning), encoding="utf-8")
-    print("\n".join(morning.statistics().lines()))
+    with replacing(out) as draft:
+        draft.write_text(render(content), encoding="utf-8")
+    print("\n".join(content.statistics().lines()))
     print(f"\nWrote {printable(str(out))}")

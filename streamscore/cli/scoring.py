@@ -23,7 +23,7 @@ LAST_WORDS_SECONDS = 5.0  # once the files are finished, how long a frozen termi
 
 
 def chosen_model(name: str, no_filter: bool, learn_minutes: float | None) -> "Model":
-    from streamscore.staging.store import load_model
+    from streamscore.methods.store import load_model
 
     model = load_model(name)
     if learn_minutes is not None:
@@ -36,10 +36,11 @@ def chosen_model(name: str, no_filter: bool, learn_minutes: float | None) -> "Mo
 def watch(sources: Sequence["Source"], plans: Sequence["Plan"], plain: bool, expert: "Hypnogram | None" = None) -> None:
     """Run the sources in the monitor or as plain lines, and print each night's statistics."""
     from streamscore.engine.bed import Bed
-    from streamscore.engine.run import run, warm_up
+    from streamscore.engine.run import run
     from streamscore.monitor import Controls, Monitor
     from streamscore.outputs.plain import Plain
     from streamscore.outputs.results import is_stream
+    from streamscore.pipeline.scorer import warm_up
 
     warm_up(plans[0].model)
     gc.freeze()  # so that no collection in mid-night has numba's objects to go through

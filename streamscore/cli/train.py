@@ -50,7 +50,7 @@ def train(
     from streamscore.learning.evaluation import cross_validate, evaluate
     from streamscore.learning.inputs import load_nights, reading_for
     from streamscore.learning.summary import card_lines
-    from streamscore.staging.store import save_model
+    from streamscore.methods.store import save_model
 
     claim(out, force)
     choice = LeadChoice(eeg, eog, emg, unit)

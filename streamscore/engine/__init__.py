@@ -1,1 +1,1 @@
-"""The ring buffer, the Scorer and the loop that runs a source into outputs."""
+"""Threads and time: beds, their plans, and the loops that run sources into outputs."""

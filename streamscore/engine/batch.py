@@ -9,15 +9,14 @@ from streamscore.core.errors import StreamscoreError
 from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.montage import LeadChoice
 from streamscore.core.night import ScoredNight
-from streamscore.core.parallel import map_jobs
 from streamscore.core.statistics import SleepStatistics, sleep_statistics
-from streamscore.engine.files import AUTOMATIC, epochs_of, open_source
-from streamscore.engine.learn import scorer_for
+from streamscore.engine.files import AUTOMATIC, epochs_of, open_source, scorer_for
+from streamscore.engine.parallel import map_jobs
 from streamscore.engine.plan import Plan
-from streamscore.engine.run import warm_up
+from streamscore.methods.store import load_model
 from streamscore.outputs.results import FORMATS, ResultsWriter
+from streamscore.pipeline.scorer import warm_up
 from streamscore.staging.model import Model
-from streamscore.staging.store import load_model
 
 
 @dataclass(frozen=True)

@@ -8,25 +8,25 @@ from functools import partial
 from pathlib import Path
 
 from streamscore.core.arrays import Array
-from streamscore.core.bed import BedState, Glance
 from streamscore.core.epoch import Epoch
 from streamscore.core.event import LIGHTS_OFF, LIGHTS_ON, Event, Level, elapsed
 from streamscore.core.stage import Stage
 from streamscore.core.text import printable
+from streamscore.cues import Triggers
 from streamscore.engine.commentary import Commentary
 from streamscore.engine.dispatch import Outputs
-from streamscore.engine.glance import glance
 from streamscore.engine.plan import Plan
-from streamscore.engine.resume import Past
-from streamscore.engine.scorer import Scorer
+from streamscore.engine.resume import EarlierRun
+from streamscore.engine.snapshot import snapshot
+from streamscore.methods.store import save_model
+from streamscore.monitor.state import BedState, Snapshot
 from streamscore.outputs.base import Output
 from streamscore.outputs.publisher import Publisher
 from streamscore.outputs.recorder import Recorder
 from streamscore.outputs.table import EventLog, Table
-from streamscore.outputs.triggers import Triggers
+from streamscore.pipeline.scorer import Scorer
 from streamscore.sources.base import Source
 from streamscore.sources.lights import lights_in
-from streamscore.staging.store import save_model
 
 
 class Bed:
@@ -35,7 +35,7 @@ class Bed:
     def __init__(self, source: Source, plan: Plan, outputs: Iterable[Output] = (), screen: Output | None = None):
         self.source, self.plan = source, plan
         self.state = BedState(source.name, plan.model.stages, plan.model.epoch_seconds)
-        self.state.glance = lambda: Glance(trouble=source.trouble)
+        self.state.snapshot = lambda: Snapshot(trouble=source.trouble)
         self.error: Exception | None = None
         self.outputs = Outputs(self._report, screen)
         self.outputs.add(*outputs, *([EventLog(plan.log)] if plan.log else []))
@@ -45,7 +45,7 @@ class Bed:
     def run(self, stop: threading.Event, among_others: bool = False) -> None:
         """Until the source ends, `stop` is set, or something fails: then that is in `error`. Files are finished."""
         try:
-            past = Past(self.plan)
+            past = EarlierRun(self.plan)
             if self.source.open(stop, self.say):
                 self._score(self._prepare(past), stop)
         except Exception as error:  # one bed's failure must not reach the others
@@ -72,11 +72,11 @@ class Bed:
     def _seconds(self) -> float:
         return self._scorer.extractor.ring.count / self.source.rate if self._scorer else 0.0
 
-    def _prepare(self, past: Past) -> Scorer:
+    def _prepare(self, past: EarlierRun) -> Scorer:
         source, plan, state = self.source, self.plan, self.state
         self._scorer = scorer = Scorer(source.rate, source.channels, model=plan.model, **asdict(plan.choice))
         self.say(str(scorer.montage))
-        state.name, state.duration, state.glance = source.name, source.duration, partial(glance, source, scorer)
+        state.name, state.duration, state.snapshot = source.name, source.duration, partial(snapshot, source, scorer)
         if plan.publish:
             self.outputs.add(Publisher(source.name, plan.model.stages))
         triggers = Triggers(plan.triggers, source.name, self._fired)
@@ -98,7 +98,7 @@ class Bed:
             self.outputs.add(triggers)
         return scorer
 
-    def _recall(self, past: Past, scorer: Scorer, triggers: Triggers) -> None:
+    def _recall(self, past: EarlierRun, scorer: Scorer, triggers: Triggers) -> None:
         """Score what was recorded again, which rebuilds every state and restores any row or note that was lost."""
         source, recorder = self.source, self._recorder
         source.clock = self.state.clock = past.clock or source.clock

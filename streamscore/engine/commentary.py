@@ -3,7 +3,7 @@
 from streamscore.core.epoch import Epoch
 from streamscore.core.event import Level, Say
 from streamscore.core.stage import Stage
-from streamscore.engine.scorer import Scorer
+from streamscore.pipeline.scorer import Scorer
 
 STATUS_SECONDS = 300  # of signal, between words on the progress of a model that is learning
 

@@ -1,6 +1,8 @@
 """Reading a whole recording through the engine at full speed, by the same path as a live stream."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +13,10 @@ from streamscore.core.channels import check_rate
 from streamscore.core.epoch import Epoch
 from streamscore.core.montage import LeadChoice
 from streamscore.core.roles import Role
-from streamscore.engine.extract import Extractor
-from streamscore.engine.scorer import Scorer
+from streamscore.core.text import printable
+from streamscore.methods import stager_class
+from streamscore.pipeline.extract import Extractor
+from streamscore.pipeline.scorer import Scorer
 from streamscore.sources.file import FileSource
 from streamscore.staging.model import Model
 
@@ -57,3 +61,28 @@ def extract_file(
         if most is not None and len(rows) >= most:
             break
     return extractor.names, np.reshape(rows[:most], (-1, len(extractor.names)))
+
+
+def model_features(
+    file: str | Path | Recording, model: Model, choice: LeadChoice, epochs: int | None = None
+) -> tuple[tuple[str, ...], Array]:
+    """What `extract_file` gives for the features that `model` reads."""
+    length = model.epoch_seconds
+    seconds = epochs and epochs * length
+    return extract_file(file, epoch_seconds=length, feature_sets=model.feature_sets, choice=choice, seconds=seconds)
+
+
+def ready_for(file: str | Path | Recording, model: Model, choice: LeadChoice) -> Model:
+    """`model` itself or, if it learns as it runs, a copy that has learnt from the start of the file."""
+    name = printable(file.name if isinstance(file, Recording) else Path(file).name)
+    return stager_class(model).ready_for(model, name, partial(model_features, file, model, choice))
+
+
+def ready_for_features(name: str, names: Sequence[str], features: Array, model: Model) -> Model:
+    """The same, for a night whose features are at hand."""
+    return stager_class(model).ready_for(model, name, lambda epochs: (names, features[:epochs]))
+
+
+def scorer_for(source: FileSource, model: Model, choice: LeadChoice) -> Scorer:
+    """A scorer for a recording that is open, with its model ready."""
+    return Scorer(source.rate, source.channels, model=ready_for(source.recording, model, choice), **asdict(choice))

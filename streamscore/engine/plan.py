@@ -9,11 +9,11 @@ from streamscore.core.errors import StreamscoreError
 from streamscore.core.files import claim
 from streamscore.core.montage import LeadChoice
 from streamscore.core.units import check_unit
+from streamscore.cues import Rule
+from streamscore.methods.store import load_model
 from streamscore.outputs.recorder import recording_paths
 from streamscore.outputs.results import check_format
-from streamscore.outputs.triggers import Rule
 from streamscore.staging.model import Model
-from streamscore.staging.store import load_model
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from streamscore.sources.base import Source
 from streamscore.sources.results import read_results
 
 
-class Past:
+class EarlierRun:
     """What an earlier run of the same plan left on disk; nothing, unless the plan is to resume."""
 
     def __init__(self, plan: Plan) -> None:

@@ -7,19 +7,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from streamscore.engine.bed import Bed
-from streamscore.engine.scorer import Scorer
-from streamscore.staging.model import Model
 
 # Ctrl-C, a request to end, a closed terminal, and Ctrl-Break or a closed console on Windows.
 STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 TICK = 0.05  # s
-
-_EVERY_KIND = ("C4-M1", "O2-M1", "E1-M2", "E2-M2", "EMG")
-
-
-def warm_up(model: Model) -> None:
-    """Compile or load every kernel that `model` can need. Do it before a stream is opened."""
-    Scorer(256, _EVERY_KIND, model=model, eog="E1-M2,E2-M2", emg="EMG")
 
 
 def run(

@@ -2,34 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from pkgutil import resolve_name
 
 from streamscore.core.arrays import Array
-from streamscore.core.errors import StreamscoreError
-from streamscore.core.text import listing, printable
 from streamscore.kernels.jit import Advance
-
-# Loaded on demand, so that a model pays only for the sets that it names.
-FEATURE_SETS = {
-    "stft": "streamscore.features.standard:STFT",
-    "welch": "streamscore.features.standard:WELCH",
-    "dwt": "streamscore.features.standard:DWT",
-    "packets": "streamscore.features.standard:PACKETS",
-    "dfa": "streamscore.features.standard:DFA",
-    "emg": "streamscore.features.standard:EMG",
-    "kerkeni": "streamscore.features.kerkeni:SHARES",
-    "wang_central": "streamscore.features.wang:CENTRAL",
-    "wang_alpha": "streamscore.features.wang:ALPHA",
-    "wang_spoilt": "streamscore.features.wang:SPOILT",
-    "wang_eyes": "streamscore.features.wang:EYES",
-    "wang_chin": "streamscore.features.wang:CHIN",
-    "farag": "streamscore.features.farag:SECONDS",
-    "coimbra": "streamscore.features.coimbra:SPECTRUM",
-    "coimbra_emg": "streamscore.features.coimbra:INTEGRAL",
-}
 
 # These run on the EEG lead whatever the model.
 STANDARD = ("stft", "welch", "dwt", "packets", "dfa")
+# Loaded on demand, so that a model pays only for the sets that it names.
+SHARED_SETS = {name: f"{__name__}.standard:{name.upper()}" for name in (*STANDARD, "emg")}
 
 
 @dataclass(frozen=True)
@@ -52,9 +32,3 @@ class FeatureSet:
     start: Callable[[Track, Array], Advance]
     """Binds a kernel to a track, and to the array in which it leaves a value for each name at the epoch's close."""
     rate: int = 100
-
-
-def feature_set(name: str) -> FeatureSet:
-    if name not in FEATURE_SETS:
-        raise StreamscoreError(f"No feature set is called '{printable(name)}'. There are: {listing(FEATURE_SETS)}.")
-    return resolve_name(FEATURE_SETS[name])

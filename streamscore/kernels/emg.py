@@ -8,6 +8,7 @@ from streamscore.kernels.jit import State, kernel, new_state
 RATE = 200
 
 LAYOUT = np.dtype([("done", "i8")])
+INTEGRAL = np.dtype([("done", "i8"), ("rate", "i8"), ("sum", "f8")])
 
 
 def new_emg(samples: int) -> tuple[State, Array]:
@@ -36,3 +37,16 @@ def advance(state: State, ranked: Array, x: Array, out: Array, seconds: int) -> 
     if s.done == len(ranked):
         out[0], out[1], out[2] = ranked.mean(), (ranked[(s.done - 1) // 2] + ranked[s.done // 2]) / 2, ranked[-1]
         s.done = 0
+
+
+@kernel
+def integrate(state: State, x: Array, out: Array, seconds: int) -> None:
+    """At the close, `out` is the integral of the signal's modulus, in its unit times seconds."""
+    s = state[0]
+    total = 0.0
+    for value in x[s.done * s.rate : seconds * s.rate]:
+        total += abs(value)
+    s.sum, s.done = s.sum + total, seconds
+    if s.done * s.rate == len(x):
+        out[0] = s.sum / s.rate
+        s.sum, s.done = 0.0, 0

@@ -1,9 +1,10 @@
 """The one way in which kernels are compiled."""
 
 import logging
+import re
 import zlib
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -26,14 +27,26 @@ CACHE_LINE = 64  # bytes
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
 
 
-# Numba's cache notices a change to a kernel's own file, but not to the parts that it takes from others. With this in
-# its name, a kernel compiles anew after a change to any of them, such as an upgrade.
-_EDITION = f"_{zlib.crc32(b''.join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob('*.py')))):08x}"
+_IMPORTS = re.compile(r"^from streamscore\.([\w.]+) import (\w+)?", re.MULTILINE)
+_PACKAGE = Path(__file__).parents[1]
+
+
+@cache
+def _edition(path: Path) -> int:
+    """A checksum of a file and of those of ours that it imports.
+
+    Numba's cache notices a change to a kernel's own file, but not to the parts that it takes from others. With this in
+    its name, a kernel compiles anew after a change to any of them, such as an upgrade.
+    """
+    source = path.read_text(encoding="utf-8") if path.is_file() else ""
+    found = [(_PACKAGE.joinpath(*module.split(".")), name) for module, name in _IMPORTS.findall(source)]
+    others = [_edition(place / f"{name}.py" if place.is_dir() else place.with_suffix(".py")) for place, name in found]
+    return zlib.crc32(f"{source}{others}".encode())
 
 
 def kernel(function: Function) -> Function:
     """Compile on first call, and cache beside the source or, where that is read-only, in the user's cache folder."""
-    function.__qualname__ += _EDITION
+    function.__qualname__ += f"_{_edition(Path(function.__code__.co_filename)):08x}"
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # no folder is writable, so every process compiles

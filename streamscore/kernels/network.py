@@ -1,4 +1,4 @@
-"""The default model: inputs that are free of amplifier gain, and an ensemble of small recurrent networks."""
+"""Inputs that are free of amplifier gain, and an ensemble of small recurrent networks."""
 
 import math
 

@@ -1,7 +1,7 @@
 """Measures of the periodogram of each of an epoch's consecutive segments, taken as a segment's last second arrives.
 
 A band's power, its share, an index of three bands and a centroid are all one weighted sum of the periodogram, or the
-ratio of two. So one kernel serves Kerkeni's, Wang's, Farag's and Coimbra's spectra.
+ratio of two. So one kernel serves them all.
 """
 
 import numpy as np

@@ -12,14 +12,14 @@ from streamscore.core.agreement import Agreement, Calibration
 from streamscore.core.arrays import Array
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.hypnogram import Hypnogram
-from streamscore.core.parallel import map_jobs
 from streamscore.core.stage import AASM, RK, RODENT, Stage
-from streamscore.engine.learn import ready_for_features
-from streamscore.learning.methods import trainer
-from streamscore.learning.night import Night, stages_of
-from streamscore.learning.options import Options, Progress, unwatched
+from streamscore.engine.files import ready_for_features
+from streamscore.engine.parallel import map_jobs
+from streamscore.fitting.night import Night, stages_of
+from streamscore.fitting.options import Options, Progress, unwatched
 from streamscore.learning.training import check_epochs, train
-from streamscore.staging.methods import make_stager
+from streamscore.methods import make_stager
+from streamscore.methods.trainers import trainer
 from streamscore.staging.model import Model
 
 Fold = tuple[list[Night], list[Night]]  # to train on, to test on

@@ -9,14 +9,14 @@ from pathlib import Path
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.montage import LeadChoice
-from streamscore.core.parallel import map_jobs
 from streamscore.core.roles import Role
 from streamscore.core.stage import Stage
 from streamscore.engine.files import extract_file
-from streamscore.learning.methods import trainer
-from streamscore.learning.night import Night
-from streamscore.learning.options import Options, Progress, unwatched
+from streamscore.engine.parallel import map_jobs
+from streamscore.fitting.night import Night
+from streamscore.fitting.options import Options, Progress, unwatched
 from streamscore.learning.tables import is_feature_table, is_table, read_table
+from streamscore.methods.trainers import trainer
 from streamscore.sources.hypnograms import Codes, expert_hypnogram
 from streamscore.sources.hypnograms.reader import is_recording
 from streamscore.sources.results import holds_results

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from streamscore.core.errors import StreamscoreError
+from streamscore.core.files import replacing
 from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.stage import Stage
 from streamscore.core.text import cell, listing
-from streamscore.learning.night import Night
+from streamscore.fitting.night import Night
 from streamscore.sources import text
 
 SUFFIXES = (".csv", ".csv.gz")
@@ -87,7 +88,7 @@ def write_table(night: Night, path: Path) -> None:
     """Write a night, compressed if the name ends in `.gz`."""
     opener: Any = gzip.open if path.suffix.lower() == ".gz" else open
     try:
-        with opener(path, "wt", encoding="utf-8", newline="") as file:
+        with replacing(path) as draft, opener(draft, "wt", encoding="utf-8", newline="") as file:
             table = csv.writer(file, lineterminator="\n")
             table.writerow(["subject", "epoch", "duration", "stage", *night.names])
             for epoch, (stage, row) in enumerate(zip(night.expert.stages, night.features.tolist(), strict=True)):

@@ -6,9 +6,9 @@ from dataclasses import replace
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.stage import Stage
 from streamscore.core.text import listing
-from streamscore.learning.methods import trainer
-from streamscore.learning.night import Night
-from streamscore.learning.options import Options
+from streamscore.fitting.night import Night
+from streamscore.fitting.options import Options
+from streamscore.methods.trainers import trainer
 from streamscore.staging.model import Model
 
 

@@ -8,26 +8,26 @@ import numpy as np
 from rich.text import Text
 
 from streamscore.core.agreement import Agreement
-from streamscore.core.bed import BedState, Glance
 from streamscore.core.event import Level, elapsed
 from streamscore.core.flags import in_order
-from streamscore.core.mapview import MapView
 from streamscore.core.stage import DEPTH_ORDER, Stage
+from streamscore.methods.coimbra.view import MapView
 from streamscore.monitor.draw import ALARM, COLOURS, QUIET, Lines, bar, curve
 from streamscore.monitor.night import LETTERS, MARGIN
+from streamscore.monitor.state import BedState, Snapshot
 
 BANDS = ("delta", "theta", "alpha", "sigma", "beta")
 SAMPLES_PER_DOT = 4  # at 100 Hz; more, and alpha waves run together
 
 
-def alarms(state: BedState, now: Glance) -> list[str]:
+def alarms(state: BedState, now: Snapshot) -> list[str]:
     if "bed" in state.alarms:
         return [state.alarms["bed"]]
     lost = [f"NO SIGNAL on {', '.join(now.lost)}"] if now.lost and not now.trouble else []
     return [*([now.trouble] if now.trouble else []), *lost, *state.alarms.values()]
 
 
-def shown_stage(state: BedState, now: Glance) -> Stage | None:
+def shown_stage(state: BedState, now: Snapshot) -> Stage | None:
     """While the EEG is away, the last call is stale, and must not be taken for the present."""
     if not state.last:
         return None
@@ -40,7 +40,7 @@ def time_in_stage(state: BedState) -> str:
     return elapsed(state.epoch_seconds * sum(1 for _ in takewhile(lambda call: call is calls[-1], reversed(calls))))
 
 
-def caption(state: BedState, now: Glance) -> Text:
+def caption(state: BedState, now: Snapshot) -> Text:
     if not state.last:
         return Text(f"The first stage comes at {state.epoch_seconds} s", QUIET)
     last = state.last
@@ -49,7 +49,7 @@ def caption(state: BedState, now: Glance) -> Text:
     return Text(f"{last.stage} {last.confidence:.0%} for {time_in_stage(state)}", f"bold {COLOURS[last.stage]}")
 
 
-def progress(state: BedState, now: Glance, width: int) -> Text:
+def progress(state: BedState, now: Snapshot, width: int) -> Text:
     done, label = now.seconds % state.epoch_seconds, f"epoch {len(state.calls)} "
     tail = f" {int(done):>2}/{state.epoch_seconds} s"
     return Text.assemble((label, QUIET), bar(done / state.epoch_seconds, width - len(label) - len(tail)), (tail, QUIET))
@@ -101,7 +101,7 @@ def agreement(state: BedState) -> str:
     return f"expert {state.expert.stages[count - 1]}: agree {so_far.accuracy:.0%}{kappa}"
 
 
-def trace(now: Glance, width: int, height: int) -> Lines:
+def trace(now: Snapshot, width: int, height: int) -> Lines:
     values = now.trace[-2 * SAMPLES_PER_DOT * (width - MARGIN) // 100 * 100 :]
     if not len(values) or width <= MARGIN:
         return []
@@ -128,7 +128,7 @@ def bands(state: BedState, width: int, height: int) -> Lines:
     return [Text("  ").join(cells[row::3]) for row in range(3)]
 
 
-def leads(state: BedState, now: Glance) -> Text:
+def leads(state: BedState, now: Snapshot) -> Text:
     line = Text.assemble(f"{now.replaced[:24]} ", ("DIED, REPLACED", ALARM), "   ") if now.replaced else Text()
     for label, flags in now.leads.items():
         recent = in_order(flags | (state.last.lead_flags.get(label, frozenset()) if state.last else frozenset()))
@@ -142,7 +142,7 @@ def events(state: BedState, height: int) -> Lines:
     return [Text(str(event), "bold red" if event.level is Level.ALARM else QUIET) for event in recent]
 
 
-def link(state: BedState, now: Glance) -> str:
+def link(state: BedState, now: Snapshot) -> str:
     latencies = list(state.latencies)
     return now.source + (f", latency {1000 * median(latencies):.2f} ms" if latencies else "")
 

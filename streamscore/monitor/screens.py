@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from rich.text import Text
 
-from streamscore.core.bed import BedState, Glance
 from streamscore.core.event import elapsed
 from streamscore.core.flags import in_order
 from streamscore.monitor import panels
 from streamscore.monitor.draw import ALARM, COLOURS, QUIET, Lines, beside, fitted, large, spread
 from streamscore.monitor.night import MARGIN, NightAxis
+from streamscore.monitor.state import BedState, Snapshot
 
 MAP_WIDTH = 22
 
@@ -30,7 +30,7 @@ Latency runs from the arrival of an epoch's last sample to its stage."""
 
 
 def bed_screen(state: BedState, width: int, height: int, keys: str, colour: bool) -> Lines:
-    now, axis = state.glance(), NightAxis(state, width)
+    now, axis = state.snapshot(), NightAxis(state, width)
     roomy = height >= 40
     top = [*_header(state, now, width, roomy), *_present(state, now, width, roomy)]
     night = axis.hypnogram(state.calls, 2 if height >= 48 and not state.expert else 1)
@@ -61,7 +61,7 @@ def overview(states: Sequence[BedState], width: int, height: int, keys: str) -> 
     lines += [Text(f"{'':3}{'bed':<14}{'stage':<10}{'for':>8}  {'flags':<7}the night", QUIET)]
     tall = (height - 3) // len(states) >= 2
     for number, state in enumerate(states, 1):
-        now = state.glance()
+        now = state.snapshot()
         stage, last = panels.shown_stage(state, now), state.last
         row = Text.assemble((f"{number:<3}", QUIET), fitted(Text(state.name), 13), " ")
         if stage and last:
@@ -85,7 +85,7 @@ def help_screen(states: Sequence[BedState], width: int, height: int) -> Lines:
 
 def warning(states: Sequence[BedState], width: int) -> Lines:
     """A banner that names the beds in trouble, if there are any."""
-    troubled = [state.name for state in states if panels.alarms(state, state.glance())]
+    troubled = [state.name for state in states if panels.alarms(state, state.snapshot())]
     return [_banner(f"CHECK {', '.join(troubled)}", width)] if troubled else []
 
 
@@ -95,7 +95,7 @@ def keepsake(state: BedState, width: int) -> Lines:
     return [*axis.hypnogram(state.calls), axis.marks(), axis.clock()]
 
 
-def _header(state: BedState, now: Glance, width: int, roomy: bool) -> Lines:
+def _header(state: BedState, now: Snapshot, width: int, roomy: bool) -> Lines:
     if alarms := panels.alarms(state, now):
         blank = [fitted(Text("", ALARM), width)] * roomy
         return [*blank, _banner("; ".join(alarms), width), *blank]
@@ -104,7 +104,7 @@ def _header(state: BedState, now: Glance, width: int, roomy: bool) -> Lines:
     return [spread(Text.assemble((state.name, "bold"), "   ", now.model_status), notes, width), *[Text()] * roomy]
 
 
-def _present(state: BedState, now: Glance, width: int, roomy: bool) -> Lines:
+def _present(state: BedState, now: Snapshot, width: int, roomy: bool) -> Lines:
     """The stage in large letters, its probabilities, and the night's statistics."""
     stage = panels.shown_stage(state, now)
     dots = 6 * max(map(len, state.stages))

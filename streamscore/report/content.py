@@ -27,7 +27,7 @@ class Example:
 
 
 @dataclass(frozen=True)
-class Morning:
+class ReportContent:
     night: ScoredNight
     start: datetime | None = None
     expert: Hypnogram | None = None

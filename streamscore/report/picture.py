@@ -5,9 +5,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from streamscore.core.errors import StreamscoreError
-from streamscore.core.files import claim
+from streamscore.core.files import claim, replacing
 from streamscore.core.text import listing
-from streamscore.report.canvas import house_style
+from streamscore.plotting.canvas import house_style
 
 SUFFIXES = (".png", ".svg", ".pdf")
 DPI = 130
@@ -20,5 +20,5 @@ def claim_picture(path: Path, force: bool) -> Path:
 
 
 def save_picture(figure: Figure, path: Path) -> None:
-    with house_style():
-        figure.savefig(path, dpi=DPI)
+    with house_style(), replacing(path) as draft:
+        figure.savefig(draft, dpi=DPI)

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from scipy import signal
 
 from streamscore.core.arrays import Array
-from streamscore.report.canvas import COLOURS, INK, MUTED, POWER_COLOURS, WIDTH
-from streamscore.report.content import MARGIN, Example, Morning
+from streamscore.plotting.canvas import COLOURS, INK, MUTED, POWER_COLOURS, WIDTH
+from streamscore.report.content import MARGIN, Example, ReportContent
 
 RATE = 200  # Hz; at 100 Hz the fastest wavelet would have too few samples
 FREQUENCIES = np.geomspace(0.5, 30, 72)  # Hz
@@ -36,11 +36,11 @@ def scalogram(samples: Array) -> Array:
     return 10 * np.log10(np.abs(coefficients) ** 2 * FREQUENCIES[:, None] + np.finfo(float).tiny)
 
 
-def scalograms(morning: Morning) -> Figure:
+def scalograms(content: ReportContent) -> Figure:
     """The panels share their scales, so that the stages can be compared."""
-    seconds = morning.night.epochs[0].duration
+    seconds = content.night.epochs[0].duration
     epoch = slice(round(MARGIN * RATE), round((MARGIN + seconds) * RATE))
-    whole = [prepared(example) for example in morning.examples.values()]
+    whole = [prepared(example) for example in content.examples.values()]
     traces, powers = [samples[epoch] for samples in whole], [scalogram(samples)[:, epoch] for samples in whole]
     reach = 1.1 * max(np.percentile(np.abs(trace), 99.9) for trace in traces) or 1.0
     brightest = max(np.percentile(power, 99) for power in powers)
@@ -49,7 +49,7 @@ def scalograms(morning: Morning) -> Figure:
     down = math.ceil(len(traces) / across)
     figure = Figure((WIDTH, 2.75 * down), layout="constrained")
     panels = figure.subfigures(down, across, squeeze=False, hspace=0.05, wspace=0.03).flat
-    for panel, (stage, example), trace, power in zip(panels, morning.examples.items(), traces, powers, strict=False):
+    for panel, (stage, example), trace, power in zip(panels, content.examples.items(), traces, powers, strict=False):
         above, below = panel.subplots(2, sharex=True, height_ratios=(1, 2))
         above.plot(np.arange(len(trace)) / RATE, trace, color=INK, lw=0.35)
         above.set(ylim=(-reach, reach), ylabel=example.unit or "no unit")
@@ -58,7 +58,7 @@ def scalograms(morning: Morning) -> Figure:
         above.spines.bottom.set_visible(False)
         above.set_title(f"     {stage}", loc="left", fontweight="bold", fontsize=10)
         above.annotate("\u25a0", (0, 1), (0, 6), "axes fraction", "offset points", color=COLOURS[stage], fontsize=11)
-        when = f"epoch {example.epoch.index}, {morning.time_at(example.epoch.onset)}"
+        when = f"epoch {example.epoch.index}, {content.time_at(example.epoch.onset)}"
         above.set_title(when, loc="right", color=MUTED, fontsize=8.5)
         extent = (0, seconds, *np.log2(FREQUENCIES[[0, -1]]))
         below.imshow(

@@ -8,8 +8,8 @@ from streamscore.core.agreement import Agreement
 from streamscore.core.flags import in_order
 from streamscore.core.stage import Stage
 from streamscore.core.statistics import SleepStatistics
-from streamscore.report.canvas import COLOURS
-from streamscore.report.content import Morning
+from streamscore.plotting.canvas import COLOURS
+from streamscore.report.content import ReportContent
 from streamscore.report.markup import Html, join, table, tag
 
 
@@ -63,11 +63,11 @@ def confusion(caption: str, agreement: Agreement) -> Html:
     )
 
 
-def leads(morning: Morning) -> Html:
+def leads(content: ReportContent) -> Html:
     """How much of the night each lead was flagged, and for what."""
     used, flagged = Counter[str](), Counter[str]()
     seen: dict[str, frozenset[str]] = {}
-    for epoch in morning.night.epochs:
+    for epoch in content.night.epochs:
         for label, flags in epoch.lead_flags.items():
             used[label] += 1
             flagged[label] += bool(flags)

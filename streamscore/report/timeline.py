@@ -14,8 +14,8 @@ from streamscore.core.arrays import Array
 from streamscore.core.flags import in_order
 from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.stage import DEPTH_ORDER, Stage
-from streamscore.report.canvas import ALERT, COLOURS, INK, MUTED, POWER_COLOURS, RULE, WIDTH
-from streamscore.report.content import Morning
+from streamscore.plotting.canvas import ALERT, COLOURS, INK, MUTED, POWER_COLOURS, RULE, WIDTH
+from streamscore.report.content import ReportContent
 
 LEFT, RIGHT, BELOW, ABOVE = 0.85, 0.85, 0.3, 0.08  # margins, in inches
 MOST_COLUMNS = 1800  # about the pixels across; a longer night is averaged down to these
@@ -28,11 +28,11 @@ COLOUR_RANGE = (3, 99)  # percentiles, so that an artifact does not wash out the
 T = TypeVar("T")
 
 
-def hypnogram(morning: Morning, shown: Hypnogram, against: Hypnogram | None = None) -> Figure:
+def hypnogram(content: ReportContent, shown: Hypnogram, against: Hypnogram | None = None) -> Figure:
     """With `against`, a last row marks the scored epochs where that hypnogram differs."""
-    rows = [stage for stage in DEPTH_ORDER if stage in morning.night.stages or stage in shown.stages]
+    rows = [stage for stage in DEPTH_ORDER if stage in content.night.stages or stage in shown.stages]
     names = [*rows, "differs"] if against else rows
-    figure, axes = _strip(morning, 0.3 * len(names))
+    figure, axes = _strip(content, 0.3 * len(names))
     step = shown.epoch_seconds
     depths = [rows.index(stage) if stage in rows else math.nan for stage in shown.stages]
     axes.plot(np.arange(len(depths) + 1) * step, [*depths, depths[-1]], drawstyle="steps-post", color=MUTED, lw=0.4)
@@ -49,15 +49,15 @@ def hypnogram(morning: Morning, shown: Hypnogram, against: Hypnogram | None = No
     return figure
 
 
-def probabilities(morning: Morning) -> Figure:
-    figure, axes = _strip(morning, 1.25)
-    stages = [stage for stage in reversed(DEPTH_ORDER) if stage in morning.night.stages]
+def probabilities(content: ReportContent) -> Figure:
+    figure, axes = _strip(content, 1.25)
+    stages = [stage for stage in reversed(DEPTH_ORDER) if stage in content.night.stages]
     called = {
         epoch.index: [epoch.probabilities.get(stage, 0.0) for stage in stages]
-        for epoch in morning.night.epochs
+        for epoch in content.night.epochs
         if epoch.stage != Stage.UNSCORED
     }
-    shares = np.nan_to_num(_columns(morning, called, len(stages)))
+    shares = np.nan_to_num(_columns(content, called, len(stages)))
     edges = np.linspace(*axes.get_xlim(), len(shares) + 1)
     colours = [COLOURS[stage] for stage in stages]
     axes.stackplot(edges, np.vstack([shares, shares[-1]]).T, labels=stages, colors=colours, step="post", lw=0)
@@ -68,15 +68,15 @@ def probabilities(morning: Morning) -> Figure:
     return figure
 
 
-def spectrogram(morning: Morning) -> Figure:
-    figure, axes = _strip(morning, 1.9)
+def spectrogram(content: ReportContent) -> Figure:
+    figure, axes = _strip(content, 1.9)
     with np.errstate(divide="ignore", invalid="ignore"):
         spectra = {
             epoch.index: 10 * np.log10(epoch.spectrum)
-            for epoch in morning.night.epochs
+            for epoch in content.night.epochs
             if epoch.spectrum is not None and epoch.stage != Stage.UNSCORED
         }
-    decibels = np.ma.masked_invalid(_columns(morning, spectra, len(next(iter(spectra.values()))))).T
+    decibels = np.ma.masked_invalid(_columns(content, spectra, len(next(iter(spectra.values()))))).T
     low, high = np.percentile(decibels.compressed(), COLOUR_RANGE) if decibels.count() else (0, 1)
     half_bin = SPECTRUM_HZ / (len(decibels) - 1) / 2
     extent = (*axes.get_xlim(), -half_bin, SPECTRUM_HZ + half_bin)
@@ -86,10 +86,10 @@ def spectrogram(morning: Morning) -> Figure:
     return figure
 
 
-def artifacts(morning: Morning) -> Figure:
-    epochs = morning.night.epochs
+def artifacts(content: ReportContent) -> Figure:
+    epochs = content.night.epochs
     flags = in_order(frozenset().union(*(epoch.flags for epoch in epochs)))
-    figure, axes = _strip(morning, 0.22 * len(flags))
+    figure, axes = _strip(content, 0.22 * len(flags))
     for row, flag in enumerate(flags):
         spans = [(epoch.index * epoch.duration, epoch.duration) for epoch in epochs if flag in epoch.flags]
         _bars(axes, spans, row, 0.6, ALERT)
@@ -99,24 +99,24 @@ def artifacts(morning: Morning) -> Figure:
     return figure
 
 
-def _strip(morning: Morning, height: float) -> tuple[Figure, Axes]:
+def _strip(content: ReportContent, height: float) -> tuple[Figure, Axes]:
     """An empty strip of this many inches, with the time axis and the lights."""
     whole = height + BELOW + ABOVE
     figure = Figure((WIDTH, whole))
     axes = figure.add_axes((LEFT / WIDTH, BELOW / whole, 1 - (LEFT + RIGHT) / WIDTH, height / whole))
-    last = morning.night.epochs[-1]
+    last = content.night.epochs[-1]
     duration = (last.index + 1) * last.duration
     days = DAY * math.ceil(duration / MOST_TICKS / DAY)
     step = next((60 * minutes for minutes in TICK_MINUTES if duration <= 60 * minutes * MOST_TICKS), days)
-    start = morning.start
+    start = content.start
     since_midnight = 3600 * start.hour + 60 * start.minute + start.second if start else 0
     ticks = np.arange(-since_midnight % step, duration + 1e-6, step)
-    labels = [morning.time_at(float(tick))[:-3] for tick in ticks]
+    labels = [content.time_at(float(tick))[:-3] for tick in ticks]
     if start and duration > DAY:  # midnight shows the date
         dates = (f"{start + timedelta(seconds=float(tick)):%d %b}" for tick in ticks)
         labels = [date if label == "00:00" else label for label, date in zip(labels, dates, strict=True)]
     axes.set_xticks(ticks, labels)
-    for light in (morning.lights_off, morning.lights_on):
+    for light in (content.lights_off, content.lights_on):
         if light is not None:
             axes.axvline(light, color=INK, lw=0.9, ls=(0, (4, 3)), zorder=4)
     axes.set_xlim(0, duration)
@@ -146,9 +146,9 @@ def _name_rows(axes: Axes, names: Sequence[str]) -> None:
     axes.spines.left.set_visible(False)
 
 
-def _columns(morning: Morning, rows: dict[int, Array] | dict[int, list[float]], width: int) -> Array:
+def _columns(content: ReportContent, rows: dict[int, Array] | dict[int, list[float]], width: int) -> Array:
     """The rows of values by epoch number as a (columns, width) array, with NaN where a column has no epoch."""
-    count = morning.night.epochs[-1].index + 1
+    count = content.night.epochs[-1].index + 1
     columns = min(count, MOST_COLUMNS)
     sums, counts = np.zeros((columns, width)), np.zeros((columns, 1))
     for index, values in rows.items():

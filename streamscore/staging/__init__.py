@@ -1,1 +1,1 @@
-"""Models and the Bayes filter."""
+"""What the methods share in scoring: the model, the Stager, the Bayes filter and the gain."""

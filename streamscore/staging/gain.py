@@ -14,6 +14,8 @@ from streamscore.core.arrays import Array
 from streamscore.staging.checks import checked_array
 from streamscore.staging.model import Model
 
+# The columns from which a human lead's gain is judged.
+PACKETS = tuple(f"packet_{band}" for band in ("slow", "delta", "theta", "alpha", "spindle", "beta1", "beta2"))
 MEMORY_SECONDS = 7200  # long enough to span every stage, and short enough to follow an electrode that dries
 TOLERANCE = 3.0  # in spreads of one epoch's estimate: a gain well within this is left alone, as in the papers
 RIDGE = 0.01  # keeps the prediction tame for spectra unlike those of training

@@ -1,14 +1,17 @@
 """What every method does during a night."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from streamscore.core.arrays import Array
-from streamscore.core.mapview import MapView
 from streamscore.core.stage import Stage
 from streamscore.staging.model import Model
+
+# Gives the names of a recording's features, and their values in its first epochs, or in all for None.
+FirstEpochs = Callable[[int | None], tuple[Sequence[str], Array]]
 
 
 class Stager(ABC):
@@ -22,13 +25,18 @@ class Stager(ABC):
     """Flags that the model itself gives the last epoch."""
     status: str = ""
     """A line for the monitor, such as the progress of learning."""
-    view: MapView | None = None
+    view: Any = None
     """A map for the monitor to draw."""
 
     def __init__(self, model: Model, names: Sequence[str]) -> None:
         self.model = model
         self.probabilities: Array = np.full(len(model.stages), 1 / len(model.stages))
         """Of `model.stages`, after the last step."""
+
+    @classmethod
+    def ready_for(cls, model: Model, name: str, first: FirstEpochs) -> Model:
+        """The model to score a whole recording with. One that learns as it runs can learn from it first."""
+        return model
 
     @abstractmethod
     def step(self, features: Array) -> Stage:

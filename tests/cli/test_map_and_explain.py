@@ -9,7 +9,7 @@ from replay import synthetic_rodent, write_edf
 from streamscore.cli.explain import explain
 from streamscore.cli.map import map as map_command
 from streamscore.core.errors import StreamscoreError
-from streamscore.staging.store import load_model
+from streamscore.methods.store import load_model
 
 app = Typer()
 app.command()(map_command)

@@ -4,7 +4,7 @@ from scipy import signal
 
 from streamscore.core.channels import Channel
 from streamscore.core.montage import LeadChoice, choose_montage
-from streamscore.engine.extract import Extractor
+from streamscore.pipeline.extract import Extractor
 
 
 def conditioned(x, rate):

@@ -3,7 +3,8 @@ import pytest
 from scipy import signal
 
 from streamscore.bench.baseline import LibraryFeatures
-from streamscore.features import STANDARD, Track, feature_set
+from streamscore.features import STANDARD, Track
+from streamscore.methods import feature_set
 
 
 def brain_like(seed, samples):

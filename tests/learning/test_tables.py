@@ -6,8 +6,8 @@ import pytest
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.stage import Stage
+from streamscore.fitting.night import Night
 from streamscore.learning.inputs import find_inputs, subject_of
-from streamscore.learning.night import Night
 from streamscore.learning.tables import read_table, write_table
 
 NIGHT = Night(

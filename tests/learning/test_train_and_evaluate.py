@@ -15,12 +15,12 @@ from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.roles import Role
 from streamscore.core.stage import RK, RODENT, Stage
 from streamscore.engine.batch import score_file
+from streamscore.fitting.night import Night
+from streamscore.fitting.options import Options
 from streamscore.learning.evaluation import call_night, evaluate, split
 from streamscore.learning.inputs import load_nights
-from streamscore.learning.night import Night
-from streamscore.learning.options import Options
 from streamscore.learning.training import train
-from streamscore.staging.store import load_model
+from streamscore.methods.store import load_model
 
 QUICK = {"members": 1, "steps": 40}
 

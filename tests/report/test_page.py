@@ -17,7 +17,7 @@ from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.night import ScoredNight
 from streamscore.core.stage import AASM, RODENT, Stage
 from streamscore.report import scalogram, timeline
-from streamscore.report.content import MARGIN, Example, Morning
+from streamscore.report.content import MARGIN, Example, ReportContent
 from streamscore.report.page import NEEDS_RECORDING, NEEDS_TABLE, NO_SIGNAL, render
 
 HOSTILE = "<script>alert(1)</script><img src=\"/x\" onerror='y'>$\\bad{$ [red]\x1b[2J"
@@ -56,7 +56,7 @@ def full():
     scored = night("W W N1 N2 ? N2 REM W", spectrum=np.linspace(9, 1, 121), name=HOSTILE)
     expert = Hypnogram(tuple(map(Stage, ["W", "N1", "N1", "N2", "N2", "N2", "?", "W"])))
     examples = {Stage.N2: Example(scored.epochs[3], sine(13), 256, "µV")}
-    return render(Morning(scored, datetime(2024, 3, 5, 23, 58), expert, 30, None, examples, {"Leads": HOSTILE}))
+    return render(ReportContent(scored, datetime(2024, 3, 5, 23, 58), expert, 30, None, examples, {"Leads": HOSTILE}))
 
 
 def test_every_part_is_there_with_the_right_figures(full):
@@ -116,26 +116,26 @@ def test_chromium_asks_for_nothing_and_the_policy_stops_what_slips_in(full, tmp_
 
 
 def test_a_table_says_what_needs_the_recording():
-    page = Page(render(Morning(night("W W W"))))
+    page = Page(render(ReportContent(night("W W W"))))
     assert page.images == ["Hypnogram", "Probabilities"]
     assert page.texts.count(NEEDS_RECORDING) == 2
     assert "Sleep latency|no sleep|REM latency|no REM" in page.text
 
 
 def test_stages_alone_are_not_said_to_be_free_of_artifacts():
-    page = Page(render(Morning(night("N2", stages=()))))
+    page = Page(render(ReportContent(night("N2", stages=()))))
     assert (page.images, page.texts.count(NEEDS_TABLE)) == (["Hypnogram"], 2)
 
 
 def test_a_night_without_signal():
     scored = night("? ?", spectrum=np.full(121, np.nan))
-    page = Page(render(Morning(scored, expert=Hypnogram((Stage.UNSCORED,) * 2))))
+    page = Page(render(ReportContent(scored, expert=Hypnogram((Stage.UNSCORED,) * 2))))
     assert page.texts.count(NO_SIGNAL) == 2
     assert not re.search(r"\bnan\b", page.text)
 
 
 def test_the_hypnogram_has_the_models_rows_on_a_clock_axis():
-    morning = Morning(night("W NREM REM " * 900, RODENT, 4.0), datetime(2024, 3, 5, 23, 10))
+    morning = ReportContent(night("W NREM REM " * 900, RODENT, 4.0), datetime(2024, 3, 5, 23, 10))
     (axes,) = timeline.hypnogram(morning, morning.night.hypnogram()).axes
     assert [label.get_text() for label in axes.get_yticklabels()] == ["W", "REM", "NREM"]
     ticks = {label.get_text(): tick for label, tick in zip(axes.get_xticklabels(), axes.get_xticks(), strict=True)}
@@ -143,7 +143,7 @@ def test_the_hypnogram_has_the_models_rows_on_a_clock_axis():
 
 
 def test_a_recording_of_days_shows_the_dates():
-    morning = Morning(night("W " * 3000), datetime(2024, 3, 5, 23))
+    morning = ReportContent(night("W " * 3000), datetime(2024, 3, 5, 23))
     (axes,) = timeline.probabilities(morning).axes
     assert [label.get_text() for label in axes.get_xticklabels()][::4] == ["06 Mar", "12:00", "07 Mar"]
 
@@ -151,7 +151,7 @@ def test_a_recording_of_days_shows_the_dates():
 def test_the_spectrogram_puts_a_peak_at_its_time_and_frequency():
     scored = night("W W W W", spectrum=np.ones(121))
     scored.epochs[2] = replace(scored.epochs[2], spectrum=np.where(np.arange(121) == 40, 100.0, 1.0))
-    (image,) = timeline.spectrogram(Morning(scored)).axes[0].images
+    (image,) = timeline.spectrogram(ReportContent(scored)).axes[0].images
     assert image.get_array()[40, 2] == image.get_array().sum() == 20
     assert list(image.get_extent()) == [0, 120, -0.125, 30.125]
 

@@ -1,0 +1,38 @@
+"""A look at a running scorer, from any thread."""
+
+import numpy as np
+
+from streamscore.core.flags import FLAT, GAP, flag_names
+from streamscore.core.roles import Role
+from streamscore.monitor.state import Snapshot
+from streamscore.pipeline.scorer import Scorer
+from streamscore.sources.base import Source
+
+RECENT_SECONDS = 3  # long enough to read a flag, and short enough to show a lead coming off at once
+
+
+def snapshot(source: Source, scorer: Scorer) -> Snapshot:
+    extractor = scorer.extractor
+    seconds = extractor.ring.count / extractor.rate
+    done, whole = int(seconds) % extractor.epoch_seconds, min(int(seconds), extractor.epoch_seconds)
+    recent = range(done - min(RECENT_SECONDS, whole), done)  # a negative index reaches into the last epoch
+    flags: dict[str, frozenset[str]] = {}
+    lost = []
+    for each in extractor.leads:
+        bits = each.inspector.per_second[recent]
+        flags.setdefault(each.lead.label, flag_names(int(np.bitwise_or.reduce(bits))))
+        if len(bits) == RECENT_SECONDS and (bits & (GAP | FLAT)).all() and each.lead.label not in lost:
+            lost.append(each.lead.label)
+    signal, chosen = extractor.eeg.signals[100], scorer.montage.leads[Role.EEG]
+    return Snapshot(
+        seconds,
+        source.health,
+        source.trouble,
+        np.roll(signal, -100 * done)[len(signal) - 100 * whole :],
+        extractor.eeg.lead.calibrated,
+        flags,
+        tuple(lost),
+        "" if extractor.eeg.lead is chosen else chosen.label,
+        scorer.stager.status,
+        scorer.stager.view,
+    )

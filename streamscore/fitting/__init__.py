@@ -1,0 +1,1 @@
+"""What the methods share in training: nights, options, and ways to fit a perceptron."""

@@ -1,0 +1,20 @@
+"""A recording's path over a Kohonen map."""
+
+from pathlib import Path
+
+from replay import Recording
+from streamscore.core.errors import StreamscoreError
+from streamscore.core.montage import LeadChoice
+from streamscore.core.text import printable
+from streamscore.engine.files import model_features, ready_for_features
+from streamscore.methods.coimbra.mapped import MapRun, run_map
+from streamscore.staging.model import Model
+
+
+def map_file(file: str | Path | Recording, model: Model, choice: LeadChoice) -> MapRun:
+    """The path over the map of `model`, which learns from the recording first if it has none."""
+    if model.method != "coimbra":
+        raise StreamscoreError(f"A {model.method} model has no map. Leave out --model, or give a map that was saved.")
+    names, features = model_features(file, model, choice)
+    name = printable(file.name if isinstance(file, Recording) else Path(file).name)
+    return run_map(ready_for_features(name, names, features, model), names, features)

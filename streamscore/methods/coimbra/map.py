@@ -1,0 +1,155 @@
+"""Coimbra's Kohonen map: its input vectors, its learning and its arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from streamscore.core.arrays import Array
+from streamscore.core.roles import Role
+from streamscore.core.stage import RODENT, Stage
+from streamscore.kernels.kohonen import best_unit, organise
+from streamscore.methods.coimbra.clusters import NREM, memberships
+from streamscore.staging.checks import checked_array, damaged
+from streamscore.staging.gain import fit_gain, logs
+from streamscore.staging.model import Model
+
+SIDE = 10
+UNITS = SIDE * SIDE
+STEPS = 30_000  # of learning, however many epochs there are: 300 a unit
+FEWEST_EPOCHS = 30
+
+MEASURES = ("total", "delta", "theta", "beta", "centroid")
+COLUMNS = (
+    *(f"{role.prefix}coimbra_{measure}" for role in (Role.EEG, Role.OCCIPITAL) for measure in MEASURES),
+    "emg_coimbra_integral",
+)
+TOTAL, DELTA, THETA, BETA, EMG = 0, 1, 2, 3, 10
+# Each lead's columns, and those of them that scale with its gain, the first of which is its level.
+LEADS = {
+    Role.EEG: (slice(0, 5), slice(0, 4)),
+    Role.OCCIPITAL: (slice(5, 10), slice(5, 9)),
+    Role.EMG: (slice(10, 11), slice(10, 11)),
+}
+
+EMG_WEIGHT = 2.0  # one column against five or ten of EEG, and the only one that tells REM from wake
+REACH = 3.0  # a vector with every element this many spreads out has a length of one
+FENCE = 4.0  # an epoch is unusual this many quartile ranges above the third quartile of distances in learning
+
+# Per 4 s among W, NREM and REM, counted from 92 expert-scored mice (OpenNeuro ds006366), without their artifacts.
+TRANSITIONS = np.array([[0.9667, 0.0268, 0.0001], [0.0277, 0.9527, 0.0070], [0.0471, 0.0029, 0.9389]])
+
+
+def spectral_shape(log_rows: Array) -> Array:
+    return log_rows[..., DELTA : BETA + 1] - log_rows[..., TOTAL, None]
+
+
+@dataclass(frozen=True, eq=False)
+class KohonenMap:
+    centre: Array
+    scale: Array
+    """What each of `COLUMNS`, as a log less `centre`, is multiplied by; zero for a lead that the map is without."""
+    weights: Array
+    """(units, 12), row after row."""
+    hits: Array
+    memberships: Array
+    """(units, stages); all zero where the clusters could not be named."""
+    limit: float
+    """The distance from the best unit beyond which an epoch is unusual."""
+
+    @classmethod
+    def of(cls, model: Model) -> "KohonenMap":
+        if model.stages != RODENT:
+            raise damaged("its stages are not W, NREM and REM")
+        loaded = cls(
+            checked_array(model, "centre", (len(COLUMNS),)),
+            checked_array(model, "scale", (len(COLUMNS),), low=0),
+            checked_array(model, "weights", (UNITS, len(COLUMNS) + 1), low=-1, high=1),
+            checked_array(model, "hits", (UNITS,), np.int64, low=0),
+            checked_array(model, "memberships", (UNITS, len(RODENT)), low=0, high=1),
+            float(checked_array(model, "limit", (), low=0)),
+        )
+        if Role.EEG not in loaded.leads:
+            raise damaged("its map reads no EEG")
+        return loaded
+
+    def arrays(self) -> dict[str, Array]:
+        return {name: np.asarray(value) for name, value in vars(self).items()}
+
+    @property
+    def leads(self) -> list[Role]:
+        return [role for role, (columns, _) in LEADS.items() if self.scale[columns].all()]
+
+    @property
+    def named(self) -> bool:
+        return bool(self.memberships.any())
+
+    @property
+    def stages(self) -> list[Stage]:
+        return [RODENT[row.argmax()] if row.any() else Stage.UNSCORED for row in self.memberships]
+
+    @property
+    def levels(self) -> Array:
+        """(units, `COLUMNS`): the weights, back as logs of the features."""
+        return self.centre + self.weights[:, :-1] / np.where(self.scale > 0, self.scale, np.nan)
+
+    @property
+    def caveat(self) -> str:
+        """What the map cannot tell apart."""
+        if not self.named:
+            return "wake and sleep could not be told apart"
+        if Role.EMG not in self.leads:
+            return "no EMG, so REM is scored as W"
+        return "" if Stage.REM in self.stages else "no REM was found in learning, so none is scored"
+
+    def vectors(self, log_rows: Array) -> Array:
+        """The normalised features, and a 12th element that brings the length to one. NaN for a dead lead."""
+        scaled = np.where(self.scale > 0, (log_rows - self.centre) * self.scale, 0)
+        squares = np.nansum(scaled**2, axis=-1, keepdims=True)
+        return np.concatenate([scaled / np.sqrt(np.maximum(squares, 1)), np.sqrt(np.maximum(1 - squares, 0))], axis=-1)
+
+
+def learn_map(recordings: Sequence[Array], seed: int = 0) -> dict[str, Array] | None:
+    """A model's arrays, from (epochs, `COLUMNS`) tables; None if too few epochs have signal."""
+    rows = logs(np.concatenate(recordings))
+    source = np.repeat(np.arange(len(recordings)), [len(each) for each in recordings])
+    alive = {role: np.isfinite(rows[:, columns]).all(axis=1) for role, (columns, _) in LEADS.items()}
+    leads = [role for role in LEADS if 2 * np.sum(alive[role] & alive[Role.EEG]) > alive[Role.EEG].sum()]
+    kept = np.all([alive[role] for role in (Role.EEG, *leads)], axis=0)
+    if kept.sum() < FEWEST_EPOCHS:
+        return None
+    rows, source, arrays = rows[kept], source[kept], {}
+    importance = np.zeros(len(COLUMNS))
+    for role in leads:
+        columns, scaled = LEADS[role]
+        importance[columns] = EMG_WEIGHT if role is Role.EMG else 1
+        arrays[f"{role}_gain"], log_gains = fit_gain(spectral_shape(rows), rows[:, scaled.start], source)
+        rows[:, scaled] -= log_gains[:, None]
+    rows[:, importance == 0] = 0
+    tame = np.clip(rows, *np.percentile(rows, (1, 99), axis=0))
+    scale = importance / (tame.std(axis=0) + 0.01) / (REACH * np.linalg.norm(importance))
+
+    random = np.random.default_rng(seed)
+    blank = KohonenMap(tame.mean(axis=0), scale, np.empty(0), np.empty(0), np.empty(0), 0.0)
+    vectors = blank.vectors(rows)
+    weights = vectors[random.integers(len(vectors), size=UNITS)]
+    organise(weights, SIDE, vectors, random.integers(len(vectors), size=STEPS))
+    best, distances = map(np.array, zip(*(best_unit(weights, vector) for vector in vectors), strict=True))
+    low, high = np.percentile(distances, (25, 75))
+    hits = np.bincount(best, minlength=UNITS)
+    learnt = replace(blank, weights=weights, hits=hits, limit=high + FENCE * (high - low))
+
+    def landmarks(table: Array) -> Array:
+        muscle = [table[:, EMG]] if Role.EMG in leads else []
+        return np.column_stack([table[:, DELTA], table[:, THETA] - table[:, DELTA], *muscle])
+
+    learnt = replace(learnt, memberships=memberships(landmarks(learnt.levels), landmarks(tame), best))
+    in_nrem = learnt.memberships[best].argmax(axis=1) == NREM
+    in_nrem |= not in_nrem.any()  # a map without names scores nothing, and any gain will do
+    shape = spectral_shape(rows[in_nrem])
+    arrays["nrem_delta"] = np.asarray(np.percentile(shape[:, 0], 25))
+    for role in leads:
+        arrays[f"{role}_nrem_gain"], _ = fit_gain(shape, rows[in_nrem, LEADS[role][1].start], np.zeros(len(shape)))
+    totals = hits @ learnt.memberships + 1e-3
+    transitions = TRANSITIONS / TRANSITIONS.sum(axis=1, keepdims=True)
+    return {**arrays, **learnt.arrays(), "transitions": transitions, "prior": totals / totals.sum()}

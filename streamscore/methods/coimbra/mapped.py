@@ -1,0 +1,127 @@
+"""Scoring with a Kohonen map that has been learnt."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamscore.core.arrays import Array
+from streamscore.core.errors import StreamscoreError
+from streamscore.core.flags import UNUSUAL
+from streamscore.core.roles import Role
+from streamscore.core.stage import Stage
+from streamscore.kernels.kohonen import best_unit
+from streamscore.methods.coimbra.clusters import BOUT
+from streamscore.methods.coimbra.map import COLUMNS, LEADS, KohonenMap, spectral_shape
+from streamscore.staging.bayes import FilteredStager
+from streamscore.staging.checks import checked_array, find_columns
+from streamscore.staging.gain import Gain, logs
+from streamscore.staging.model import Model
+from streamscore.staging.perceptron import as_evidence
+
+CLOSE_EPOCHS = 10  # of NREM, after which the close estimate of a gain replaces the rough one
+CLOSE_TOLERANCE = 1.0  # in spreads of one such epoch
+
+
+def map_places(names: Sequence[str]) -> Array:
+    find_columns(names, COLUMNS[LEADS[Role.EEG][0]], "coimbra")
+    return find_columns(names, COLUMNS, "coimbra", optional=True)
+
+
+def picked(features: Array, places: Array) -> Array:
+    """The map's columns of one row or many; NaN for a lead that is absent."""
+    return np.where(places >= 0, features[..., places], np.nan)
+
+
+class _Gains:
+    """Each lead's gain against that in learning. Muscle tone is steady in NREM only, where it is measured closely."""
+
+    def __init__(self, model: Model, leads: Sequence[Role]) -> None:
+        self._rough = {role: Gain(model, f"{role}_gain", 3) for role in leads}
+        self._close = {role: Gain(model, f"{role}_nrem_gain", 3, CLOSE_TOLERANCE) for role in leads}
+        self._nrem_delta = float(checked_array(model, "nrem_delta", ()))
+        self._slow_epochs = 0  # in a row; a moving animal has slow artifacts too, but not for long
+
+    def remove_from(self, log_row: Array) -> None:
+        shape = spectral_shape(log_row)
+        self._slow_epochs = self._slow_epochs + 1 if shape[0] >= self._nrem_delta else 0
+        for role, close in self._close.items():
+            scaled = LEADS[role][1]
+            rough = self._rough[role].update(shape, log_row[scaled.start])
+            if self._slow_epochs >= BOUT:
+                close.update(shape, log_row[scaled.start])
+            log_row[scaled] -= close.value if len(close) >= CLOSE_EPOCHS else rough
+
+    def forget(self, role: Role) -> None:
+        self._rough[role].forget()
+        self._close[role].forget()
+
+
+class MapStager(FilteredStager):
+    def __init__(self, model: Model, names: Sequence[str]) -> None:
+        super().__init__(model, names)
+        self.map, self._places = KohonenMap.of(model), map_places(names)
+        for role, remedy in ((Role.OCCIPITAL, "--eeg A,B"), (Role.EMG, "--emg")):
+            if role in self.map.leads and self._places[LEADS[role][0]].min() < 0:
+                raise StreamscoreError(
+                    f"The map was learnt with {'an EMG' if role is Role.EMG else 'a second EEG'} lead, and this input "
+                    f"has none. Name it with {remedy}, or learn a new map with --model coimbra."
+                )
+        self._gains = _Gains(model, self.map.leads)
+        self._evidence = as_evidence(self.map.memberships, self.prior) * self.map.memberships.any(axis=0)
+        self._named, self.status = self.map.named, self.map.caveat
+        self.unit: int | None = None
+        """The best unit for the last epoch."""
+
+    def evidence(self, features: Array) -> Array | None:
+        row = logs(picked(features, self._places))
+        self.unit, self.marks = None, frozenset()
+        if np.isnan(row[LEADS[Role.EEG][0]].sum()):
+            return None
+        self._gains.remove_from(row)
+        self.unit, distance = best_unit(self.map.weights, self.map.vectors(row))
+        if distance > self.map.limit:
+            self.marks = frozenset({UNUSUAL})
+        return self._evidence[self.unit] if self._named else None
+
+    def rebase(self) -> None:
+        self._gains.forget(Role.EEG)
+
+
+@dataclass(frozen=True, eq=False)
+class MapRun:
+    """A recording's path over a map, epoch by epoch."""
+
+    model: Model
+    features: Array
+    """(epochs, `COLUMNS`)."""
+    units: Array
+    """The best unit; -1 without signal."""
+    unusual: Array
+    stages: list[Stage]
+
+    def stretch(self, start: float, minutes: float) -> slice:
+        """The epochs from minute `start` on."""
+        each, epochs = self.model.epoch_seconds / 60, len(self.stages)
+        if not (0 <= start < epochs * each and minutes >= each):
+            raise StreamscoreError(
+                f"There is no epoch in that stretch. Give --start below {epochs * each:.4g}, the recording's length "
+                "in minutes, and --minutes of at least one epoch."
+            )
+        return slice(int(start / each), round(min((start + minutes) / each, epochs)))
+
+    def summary(self) -> str:
+        shares = (
+            f"{stage} {self.stages.count(stage) / len(self.stages):.0%}" for stage in Stage if stage in self.stages
+        )
+        return f"{len(self.stages)} epochs: {', '.join(shares)}; {self.unusual.sum()} unusual"
+
+
+def run_map(model: Model, names: Sequence[str], features: Array) -> MapRun:
+    stager = MapStager(model, names)
+    units, unusual, stages = [], [], []
+    for row in features:
+        stages.append(stager.step(row))
+        units.append(-1 if stager.unit is None else stager.unit)
+        unusual.append(bool(stager.marks))
+    return MapRun(model, picked(features, map_places(names)), np.array(units), np.array(unusual), stages)

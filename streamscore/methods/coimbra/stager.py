@@ -1,0 +1,170 @@
+"""Coimbra et al. (1994): a Kohonen map that learns a rodent's states without labels, and then scores them."""
+
+import logging
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from streamscore.core.arrays import Array
+from streamscore.core.errors import StreamscoreError
+from streamscore.core.roles import Role
+from streamscore.core.stage import RODENT, Stage
+from streamscore.kernels.kohonen import best_unit, organise
+from streamscore.methods.coimbra.map import COLUMNS, FEWEST_EPOCHS, SIDE, KohonenMap, learn_map
+from streamscore.methods.coimbra.mapped import MapStager, map_places, picked
+from streamscore.methods.coimbra.view import MapView
+from streamscore.staging.bayes import BayesFilter
+from streamscore.staging.checks import checked_setting
+from streamscore.staging.model import Model
+from streamscore.staging.stager import FirstEpochs, Stager
+
+LEARN_MINUTES, MOST_MINUTES = 120.0, 1440.0
+RETRY_SECONDS = 600  # between attempts, while the map has not seen both wake and sleep
+TRAIL = 8  # best units that a view remembers
+
+# What `weights.npz` holds.
+UNLEARNT = Model(
+    "coimbra",
+    RODENT,
+    4,
+    COLUMNS,
+    {Role.EEG: ("coimbra",), Role.OCCIPITAL: ("coimbra",), Role.EMG: ("coimbra_emg",)},
+    {},
+    "Nothing yet: it learns a map of each rodent, without labels, from the first two hours",
+    settings={"learn_minutes": LEARN_MINUTES},
+)
+
+
+def is_unlearnt(model: Model) -> bool:
+    return model.method == "coimbra" and not model.arrays
+
+
+def epochs_to_learn(model: Model) -> int:
+    minutes = model.settings.get("learn_minutes", LEARN_MINUTES)
+    if not isinstance(minutes, int | float) or not 0 < minutes <= MOST_MINUTES:
+        raise StreamscoreError(f"The learning time is out of range. Give --learn-minutes above 0, to {MOST_MINUTES:g}.")
+    return max(round(60 * minutes / model.epoch_seconds), 1)
+
+
+def with_map(model: Model, recordings: Sequence[Array]) -> Model | None:
+    """An unlearnt `model` with a map of these tables of `COLUMNS`; None if too few epochs have signal."""
+    arrays = learn_map(recordings, checked_setting(model, "seed", 0, 0))
+    if arrays is None:
+        return None
+    settings = {name: value for name, value in model.settings.items() if name != "learn_minutes"}
+    learnt = replace(model, arrays=arrays, settings=settings)
+    found = KohonenMap.of(learnt)
+    minutes = found.hits.sum() * model.epoch_seconds / 60
+    return replace(
+        learnt,
+        features=tuple(name for name, scale in zip(COLUMNS, found.scale, strict=True) if scale),
+        feature_sets={role: sets for role, sets in model.feature_sets.items() if role in found.leads},
+        trained_on="; ".join(filter(None, [f"{minutes:.0f} min without labels", found.caveat])),
+    )
+
+
+def _learn_from(model: Model, name: str, first: FirstEpochs) -> Model:
+    """From the learning period or, if that does not show both wake and sleep, from everything."""
+    period = epochs_to_learn(model)
+    for epochs in (period, None):
+        names, features = first(epochs)
+        learnt = with_map(model, [picked(features, map_places(names))])
+        if len(features) < period or (learnt and KohonenMap.of(learnt).named):
+            break
+    if not learnt:
+        raise StreamscoreError(
+            f"{name} is too short to learn a map from: it takes {FEWEST_EPOCHS * model.epoch_seconds} s of signal. "
+            "Give a longer recording, or a saved map as --model."
+        )
+    found = KohonenMap.of(learnt)
+    if found.caveat:
+        remedy = "" if Role.EMG in found.leads else ". If a channel holds EMG or its envelope, name it with --emg"
+        if not found.named:
+            remedy = ", so every epoch is ?. Give a rodent's EEG and EMG with both states, or a saved map"
+        logging.getLogger("streamscore").warning(f"{name}: {found.caveat}{remedy}.")
+    return replace(learnt, trained_on=f"{name}, {learnt.trained_on}")
+
+
+class CoimbraStager(Stager):
+    """Answers `?` while an unlearnt model gathers its epochs, and then hands over to a `MapStager`."""
+
+    def __init__(self, model: Model, names: Sequence[str]) -> None:
+        super().__init__(model, names)
+        self._names, self._places = names, map_places(names)
+        self._scoring: MapStager | None = None
+        self._unscored = 0
+        self.view: MapView | None = None
+        # Run each kernel once, so that none is compiled or loaded in mid-night.
+        organise(np.zeros((1, 1)), 1, np.zeros((1, 1)), np.zeros(1, np.int64))
+        best_unit(np.zeros((1, 1)), np.zeros(1))
+        if is_unlearnt(model):
+            BayesFilter(np.ones((1, 1)), np.ones(1))
+            self._period = self._due = epochs_to_learn(model)
+            self._rows: deque[Array] = deque(maxlen=max(self._period, epochs_to_learn(UNLEARNT)))
+            self._report_progress()
+        else:
+            self._adopt(model)
+
+    @classmethod
+    def ready_for(cls, model: Model, name: str, first: FirstEpochs) -> Model:
+        """`model` itself or, if it has no map, a copy that has learnt one."""
+        return _learn_from(model, name, first) if is_unlearnt(model) else model
+
+    def learnt(self) -> Model | None:
+        """The model with its map, for `save_model`; None while it is learning."""
+        return self._scoring.model if self._scoring else None
+
+    def step(self, features: Array) -> Stage:
+        if not self._scoring:
+            self._gather(features)
+            return Stage.UNSCORED
+        stage = self._scoring.step(features)
+        self.probabilities, self.marks = self._scoring.probabilities, self._scoring.marks
+        if self.view and self._scoring.unit is not None:
+            self.view = _visited(self.view, *divmod(self._scoring.unit, SIDE))
+        return stage
+
+    def settled(self) -> list[Stage]:
+        return [Stage.UNSCORED] * self._unscored + (self._scoring.settled() if self._scoring else [])
+
+    def rebase(self) -> None:
+        if self._scoring:
+            self._scoring.rebase()
+        else:  # a map of two leads' epochs would sort them by lead
+            self._rows.clear()
+            self._due = self._period
+
+    def _gather(self, features: Array) -> None:
+        self._rows.append(picked(features, self._places))
+        self._unscored += 1
+        self._due -= 1
+        if not self._due:
+            model = with_map(self.model, [np.array(self._rows)])
+            if model and KohonenMap.of(model).named:
+                self._adopt(model)
+                return
+            self._due = min(self._period, RETRY_SECONDS // self.model.epoch_seconds)
+        self._report_progress()
+
+    def _report_progress(self) -> None:
+        minutes = self.model.epoch_seconds / 60
+        if len(self._rows) < self._period:
+            done = len(self._rows)
+            self.status = f"learning the map: {int(done * minutes)} of {self._period * minutes:.4g} min"
+            self.status += f" ({100 * done // self._period}%)"
+        else:
+            self.status = f"learning: wake and sleep not both seen; next try in {np.ceil(self._due * minutes):g} min"
+
+    def _adopt(self, model: Model) -> None:
+        self._scoring = MapStager(model, self._names)
+        self.status, stages, hits = self._scoring.status, self._scoring.map.stages, self._scoring.map.hits.tolist()
+        rows = [slice(start, start + SIDE) for start in range(0, len(hits), SIDE)]
+        self.view = MapView(tuple(tuple(stages[row]) for row in rows), tuple(tuple(hits[row]) for row in rows), ())
+
+
+def _visited(view: MapView, row: int, column: int) -> MapView:
+    hits = list(view.hits)
+    hits[row] = tuple(count + (place == column) for place, count in enumerate(hits[row]))
+    return MapView(view.stages, tuple(hits), (*view.recent, (row, column))[-TRAIL:])

@@ -1,0 +1,3 @@
+"""Our own method: recurrent networks that are trained through the Bayes filter."""
+
+STAGER = "DefaultStager"

@@ -1,0 +1,3 @@
+"""Oropesa, Cycon and Jobert (1999): wavelet packets and a perceptron."""
+
+STAGER = "OropesaStager"

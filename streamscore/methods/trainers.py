@@ -1,0 +1,79 @@
+"""How each method is trained. The `train.py` in its folder has:
+
+    FEATURE_SETS   role -> the feature sets that it can use on that lead, beyond the standard ones on the EEG
+    EPOCH_SECONDS
+    fit(nights, options) -> Model
+
+It may also have:
+
+    LEADS          the roles that it uses unless told otherwise; by default all those of FEATURE_SETS
+    HINTS          roles that `fit` is always given, to learn from, though the model need not read them
+    SETTINGS       name -> Setting, for `--set name=value`
+    NEEDS_LABELS   False if it learns without an expert's stages
+    ADAPTS         True if `fit` can start from `options.base`
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+from streamscore.core.errors import StreamscoreError
+from streamscore.core.roles import Role
+from streamscore.core.text import listing
+from streamscore.fitting.night import Night
+from streamscore.fitting.options import Options, Setting
+from streamscore.methods import PACKAGES, check_method
+from streamscore.staging.model import Model
+
+
+@dataclass(frozen=True)
+class Trainer:
+    name: str
+    feature_sets: Mapping[Role, Sequence[str]]
+    epoch_seconds: int
+    fit: Callable[[Sequence[Night], Options], Model]
+    usual_leads: tuple[Role, ...]
+    hints: tuple[Role, ...]
+    settings: Mapping[str, Setting]
+    needs_labels: bool
+    adapts: bool
+
+    def leads_for(self, options: Options) -> tuple[Role, ...]:
+        """The leads that the model is to read, where the nights have them."""
+        asked = options.leads or (options.base.feature_sets if options.base else self.usual_leads)
+        return tuple(role for role in Role if role is Role.EEG or (role in asked and role in self.feature_sets))
+
+    def sets_for(self, options: Options) -> dict[Role, tuple[str, ...]]:
+        """What must run on each lead of a training night."""
+        leads = (*self.leads_for(options), *self.hints)
+        return {role: tuple(sets) for role, sets in {Role.EEG: (), **self.feature_sets}.items() if role in leads}
+
+    def check(self, options: Options) -> dict[str, Any]:
+        """Refuse options that the method cannot follow, and return all its settings."""
+        if options.base and options.base.method != self.name:
+            raise StreamscoreError(f"--from names a {options.base.method} model, but the method is {self.name}.")
+        if options.base and not self.adapts:
+            raise StreamscoreError(f"The {self.name} method trains from scratch only. Leave out --from.")
+        if unknown := [name for name in options.settings if name not in self.settings]:
+            known = listing(f"{name}={setting.default}" for name, setting in self.settings.items())
+            raise StreamscoreError(f"The {self.name} method has no setting '{unknown[0]}'. Its settings: {known}.")
+        return {
+            name: setting.parse(name, options.settings.get(name, setting.default))
+            for name, setting in self.settings.items()
+        }
+
+
+def trainer(name: str) -> Trainer:
+    module = import_module(f"{PACKAGES[check_method(name)]}.train")
+    return Trainer(
+        name,
+        module.FEATURE_SETS,
+        module.EPOCH_SECONDS,
+        module.fit,
+        tuple(getattr(module, "LEADS", module.FEATURE_SETS)),
+        getattr(module, "HINTS", ()),
+        getattr(module, "SETTINGS", {}),
+        getattr(module, "NEEDS_LABELS", True),
+        getattr(module, "ADAPTS", False),
+    )

@@ -1,0 +1,145 @@
+"""Wang et al.: Cauchy densities of eight parameters, and a recursive Bayes filter over 5 s segments."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamscore.core.arrays import Array
+from streamscore.core.stage import Stage
+from streamscore.kernels.cauchy import likelihoods
+from streamscore.staging.bayes import BayesFilter, priors_of
+from streamscore.staging.checks import checked_array, damaged, find_columns
+from streamscore.staging.gain import PACKETS, Gain, logs, shape_and_level
+from streamscore.staging.model import Model
+from streamscore.staging.stager import Stager
+
+SEGMENTS = 6
+LAG = 2 * SEGMENTS  # segments of hindsight for the settled stage
+FAR = np.log(30)  # an amplitude 30 times beyond every state's is not what the density describes, and drops out
+
+# The paper's eight, and alpha on the central lead, which stands in where there is no occipital one.
+PARAMETERS = {
+    "occipital_wang_alpha": "Occipital alpha, 8-13 Hz",
+    "wang_alpha": "Central alpha, 8-13 Hz",
+    "wang_slow": "Slow waves, 0.5-2 Hz",
+    "wang_mixed": "Mixed frequencies, 2-7 Hz",
+    "wang_high": "High frequencies, 25-50 Hz",
+    "eog_wang_eyes": "Left eye, 2-10 Hz",
+    "eog2_wang_eyes": "Right eye, 2-10 Hz",
+    "eog_across_wang_eyes": "Left minus right eye, 2-10 Hz",
+    "emg_wang_tone": "Chin tone, 50-100 Hz",
+}
+OCCIPITAL_ALPHA, CENTRAL_ALPHA, SLOW, MIXED, HIGH, LEFT, RIGHT, ACROSS, CHIN = range(len(PARAMETERS))
+AMPLITUDES = slice(MIXED, None)
+COLUMNS = tuple(f"{name}_{segment}" for name in PARAMETERS for segment in range(SEGMENTS))
+
+EYES_OPEN, EYES_CLOSED, ARTIFACT = "eyes open", "eyes closed", "artifact"
+
+
+def states_of(stages: Sequence[Stage]) -> tuple[str, ...]:
+    return (EYES_OPEN, EYES_CLOSED, *(str(stage) for stage in stages if stage != Stage.W), ARTIFACT)
+
+
+def parameters(columns: Array, log_gain: Array | float) -> Array:
+    """From (..., COLUMNS) to (..., parameters, segments), as logs. `log_gain` is of power, and one for each row."""
+    values = logs(columns).reshape(*columns.shape[:-1], len(PARAMETERS), SEGMENTS)
+    values[..., AMPLITUDES, :] -= np.asarray(log_gain)[..., None, None] / 2
+    values[..., ACROSS, :] += 0 * values[..., RIGHT, :]  # with one EOG channel it would only count that twice
+    return values
+
+
+@dataclass(frozen=True, eq=False)
+class Densities:
+    """Of each parameter's logarithm in each state. A parameter that the training nights lacked has a scale of zero."""
+
+    states: tuple[str, ...]
+    location: Array
+    scale: Array
+
+    @classmethod
+    def of(cls, model: Model) -> "Densities":
+        if Stage.W not in model.stages:
+            raise damaged("it has no stage W")
+        states = states_of(model.stages)
+        shape = len(PARAMETERS), len(states)
+        location = checked_array(model, "location", shape, low=-200, high=200)
+        densities = cls(states, location, checked_array(model, "scale", shape, low=0, high=200))
+        if not densities.fitted.any():
+            raise damaged("it has no densities")
+        return densities
+
+    @property
+    def fitted(self) -> Array:
+        return np.asarray((self.scale > 0).all(axis=1))
+
+
+class WangStager(Stager):
+    def __init__(self, model: Model, names: Sequence[str]) -> None:
+        super().__init__(model, names)
+        self._densities = densities = Densities.of(model)
+        find_columns(names, [f"wang_slow_{segment}" for segment in range(SEGMENTS)], "wang")
+        self._packets = find_columns(names, PACKETS, "wang")
+        self._columns = find_columns(names, COLUMNS, "wang", optional=True)
+        present = (self._columns >= 0).reshape(-1, SEGMENTS).all(axis=1)
+        self._unused = ~(present & densities.fitted)
+        self._lowest = densities.location[AMPLITUDES].min(axis=1, keepdims=True) - FAR
+        self._highest = densities.location[AMPLITUDES].max(axis=1, keepdims=True) + FAR
+        self._gain = Gain(model, "gain", len(PACKETS))
+        self._filter = BayesFilter(*priors_of(model, len(densities.states)), lag=LAG)
+        stages = [state if state in model.stages else Stage.W for state in densities.states]
+        self._stage_of = np.array([[stage == each for each in model.stages] for stage in stages], float)
+        self._evidence = np.ones((SEGMENTS, len(stages)))
+        self._heard = bytearray()
+        self._calls: list[Stage] = []
+        self._idle = " (no densities for the other leads)" if (present & ~densities.fitted).any() else ""
+        self.segments: tuple[str, ...] = ()
+        """The state of each segment of the last epoch; `?` for one without signal."""
+        likelihoods(np.zeros((len(PARAMETERS), SEGMENTS)), densities.location, densities.scale + 1, self._evidence)
+
+    def step(self, features: Array) -> Stage:
+        values = self._parameters(features)
+        heard = np.isfinite(values[SLOW])
+        likelihoods(values, self._densities.location, self._densities.scale, self._evidence)
+        states, belief = [], np.zeros(len(self._stage_of))
+        for evidence, usable in zip(self._evidence, heard, strict=True):
+            states.append(self._filter.update(evidence) if usable else self._filter.predict())
+            belief += self._filter.belief
+        self._heard += heard.tobytes()
+        votes = self._votes(states, heard)
+        # The beliefs count as one more vote, which breaks ties and cannot overturn a majority.
+        self.probabilities[:] = (votes + belief @ self._stage_of / SEGMENTS) / (votes.sum() + 1)
+        self.segments = tuple(self._densities.states[s] if h else "?" for s, h in zip(states, heard, strict=True))
+        self.status = ", ".join(f"{state} {5 * self.segments.count(state)} s" for state in dict.fromkeys(self.segments))
+        self.status += self._idle
+        self._calls.append(self.model.stages[self.probabilities.argmax()] if votes.any() else Stage.UNSCORED)
+        return self._calls[-1]
+
+    def settled(self) -> list[Stage]:
+        states = np.reshape(self._filter.settled(), (-1, SEGMENTS)).tolist()
+        heard = np.array(self._heard, bool).reshape(-1, SEGMENTS)
+        settled = []
+        for live, votes in zip(self._calls, map(self._votes, states, heard), strict=True):
+            stands = live is Stage.UNSCORED or votes[self.model.stages.index(live)] == votes.max()
+            settled.append(live if stands else self.model.stages[votes.argmax()])
+        return settled
+
+    def rebase(self) -> None:
+        self._gain.forget()
+
+    def _parameters(self, features: Array) -> Array:
+        values = parameters(features[self._columns], self._gain.update(*shape_and_level(logs(features[self._packets]))))
+        values[self._unused] = np.nan
+        amplitudes = values[AMPLITUDES]
+        amplitudes[(amplitudes < self._lowest) | (amplitudes > self._highest)] = np.nan
+        values[CENTRAL_ALPHA, np.isfinite(values[OCCIPITAL_ALPHA])] = np.nan
+        return values
+
+    def _votes(self, states: Sequence[int], heard: Array) -> Array:
+        """By stage. Artifacts abstain, unless they fill half of the epoch: then the paper calls it wake."""
+        counts = np.bincount(states, heard, len(self._stage_of))
+        if 2 * counts[-1] < counts.sum():
+            counts[-1] = 0
+        else:
+            counts[-1], counts[:-1] = counts.sum(), 0
+        return counts @ self._stage_of

@@ -1,0 +1,78 @@
+"""What is known of one bed during a run. The scoring thread writes it, and the monitor reads it when it likes."""
+
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from streamscore.core.arrays import Array
+from streamscore.core.epoch import Epoch
+from streamscore.core.event import Event
+from streamscore.core.hypnogram import Hypnogram
+from streamscore.core.stage import Stage
+from streamscore.core.statistics import SleepStatistics, sleep_statistics
+from streamscore.methods.coimbra.view import MapView
+
+SPECTRUM_BINS = 30  # of 1 Hz
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The present moment."""
+
+    seconds: float = 0.0
+    """Of signal so far."""
+    source: str = ""
+    trouble: str = ""
+    trace: Array = field(default_factory=lambda: np.zeros(0))
+    """The last whole seconds of the EEG lead, filtered and at 100 Hz."""
+    calibrated: bool = True
+    leads: Mapping[str, frozenset[str]] = field(default_factory=dict)
+    """Each lead's flags in the last seconds, the EEG first."""
+    lost: tuple[str, ...] = ()
+    """The leads that had no signal in any of those seconds."""
+    replaced: str = ""
+    """The EEG lead that was chosen at the start, if it died and another has taken over."""
+    model_status: str = ""
+    map: MapView | None = None
+
+
+@dataclass
+class BedState:
+    name: str
+    stages: tuple[Stage, ...]
+    epoch_seconds: int
+    snapshot: Callable[[], Snapshot] = Snapshot
+    duration: float | None = None
+    clock: float | None = None
+    """Unix time of the first sample."""
+    expert: Hypnogram | None = None
+    last: Epoch | None = None
+    calls: list[Stage] = field(default_factory=list)
+    flags: list[frozenset[str]] = field(default_factory=list)
+    spectra: list[bytes] = field(default_factory=list)
+    """Each epoch's density in dB, a signed byte for each Hz, so that days of them take little room."""
+    latencies: deque[float] = field(default_factory=lambda: deque(maxlen=120))
+    """Seconds from the arrival of an epoch's last sample to its stage."""
+    events: deque[Event] = field(default_factory=lambda: deque(maxlen=50))
+    firings: list[Event] = field(default_factory=list)
+    alarms: dict[str, str] = field(default_factory=dict)
+    """What is failing now, by the name of the part."""
+    lights_off: float | None = None
+    lights_on: float | None = None
+
+    def add(self, epoch: Epoch) -> None:
+        density = np.zeros(0) if epoch.spectrum is None or np.isnan(epoch.spectrum[0]) else epoch.spectrum[1:]
+        decibels = 10 * np.log10(density.reshape(-1, 4).mean(axis=1) + 1e-30)
+        self.spectra.append(decibels.clip(-127, 127).astype(np.int8).tobytes())
+        self.flags.append(epoch.flags or _NO_FLAGS)
+        self.calls.append(epoch.stage)  # last, since a reader takes its length for that of all three
+        self.last = epoch
+
+    def statistics(self) -> SleepStatistics:
+        hypnogram = Hypnogram(tuple(self.calls), self.epoch_seconds)
+        return sleep_statistics(hypnogram, self.lights_off, self.lights_on, stages=self.stages)
+
+
+_NO_FLAGS: frozenset[str] = frozenset()

@@ -1,0 +1,1 @@
+"""What the figures of the report and of the methods share."""
