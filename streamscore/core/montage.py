@@ -59,6 +59,8 @@ class Montage:
     spares: tuple[Lead, ...] = ()
     """Comparable EEG leads that can take over, best first."""
     advice: str = ""
+    named: frozenset[Role] = frozenset()
+    """The roles whose lead the user named. The others were chosen from the labels."""
 
     @property
     def channels(self) -> list[int]:
@@ -97,7 +99,9 @@ def choose_montage(channels: Sequence[Channel], roles: Collection[Role], choice:
 
     spares = [lead for lead in others if _is_at_back(lead) == _is_at_back(eeg) and board.same_rate(lead, eeg)]
     advice = "" if named else board.advice(eeg)
-    return Montage(leads, tuple(spares[:MOST_SPARES]), advice)
+    asked = {Role.EEG: named, Role.OCCIPITAL: named[1:], Role.EMG: choice.emg}
+    by_name = frozenset(role for role in leads if asked.get(role, choice.eog))
+    return Montage(leads, tuple(spares[:MOST_SPARES]), advice, by_name)
 
 
 def _place(lead: Lead) -> str:

@@ -67,6 +67,13 @@ def test_a_named_lead_is_found_or_derived(labels, name, wiring):
     assert (lead.plus, lead.minus) == wiring
 
 
+def test_a_montage_knows_which_leads_the_user_named():
+    labels = ["C4-M1", "O2-M1", "LOC", "ROC", "Chin"]
+    assert chosen(labels, list(Role)).named == set()
+    assert chosen(labels, list(Role), eeg="C4", eog="none", emg="Chin").named == {Role.EEG, Role.EMG}
+    assert chosen(labels, eeg="C4,O2", eog="LOC").named == {Role.EEG, Role.OCCIPITAL, Role.EOG}
+
+
 def test_spares_are_comparable_leads():
     assert [lead.label for lead in chosen(["O1", "F3", "C3", "C4", "EOG", "Trig"]).spares] == ["C3", "F3"]
 

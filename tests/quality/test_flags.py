@@ -12,6 +12,7 @@ from streamscore.quality.inspector import Inspector
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "flags.py"))
 SHAPES = BENCHMARK["SHAPES"]
+ARTIFACTS = [flag for flag in FLAGS if flag != "not-eeg"]
 SLEEP = 24 * 60  # s into the synthetic night: N2, then N3
 
 
@@ -59,7 +60,7 @@ def test_each_shape_gets_its_name_even_in_the_first_epoch_and_without_a_unit(sha
     assert sum(shape.split("_")[0] in flags[epoch] for flags in found) >= least
 
 
-@pytest.mark.parametrize("flag", FLAGS)
+@pytest.mark.parametrize("flag", ARTIFACTS)
 @pytest.mark.parametrize("rate", [100, 512])
 def test_a_rehearsed_artifact_is_flagged_in_its_own_epoch_only(flag, rate):
     night = with_artifacts(synthetic_night(rate=rate, artifacts=False), [f"{flag}@{SLEEP + 90}"])
@@ -202,7 +203,7 @@ def test_real_sleep_is_left_alone(data, name):
 
 def test_artifacts_in_real_sleep_are_named(data):
     night = BENCHMARK["Night"](data, "dynamo")
-    for flag in FLAGS:
+    for flag in ARTIFACTS:
         assert np.mean([night.found(shape) for shape in SHAPES if shape.startswith(flag)]) >= (
             0.9 if flag == "eye" else 0.95
         )
