@@ -33,6 +33,11 @@ class Stager(ABC):
         self.probabilities: Array = np.full(len(model.stages), 1 / len(model.stages))
         """Of `model.stages`, after the last step."""
 
+    @property
+    def callable_stages(self) -> tuple[Stage, ...]:
+        """Those of `model.stages` that `step` can answer. A method that learns as it runs may lose some by it."""
+        return self.model.stages
+
     @classmethod
     def ready_for(cls, model: Model, name: str, first: FirstEpochs) -> Model:
         """The model to score a whole recording with. One that learns as it runs can learn from it first."""

@@ -164,6 +164,16 @@ def test_rem_is_not_invented(epochs):
     stager = CoimbraStager(ready_for_features("mouse", names, features[truth != "REM"][epochs], UNLEARNT), names)
     assert {stager.step(row) for row in features} == {Stage.W, Stage.NREM}
     assert "no REM" in stager.status
+    assert stager.callable_stages == (Stage.W, Stage.NREM)
+
+
+def test_a_map_can_call_every_state_until_it_has_learnt_otherwise():
+    names, features, truth = hours()
+    stager = CoimbraStager(UNLEARNT.with_settings(learn_minutes=20), names)
+    assert stager.callable_stages == CoimbraStager(learnt(), names).callable_stages == UNLEARNT.stages
+    for row in features[truth != "REM"][:300]:
+        stager.step(row)
+    assert stager.callable_stages == (Stage.W, Stage.NREM)
 
 
 @pytest.mark.parametrize("state", ["W", "NREM"])

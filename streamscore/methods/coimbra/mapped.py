@@ -9,7 +9,7 @@ from streamscore.core.arrays import Array
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.flags import UNUSUAL
 from streamscore.core.roles import Role
-from streamscore.core.stage import Stage
+from streamscore.core.stage import RODENT, Stage
 from streamscore.kernels.kohonen import best_unit
 from streamscore.methods.coimbra.clusters import BOUT
 from streamscore.methods.coimbra.map import COLUMNS, LEADS, KohonenMap, spectral_shape
@@ -72,6 +72,11 @@ class MapStager(FilteredStager):
         self._named, self.status = self.map.named, self.map.caveat
         self.unit: int | None = None
         """The best unit for the last epoch."""
+
+    @property
+    def callable_stages(self) -> tuple[Stage, ...]:
+        """The states that have a cluster on the map."""
+        return tuple(stage for stage, shares in zip(RODENT, self.map.memberships.T, strict=True) if shares.any())
 
     def evidence(self, features: Array) -> Array | None:
         row = logs(picked(features, self._places))

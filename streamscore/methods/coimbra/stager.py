@@ -107,6 +107,11 @@ class CoimbraStager(Stager):
         else:
             self._adopt(model)
 
+    @property
+    def callable_stages(self) -> tuple[Stage, ...]:
+        """All three while it is learning, and then those that it found."""
+        return self._scoring.callable_stages if self._scoring else self.model.stages
+
     @classmethod
     def ready_for(cls, model: Model, name: str, first: FirstEpochs) -> Model:
         """`model` itself or, if it has no map, a copy that has learnt one."""
