@@ -3,6 +3,7 @@
 import gzip
 import os
 import zlib
+from collections.abc import Sequence
 from pathlib import Path
 
 from replay.edf import EdfRecording
@@ -23,8 +24,11 @@ def _magic(path: Path) -> tuple[bytes, bool]:
         return b"", True
 
 
-def open_recording(path: str | os.PathLike[str], stream: str | None = None) -> Recording:
-    """Open an EDF, EDF+, BDF or XDF file. Of an XDF file's streams the EEG is read, unless `stream` names another."""
+def open_recording(path: str | os.PathLike[str], stream: str | None = None, others: Sequence[str] = ()) -> Recording:
+    """Open an EDF, EDF+, BDF or XDF file. Of an XDF file's streams the EEG is read, unless `stream` names another.
+
+    The channels of the streams named in `others` join it, each at its own rate.
+    """
     path = Path(path)
     try:
         if not path.exists():
@@ -33,15 +37,15 @@ def open_recording(path: str | os.PathLike[str], stream: str | None = None) -> R
             raise ReplayError(f"{path} is not a file. Give an EDF, BDF or XDF recording.")
         head, packed = _magic(path)
         if head.startswith(b"XDF:"):
-            from replay.xdf import XdfRecording
+            from replay.xdf import open_xdf
 
-            return XdfRecording(path, stream)
+            return open_xdf(path, stream, others)
         if packed:
             raise ReplayError(f"{path.name} is compressed. Unpack it first.")
         if not looks_like_edf(head):
             what = "not an EDF, BDF or XDF recording" if head else "empty, so not an EDF, BDF or XDF recording"
             raise ReplayError(f"{path.name} is {what}. Export the recording as EDF.")
-        if stream is not None:
+        if stream is not None or others:
             raise ReplayError(f"{path.name} is not an XDF file, so it has no stream to choose.")
         return EdfRecording(path)
     except OSError as error:

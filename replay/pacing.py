@@ -4,9 +4,11 @@ import math
 import threading
 import time
 from collections.abc import Iterable, Iterator
+from typing import Any, TypeVar
 
-from replay.recording import ReplayError, Samples
+from replay.recording import ReplayError
 
+Rows = TypeVar("Rows", bound=Any)  # samples, as anything that has a length and can be sliced
 TICK = 0.02  # s of real time between chunks, as from an amplifier
 GLANCE = 0.05  # s: the longest sleep before a change of speed is noticed
 
@@ -79,8 +81,8 @@ class Pacer:
 
 
 def paced(
-    blocks: Iterable[Samples], rate: float, speed: float | Pacer = 1.0, stop: threading.Event | None = None
-) -> Iterator[Samples]:
+    blocks: Iterable[Rows], rate: float, speed: float | Pacer = 1.0, stop: threading.Event | None = None
+) -> Iterator[Rows]:
     """The same samples in chunks, each given when its last sample is due. Pass a `Pacer` to steer it meanwhile."""
     pacer = speed if isinstance(speed, Pacer) else Pacer(speed)
     pacer.stop = stop or pacer.stop

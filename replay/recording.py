@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import numpy as np
@@ -42,6 +42,7 @@ class Annotation:
     onset: float  # s from the first sample
     duration: float  # s; 0 where none is given
     text: str
+    source: str = field(default="", compare=False)  # the source id of the stream that sent it, in an XDF file
 
 
 class Recording(ABC):

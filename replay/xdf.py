@@ -199,3 +199,7 @@ class XdfRecording(Recording):
                 if np.isfinite(onset):
                     found.append(Annotation(float(onset), 0.0, " ".join(map(str, values))))
         return sorted(found, key=lambda annotation: annotation.onset)
+
+
+def open_xdf(path: Path, stream: str | None, others: Sequence[str]) -> Recording:
+    return XdfRecording(path, stream)

@@ -67,6 +67,18 @@ class InMemory(Recording):
         return self.samples[first:last, channels]
 
 
+class Several(Recording):
+    """From each label to its samples and their rate, and perhaps their unit."""
+
+    def __init__(self, channels):
+        self.name, self._samples = "memory", [each[0] for each in channels.values()]
+        self.signals = tuple(Signal(label, (*rest, "uV")[0], rate) for label, (_, rate, *rest) in channels.items())
+        self.duration = min(len(samples) / rate for samples, rate, *_ in channels.values())
+
+    def read(self, channels, first, last):
+        return np.column_stack([self._samples[channel][first:last] for channel in channels])
+
+
 class Collector(Output):
     def __init__(self):
         self.blocks, self.epochs, self.events = [], [], []

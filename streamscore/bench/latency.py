@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 from streamscore.core.arrays import Array
 from streamscore.core.channels import Channel
 from streamscore.core.montage import LeadChoice
-from streamscore.pipeline.scorer import Scorer
+from streamscore.pipeline.scorer import Scorer, lead_options
 from streamscore.staging.model import Model
 
 
@@ -28,7 +28,7 @@ class Workload:
     choice: LeadChoice
 
     def scorer(self) -> Scorer:
-        return Scorer(self.rate, self.channels, model=self.model, **asdict(self.choice))
+        return Scorer(self.rate, self.channels, model=self.model, **lead_options(self.choice))
 
     def chunks(self, seconds: float) -> Iterator[Array]:
         size = min(max(1, round(seconds * self.rate)), len(self.samples))

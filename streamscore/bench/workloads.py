@@ -18,7 +18,7 @@ MOST_VALUES = 1 << 23  # a longer signal is played round and round
 def from_file(file: Path, model: Model, epochs: int, choice: LeadChoice) -> Workload:
     source, blocks = open_source(file, model, choice), []
     for block in source.blocks():
-        blocks.append(block.astype(np.float32, order="C"))
+        blocks.append(np.ascontiguousarray(block, np.float32))
         if sum(each.size for each in blocks) >= MOST_VALUES:
             break
     return Workload(np.concatenate(blocks), source.rate, source.channels, model, epochs, choice)

@@ -42,3 +42,10 @@ Trigger = Annotated[
     Option("--trigger", metavar="RULE", help="Such as 'N2 for=2m confidence=0.8 rest=5m marker=cue'; may be repeated."),
 ]
 Log = Annotated[Path | None, Option("--log", metavar="FILE", help="Add every event and trigger firing to this file.")]
+Stream = Annotated[
+    str | None, Option("--stream", metavar="NAME", help="The stream of an XDF file to score, by name or source id.")
+]
+With = Annotated[
+    list[str] | None,
+    Option("--with", metavar="STREAM", help="Add another stream's channels, at their own rate; may be repeated."),
+]

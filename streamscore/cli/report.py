@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from streamscore.cli.options import Codes, Eeg, Emg, Eog, Force, ModelName, Truth, Unit
+from streamscore.cli.options import Codes, Eeg, Emg, Eog, Force, ModelName, Stream, Truth, Unit, With
 
 WHEN = "A clock time like 23:10, or seconds from the start."
 
@@ -25,6 +25,8 @@ def report(
     unit: Unit = None,
     model: ModelName = "default",
     force: Force = False,
+    stream: Stream = None,
+    others: With = None,
 ) -> None:
     """Write a night's report as one HTML page.
 
@@ -37,15 +39,15 @@ def report(
     """
     from streamscore.core.errors import StreamscoreError
     from streamscore.core.files import claim, replacing
-    from streamscore.core.montage import LeadChoice
     from streamscore.core.text import printable
     from streamscore.engine.reporting import gather
+    from streamscore.sources.file import StreamChoice
 
     out = out or Path(f"{file.stem}.html")
     if out.suffix.lower() not in (".html", ".htm"):  # which also keeps --force from replacing the recording
         raise StreamscoreError(f"the report is a web page: end the name {out.name} in .html")
     claim(out, force)
-    choice = LeadChoice(eeg, eog, emg, unit)
+    choice = StreamChoice(eeg, eog, emg, unit, stream, tuple(others or ()))
     content = gather(
         file, model=model, choice=choice, truth=truth, codes=codes, lights_off=lights_off, lights_on=lights_on
     )

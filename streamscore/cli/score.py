@@ -29,6 +29,8 @@ def score(
     learn_minutes: options.LearnMinutes = None,
     jobs: options.Jobs = 1,
     force: options.Force = False,
+    stream: options.Stream = None,
+    others: options.With = None,
 ) -> None:
     """Score recordings at full speed, with no screen.
 
@@ -37,13 +39,16 @@ def score(
       streamscore score night.edf --out night.csv
       streamscore score a.edf b.edf --out results --jobs 2
     """
-    from streamscore.core.montage import LeadChoice
     from streamscore.engine.batch import score_files
     from streamscore.engine.plan import Plan
+    from streamscore.sources.file import StreamChoice
 
     if len(files) > 1 and str(out or "-") == "-":
         raise StreamscoreError("Several files need a place for their results. Name a folder with --out.")
-    chosen, choice = chosen_model(model, no_filter, learn_minutes), LeadChoice(eeg, eog, emg, unit)
+    chosen, choice = (
+        chosen_model(model, no_filter, learn_minutes),
+        StreamChoice(eeg, eog, emg, unit, stream, tuple(others or ())),
+    )
     errors = []
     for outcome in score_files(files, Plan(chosen, choice, out or Path("-"), features, force=force), jobs):
         for note in outcome.notes:

@@ -10,7 +10,7 @@ from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.montage import LeadChoice
 from streamscore.core.night import ScoredNight
 from streamscore.core.statistics import SleepStatistics, sleep_statistics
-from streamscore.engine.files import AUTOMATIC, epochs_of, open_source, scorer_for
+from streamscore.engine.files import AUTOMATIC, epochs_of, night_of, open_source, scorer_for
 from streamscore.engine.parallel import map_jobs
 from streamscore.engine.plan import Plan
 from streamscore.methods.store import load_model
@@ -34,7 +34,7 @@ def score_file(
     model = load_model(model)
     source = open_source(file, model, choice)
     scorer = scorer_for(source, model, choice)
-    return ScoredNight(source.name, list(epochs_of(source, scorer)), scorer.settled())
+    return night_of(source, scorer)
 
 
 def plans_for(files: Sequence[Path], plan: Plan) -> list[Plan]:
@@ -69,10 +69,14 @@ def _attempt(job: tuple[Path, Plan]) -> Outcome:
 
 def _score(file: Path, plan: Plan) -> Outcome:
     source = open_source(file, plan.model, plan.choice)
-    scorer = scorer_for(source, plan.model, plan.choice)
+    scorer = scorer_for(source, plan.model, plan.choice, plan.features)
     notes, stages, lead = [str(scorer.montage), *source.recording.notes], [], scorer.extractor.eeg.lead.label
     columns = scorer.feature_names if plan.features else ()
-    writer = ResultsWriter(plan.out, plan.model.stages, feature_names=columns) if plan.out else None
+    writer = (
+        ResultsWriter(plan.out, plan.model.stages, feature_names=columns, made_by=scorer.provenance)
+        if plan.out
+        else None
+    )
     try:
         for epoch in epochs_of(source, scorer):
             stages.append(epoch.stage)

@@ -3,9 +3,10 @@
 import threading
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
 from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from streamscore.core.arrays import Array
 from streamscore.core.epoch import Epoch
@@ -24,7 +25,7 @@ from streamscore.outputs.base import Output
 from streamscore.outputs.publisher import Publisher
 from streamscore.outputs.recorder import Recorder
 from streamscore.outputs.table import EventLog, Table
-from streamscore.pipeline.scorer import Scorer
+from streamscore.pipeline.scorer import Scorer, lead_options
 from streamscore.sources.base import Source
 from streamscore.sources.lights import lights_in
 
@@ -74,7 +75,7 @@ class Bed:
 
     def _prepare(self, past: EarlierRun) -> Scorer:
         source, plan, state = self.source, self.plan, self.state
-        self._scorer = scorer = Scorer(source.rate, source.channels, model=plan.model, **asdict(plan.choice))
+        self._scorer = scorer = Scorer(source.rate, source.channels, model=plan.model, **lead_options(plan.choice))
         self.say(str(scorer.montage))
         state.name, state.duration, state.snapshot = source.name, source.duration, partial(snapshot, source, scorer)
         if plan.publish:
@@ -125,7 +126,7 @@ class Bed:
         extractor, recorder, state = scorer.extractor, self._recorder, self.state
         last = None if self.plan.epochs is None else len(state.calls) + self.plan.epochs
         commentary = Commentary(scorer, self.say)
-        blocks = self.source.samples(lambda: extractor.samples_to_close)
+        blocks = (np.asarray(each) for each in self.source.samples(lambda: extractor.samples_to_close))
         for block in recorder.primed(blocks) if recorder else blocks:
             state.clock = self.source.clock
             while len(block):

@@ -1,7 +1,6 @@
 """Reading a whole recording through the engine at full speed, by the same path as a live stream."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
@@ -12,11 +11,13 @@ from streamscore.core.arrays import Array
 from streamscore.core.channels import check_rate
 from streamscore.core.epoch import Epoch
 from streamscore.core.montage import LeadChoice
+from streamscore.core.night import ScoredNight
 from streamscore.core.roles import Role
 from streamscore.core.text import printable
 from streamscore.methods import stager_class
+from streamscore.pipeline.deferred import Deferred
 from streamscore.pipeline.extract import Extractor
-from streamscore.pipeline.scorer import Scorer
+from streamscore.pipeline.scorer import Scorer, lead_options
 from streamscore.sources.file import FileSource
 from streamscore.staging.model import Model
 
@@ -53,7 +54,9 @@ def extract_file(
     """The names of the features, and their values as an (epochs, names) array; only the first `seconds`, if given."""
     feature_sets = feature_sets or {}
     source = _checked(FileSource(file, feature_sets, choice), epoch_seconds)
-    extractor = Extractor(source.rate, len(source.channels), source.montage, epoch_seconds, feature_sets)
+    extractor = Extractor(
+        source.rate, source.channels, source.montage, epoch_seconds, feature_sets, own_rates=source.own_rates
+    )
     most = None if seconds is None else int(seconds // epoch_seconds)
     rows: list[Array] = []
     for block in source.blocks(source.montage.channels):
@@ -83,6 +86,16 @@ def ready_for_features(name: str, names: Sequence[str], features: Array, model: 
     return stager_class(model).ready_for(model, name, lambda epochs: (names, features[:epochs]))
 
 
-def scorer_for(source: FileSource, model: Model, choice: LeadChoice) -> Scorer:
+def scorer_for(source: FileSource, model: Model, choice: LeadChoice, all_features: bool = False) -> Scorer:
     """A scorer for a recording that is open, with its model ready."""
-    return Scorer(source.rate, source.channels, model=ready_for(source.recording, model, choice), **asdict(choice))
+    options = {**lead_options(choice), "all_features": all_features, "own_rates": source.own_rates}
+    return Scorer(source.rate, source.channels, model=ready_for(source.recording, model, choice), **options)
+
+
+def night_of(source: FileSource, scorer: Scorer) -> ScoredNight:
+    """The whole recording, scored. Features that the scorer leaves out are computed if they are ever read."""
+    deferred = Deferred(scorer) if scorer.extractor.left_out else None
+    night = ScoredNight(source.name, list(epochs_of(source, scorer)), scorer.settled())
+    if deferred:
+        deferred.finish()
+    return night

@@ -16,7 +16,7 @@ from streamscore.core.stage import Stage
 from streamscore.core.statistics import epochs_in_bed
 from streamscore.core.text import printable
 from streamscore.core.version import VERSION
-from streamscore.engine.files import AUTOMATIC, epochs_of, open_source, scorer_for
+from streamscore.engine.files import AUTOMATIC, night_of, open_source, scorer_for
 from streamscore.methods.store import load_model
 from streamscore.report.content import MARGIN, Example, ReportContent
 from streamscore.sources.file import FileSource
@@ -76,7 +76,7 @@ def _scored(path: Path, name: str | Path | Model, choice: LeadChoice) -> ReportC
     model = load_model(name)
     source = open_source(path, model, choice)
     scorer = scorer_for(source, model, choice)
-    night = ScoredNight(source.name, list(epochs_of(source, scorer)), scorer.settled())
+    night = night_of(source, scorer)
     recording = source.recording
     title = model.method if isinstance(name, Model) else Path(name).name
     facts = {"Scored by": f"streamscore {VERSION}, model {title}", "Leads": str(scorer.montage)}

@@ -39,6 +39,7 @@ def header(
     note_bytes: int,
     signals: Sequence[SignalFields] = (),
     sample_bytes: int = 2,
+    maker: str = "",
 ) -> bytes:
     """The annotations, with `note_bytes` in each record, follow the signals."""
     kind, whole = "EDF" if sample_bytes == 2 else "BDF", 1 << 8 * sample_bytes - 1
@@ -47,7 +48,7 @@ def header(
     date = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year}" if start else "X"
     fields = [
         ("X X X X", 80),
-        (f"Startdate {date} X X {EQUIPMENT}", 80),
+        (f"Startdate {date} X X {EQUIPMENT} {maker}", 80),
         (f"{start or UNDATED:%d.%m.%y%H.%M.%S}", 16),
         (256 * (len(signals) + 2), 8),
         (f"{kind}+C", 44),

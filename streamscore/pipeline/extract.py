@@ -1,25 +1,26 @@
 """From samples to each epoch's features and artifact flags."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from streamscore.core.arrays import Array
-from streamscore.core.channels import check_rate
+from streamscore.core.blocks import Mixed
+from streamscore.core.channels import Channel, check_rate
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.montage import Montage
 from streamscore.core.roles import Role
-from streamscore.features import STANDARD
+from streamscore.features import STANDARD, FeatureSet
 from streamscore.kernels.ring import first_sample
 from streamscore.methods import feature_set
 from streamscore.pipeline.lead import LeadPipeline
-from streamscore.pipeline.ring import RingBuffer
-from streamscore.quality.inspector import Inspector
+from streamscore.pipeline.wiring import Wiring
 
 SHORTEST_EPOCH, LONGEST_EPOCH = 4, 300  # seconds; the shortest is one Welch frame
 
+SPECTRUM = "welch"  # the set that leaves each epoch's spectrum, and so always runs
 _FLOATS = frozenset({np.dtype(np.float32), np.dtype(np.float64)})
 
 Closed = TypeVar("Closed")
@@ -29,36 +30,48 @@ class Extractor:
     """Advances every kernel a second at a time, so that results cannot depend on how the samples were cut up."""
 
     def __init__(
-        self, rate: float, width: int, montage: Montage, epoch_seconds: int, feature_sets: Mapping[Role, Sequence[str]]
+        self,
+        rate: float,
+        channels: Sequence[Channel],
+        montage: Montage,
+        epoch_seconds: int,
+        feature_sets: Mapping[Role, Sequence[str]],
+        *,
+        only: Collection[str] | None = None,
+        own_rates: bool = False,
     ) -> None:
         check_rate(rate)
         if not SHORTEST_EPOCH <= epoch_seconds <= LONGEST_EPOCH:
             raise StreamscoreError(f"An epoch must last {SHORTEST_EPOCH} to {LONGEST_EPOCH} s, not {epoch_seconds}.")
-        self.rate, self.epoch_seconds, self._width = float(rate), epoch_seconds, width
-        self.ring = RingBuffer([*montage.leads.values(), *montage.spares], self.rate, epoch_seconds)
+        self.rate, self.epoch_seconds, self._width = float(rate), epoch_seconds, len(channels)
+        leads = [*montage.leads.items(), *((Role.EEG, spare) for spare in montage.spares)]
+        self._wiring = Wiring([lead for _, lead in leads], channels, self.rate, epoch_seconds, own_rates)
+        self.ring = self._wiring.main
 
-        wanted = {**feature_sets, Role.EEG: (*STANDARD, *feature_sets.get(Role.EEG, ()))}
-        sets = {role: {name: feature_set(name) for name in wanted.get(role, ())} for role in montage.leads}
-        columns = {role: [name for each in sets[role].values() for name in each.names] for role in sets}
-        self.names = tuple(role.prefix + name for role in columns for name in columns[role])
+        named = feature_sets.get(Role.EEG, ())
+        wanted = {**feature_sets, Role.EEG: (*STANDARD, *named)}
+        sets = [{name: feature_set(name) for name in wanted.get(role, ())} for role in montage.leads]
+        self.all_names = _columns(montage.leads, sets)
+        unread = () if only is None else [name for name in STANDARD if not set(sets[0][name].names) & set(only)]
+        self.left_out = tuple(name for name in unread if name not in (SPECTRUM, *named))
+        """The standard sets that do not run, since they hold none of the columns in `only`."""
+        sets[0] = {name: each for name, each in sets[0].items() if name not in self.left_out}
+        self.names = _columns(montage.leads, sets)
         self.values = np.zeros(len(self.names))
         """The features of the epoch that closed last, as a model sees them: NaN for a lead without signal."""
         self.measured = self.values
         """A new array for each epoch, which keeps what was measured on a lead that is dead but not missing."""
-        self.leads: list[LeadPipeline] = []
-        column = 0
-        for row, (role, lead) in enumerate(montage.leads.items()):
-            out = self.values[column : column + len(columns[role])]
-            self.leads.append(LeadPipeline(self.ring, row, self.rate, epoch_seconds, role, lead, sets[role], out))
-            column += len(out)
-        self.eeg = self.leads[0]
-        self.steps = [step for lead in self.leads for _, step in lead.steps]
 
-        self._spares = list(montage.spares)
-        self._spare_inspectors = [
-            Inspector(row, self.ring.capacity, self.rate, epoch_seconds, Role.EEG, spare.calibrated)
-            for row, spare in zip(self.ring.rows[len(self.leads) :], self._spares, strict=True)
-        ]
+        self._all: list[LeadPipeline] = []
+        rest = self.values
+        for number, (role, lead) in enumerate(leads):
+            its_sets = sets[number] if number < len(sets) else {}
+            out, rest = np.split(rest, [sum(len(each.names) for each in its_sets.values())])
+            place, bandwidth = self._wiring.place(number), self._wiring.bandwidth(number, lead)
+            self._all.append(LeadPipeline(*place, bandwidth, epoch_seconds, role, lead, its_sets, out))
+        self.leads, self.spares = self._all[: len(sets)], self._all[len(sets) :]
+        self.eeg = self.leads[0]
+        self.steps = [step for lead in self._all for _, step in lead.steps]
         self._start = 0  # of this epoch, in seconds
         self._done = 0  # seconds of it that the kernels have taken
         self._next_second = self._sample_at(1)
@@ -66,20 +79,24 @@ class Extractor:
 
     @property
     def samples_to_close(self) -> int:
+        """How many more samples would close the epoch."""
         return self._next_epoch - self.ring.count
 
-    def push(self, samples: ArrayLike, close: Callable[[], Closed]) -> list[Closed]:
+    def push(self, samples: ArrayLike | Mixed, close: Callable[[], Closed]) -> list[Closed]:
         """Take a (samples, channels) array, and return what `close` gives at the end of each epoch."""
-        block = samples if type(samples) is np.ndarray and samples.dtype in _FLOATS else _as_floats(samples)
-        if block.ndim != 2 or block.shape[1] != self._width:
-            block = self._reshaped(block)
         ring, closed = self.ring, []
+        block: Any = samples
+        write: Any = ring.write
+        if type(block) is Mixed:
+            write = self._wiring.write
+        elif type(block) is not np.ndarray or block.dtype not in _FLOATS or block.shape[1:] != (self._width,):
+            block = self._checked(block)
         while len(block) >= (room := self._next_epoch - ring.count):
-            ring.write(block[:room])
+            write(block[:room])
             block = block[room:]
             closed.append(self._close(close))
         if len(block):
-            ring.write(block)
+            write(block)
             if ring.count >= self._next_second:
                 self._catch_up()
         return closed
@@ -97,7 +114,7 @@ class Extractor:
     def _close(self, close: Callable[[], Closed]) -> Closed:
         for step in self.steps:
             step(self.epoch_seconds)
-        for lead in self.leads:
+        for lead in self._all:
             lead.finish()
         self.measured = self.values.copy()
         for lead in self.leads:
@@ -114,24 +131,30 @@ class Extractor:
 
     def _fail_over(self) -> None:
         """Trade the dead EEG lead for the first spare that had signal in this epoch."""
-        for i, (spare, inspector) in enumerate(zip(self._spares, self._spare_inspectors, strict=True)):
-            inspector.restart(self._start, spare.calibrated)
-            inspector.advance(self.epoch_seconds)
-            # When the whole stream drops out, a spare is no better off, and a lead that returns keeps its baselines.
-            if inspector.verdict[1]:
-                self._spares[i] = self.eeg.lead
-                self.ring.wire(len(self.leads) + i, self.eeg.lead)
-                self.ring.wire(0, spare)
-                self.eeg.take_over(spare, self._start + self.epoch_seconds)
+        # When the whole stream drops out, a spare is no better off, and a lead that returns keeps its baselines.
+        for number, spare in enumerate(self.spares, len(self.leads)):
+            if spare.usable:
+                dead, second = self.eeg.lead, self._start + self.epoch_seconds
+                self._wiring.rewire(0, spare.lead)
+                self._wiring.rewire(number, dead)
+                self.eeg.take_over(spare.lead, second)
+                spare.take_over(dead, second)
+                spare.usable = False
                 return
 
-    def _reshaped(self, block: Array) -> Array:
-        if block.size == 0 or (block.ndim == 1 and self._width == 1):
+    def _checked(self, samples: ArrayLike) -> Array:
+        block = samples if type(samples) is np.ndarray and samples.dtype in _FLOATS else _as_floats(samples)
+        if block.shape[1:] == (self._width,) or block.size == 0 or (block.ndim == 1 and self._width == 1):
             return block.reshape(-1, self._width)
         raise StreamscoreError(
             f"Samples must have the shape (samples, {self._width}), not {block.shape}. "
             "If the channels come first, transpose the array."
         )
+
+
+def _columns(roles: Iterable[Role], sets: Sequence[Mapping[str, FeatureSet]]) -> tuple[str, ...]:
+    pairs = zip(roles, sets, strict=True)
+    return tuple(role.prefix + name for role, its_sets in pairs for each in its_sets.values() for name in each.names)
 
 
 def _as_floats(samples: ArrayLike) -> Array:

@@ -16,22 +16,27 @@ from streamscore.quality.inspector import Inspector
 
 
 class LeadPipeline:
-    """Artifact checks on a row of the ring buffer; then the filtered signal, and the feature sets on that."""
+    """Artifact checks on a row of the ring buffer; then the filtered signal, and the feature sets on that.
+
+    With no feature sets it only watches the lead's health, as for a spare.
+    """
 
     def __init__(
         self,
         ring: RingBuffer,
         row: int,
-        rate: float,
+        bandwidth: float,
         epoch_seconds: int,
         role: Role,
         lead: Lead,
         feature_sets: Mapping[str, FeatureSet],
         out: Array,
     ) -> None:
-        self.lead = lead
+        self.lead, self.role, rate = lead, role, ring.rate
         self.flags: frozenset[str] = frozenset()
         self.usable: int = True
+        self.blanked = False
+        """Whether most of the last epoch's samples were missing."""
         self.spectrum = np.zeros(welch.BINS)
         self.inspector = Inspector(ring.rows[row], ring.capacity, rate, epoch_seconds, role, lead.calibrated)
         self.steps = [("artifacts", self.inspector.advance)]
@@ -47,7 +52,7 @@ class LeadPipeline:
                 advance = bind(condition.advance, state, taps, history, ring.rows[row], self.signals[each.rate])
                 self.steps.append(("filter", advance))
                 self._conditioners.append(state)
-            track = Track(self.signals[each.rate], self.inspector.per_second, self.spectrum, rate)
+            track = Track(self.signals[each.rate], self.inspector.per_second, self.spectrum, bandwidth)
             self.steps.append((name, each.start(track, out[: len(each.names)])))
             out = out[len(each.names) :]
 
@@ -55,13 +60,16 @@ class LeadPipeline:
         """After the steps have closed an epoch."""
         bits, self.usable = self.inspector.verdict.tolist()
         self.flags = flag_names(bits)
-        if not self.usable and bits & GAP:
+        self.blanked = not self.usable and bool(bits & GAP)
+        if self.blanked:
             self.blank()
 
     def blank(self) -> None:
+        """Make its features missing."""
         self._out[:] = self.spectrum[:] = np.nan
 
     def take_over(self, lead: Lead, second: int) -> None:
+        """Between epochs: from this second on, the row holds another lead."""
         self.lead = lead
         self.inspector.restart(second, lead.calibrated)
         for state in self._conditioners:

@@ -15,6 +15,7 @@ class RingBuffer:
     """The last `seconds` of each lead, in microvolts at the stream's own rate. All its memory is taken at the start."""
 
     def __init__(self, leads: Sequence[Lead], rate: float, seconds: int) -> None:
+        self.rate = rate
         self.capacity = math.ceil(rate * seconds) + 1
         self.rows = np.full((len(leads), self.capacity + math.ceil(rate) + 1), np.nan)
         self.count = 0

@@ -1,16 +1,23 @@
 """From samples to stages."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
 
 from numpy.typing import ArrayLike
 
+from streamscore.core.arrays import Array
+from streamscore.core.blocks import Mixed
 from streamscore.core.channels import Channel
 from streamscore.core.epoch import Epoch, NamedValues
 from streamscore.core.montage import LeadChoice, choose_montage
+from streamscore.core.provenance import Provenance
+from streamscore.core.roles import Role
 from streamscore.core.stage import Stage
 from streamscore.methods import make_stager
-from streamscore.methods.store import ModelSource, load_model
+from streamscore.methods.store import ModelSource, load_model, shipped_models
 from streamscore.pipeline.extract import Extractor
+from streamscore.pipeline.origin import checksum, provenance
 from streamscore.staging.model import Model
 
 
@@ -20,6 +27,9 @@ class Scorer:
     `channels` are the labels of the columns that `push` will be given, in microvolts unless `unit` says `mV`, `V` or
     `unknown`. The leads are chosen from the labels; `eeg`, `eog` and `emg` name others, and `A-B` is one channel
     minus another. `model` is a name, a file or a `Model`. Kernels compile or load here, never in `push`.
+
+    Without `all_features`, only the features that the model reads are computed. `own_rates` is for a `Source` that
+    has it, whose blocks keep each channel at its own rate.
     """
 
     def __init__(
@@ -32,29 +42,52 @@ class Scorer:
         eeg: str | None = None,
         eog: str | None = None,
         emg: str | None = None,
+        all_features: bool = True,
+        own_rates: bool = False,
     ) -> None:
-        self.model = load_model(model or "default")
+        self.model = model = load_model(model or "default")
         given = [channels] if isinstance(channels, str) else channels
         self.channels = tuple(each if isinstance(each, Channel) else Channel(str(each)) for each in given)
-        self.montage = choose_montage(self.channels, self.model.feature_sets, LeadChoice(eeg, eog, emg, unit))
+        self._choice = LeadChoice(eeg, eog, emg, unit)
+        self.montage = choose_montage(self.channels, model.feature_sets, self._choice)
         self.extractor = Extractor(
-            rate, len(self.channels), self.montage, self.model.epoch_seconds, self.model.feature_sets
+            rate,
+            self.channels,
+            self.montage,
+            model.epoch_seconds,
+            model.feature_sets,
+            only=None if all_features else model.features,
+            own_rates=own_rates,
         )
+        helping = model.settings.get("helping")
+        self.helping = {role for role in Role if isinstance(helping, list) and role in helping} - {Role.EEG}
+        """The leads that only help, and that the user did not name: their flags are not the epoch's."""
+        self.helping -= self.montage.named | ({Role.EOG_ACROSS} if Role.EOG in self.montage.named else set())
         self.feature_names = self.extractor.names
         self.stager = make_stager(self.model, self.feature_names)
-        self._feature_index = {name: i for i, name in enumerate(self.feature_names)}
+        self.describe: Callable[[Array], Mapping[str, float]]
+        self.describe = partial(NamedValues, {name: i for i, name in enumerate(self.feature_names)})
+        """Makes `Epoch.features` of what was measured."""
         self._stage_index = {str(stage): i for i, stage in enumerate(self.model.stages)}
         self._duration = float(self.model.epoch_seconds)
         self._lead = self.extractor.eeg.lead
         self._index = -1
 
-    def push(self, samples: ArrayLike) -> list[Epoch]:
+    def push(self, samples: ArrayLike | Mixed) -> list[Epoch]:
         """Take a (samples, channels) array of any length, NaN where missing. Return the epochs that it closes."""
         return self.extractor.push(samples, self._close)
 
     def settled(self) -> list[Stage]:
         """The stage of every epoch so far, with a little hindsight."""
         return self.stager.settled()
+
+    @property
+    def provenance(self) -> Provenance:
+        """The version, model, leads and unit that make these stages."""
+        model = self.model
+        earlier = (name for name in shipped_models() if name.startswith(f"{model.method}-"))
+        name = next((name for name in earlier if checksum(load_model(name)) == checksum(model)), model.method)
+        return provenance(name, model, self.montage, self._choice)
 
     def _close(self) -> Epoch:
         extractor, stager = self.extractor, self.stager
@@ -67,7 +100,8 @@ class Scorer:
         lead_flags: dict[str, frozenset[str]] = {}
         for each in extractor.leads:
             lead_flags.setdefault(each.lead.label, each.flags)
-            flags = flags | each.flags if flags else each.flags
+            if each.flags and each.role not in self.helping:
+                flags = flags | each.flags if flags else each.flags
         self._index += 1
         return Epoch(
             self._index,
@@ -76,7 +110,7 @@ class Scorer:
             stage,
             NamedValues(self._stage_index, stager.probabilities.copy()),
             flags,
-            NamedValues(self._feature_index, extractor.measured),
+            self.describe(extractor.measured),
             lead_flags,
             eeg.spectrum.copy(),
         )
@@ -85,3 +119,8 @@ class Scorer:
 def warm_up(model: Model) -> None:
     """Compile or load every kernel that `model` can need. Do it before a stream is opened."""
     Scorer(256, ("C4-M1", "O2-M1", "E1-M2", "E2-M2", "EMG"), model=model, eog="E1-M2,E2-M2", emg="EMG")
+
+
+def lead_options(choice: LeadChoice) -> dict[str, Any]:
+    """A choice of leads as the arguments of a `Scorer`."""
+    return {"eeg": choice.eeg, "eog": choice.eog, "emg": choice.emg, "unit": choice.unit}

@@ -4,7 +4,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 
-from streamscore.core.arrays import Array
+from streamscore.core.blocks import Block
 from streamscore.core.channels import Channel
 from streamscore.core.event import Say
 
@@ -22,6 +22,8 @@ class Source(ABC):
     """Seconds in all, if it is known to end."""
     waits: bool = False
     """Whether it can be kept waiting without losing samples."""
+    own_rates: bool = False
+    """Whether it gives `Mixed` blocks, in which a channel that has a rate of its own keeps it."""
     trouble: str = ""
     """What is wrong right now."""
 
@@ -30,7 +32,7 @@ class Source(ABC):
         """Wait until samples can be had. False if stopped first."""
 
     @abstractmethod
-    def samples(self, wanted: Callable[[], int]) -> Iterator[Array]:
+    def samples(self, wanted: Callable[[], int]) -> Iterator[Block]:
         """(samples, channels) arrays on a regular grid, NaN where missing, until the source ends or is stopped.
 
         `wanted` gives the number of samples that would close the epoch; these should not be held back.

@@ -1,13 +1,15 @@
 """A recording as a source of samples."""
 
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from replay import Recording, open_recording
 from streamscore.core.arrays import Array
-from streamscore.core.channels import Channel, needs_probe, probed
+from streamscore.core.blocks import Block, Mixed, other_rates, samples_beside
+from streamscore.core.channels import HIGHEST_RATE, LOWEST_RATE, Channel, needs_probe, probed
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.montage import LeadChoice, choose_montage
 from streamscore.core.roles import Role
@@ -16,11 +18,29 @@ from streamscore.core.text import printable
 BLOCK_VALUES = 1 << 18  # 2 MB: enough to spread the cost of a read, and little enough to stay in cache
 
 
+@dataclass(frozen=True)
+class StreamChoice(LeadChoice):
+    """The leads, and the streams of an XDF file that they are in."""
+
+    stream: str | None = None
+    """By name or source id."""
+    others: tuple[str, ...] = ()
+    """Streams whose channels join those of the main one."""
+
+
+def opened(file: str | Path | Recording, choice: LeadChoice) -> Recording:
+    """The recording, with the streams that were chosen."""
+    if isinstance(file, Recording):
+        return file
+    streams = choice if isinstance(choice, StreamChoice) else StreamChoice()
+    return open_recording(file, streams.stream, streams.others)
+
+
 class FileSource:
-    """Every channel of a recording, at the rate of the EEG lead that will be scored."""
+    """Every channel of a recording, on the grid of the EEG lead that will be scored, and at its own rate."""
 
     def __init__(self, file: str | Path | Recording, roles: Collection[Role], choice: LeadChoice) -> None:
-        self.recording = file if isinstance(file, Recording) else open_recording(file)
+        self.recording = opened(file, choice)
         self.name = printable(self.recording.name)
         self.channels = tuple(Channel(each.label, each.unit, each.kind, each.rate) for each in self.recording.signals)
         if not self.channels:
@@ -49,14 +69,40 @@ class FileSource:
                 f"and an epoch takes {epoch_seconds} s. Give a longer recording."
             )
 
-    def blocks(self, only: Sequence[int] | None = None) -> Iterator[Array]:
-        """(samples, channels) arrays. Channels that are not among `only` are not read, and stay zero."""
-        width = len(self.channels)
-        seconds = max(BLOCK_VALUES / width / self.rate, 1)
-        for block in self.recording.blocks(only, self.rate, seconds):
-            if only is None or len(only) == width:
-                yield block
-            else:
-                wide = np.zeros((len(block), width), order="F")
-                wide[:, only] = block
-                yield wide
+    @property
+    def own_rates(self) -> bool:
+        """Whether its blocks are `Mixed`."""
+        return bool(other_rates(self.channels, self.rate))
+
+    def blocks(self, only: Sequence[int] | None = None) -> Iterator[Block]:
+        """The whole recording. Channels that are not among `only` are not read, and stay zero."""
+        width, groups, first = len(self.channels), other_rates(self.channels, self.rate), 0
+        wanted = range(width) if only is None else only
+        on_grid = [each for each in wanted if only is None or not self._runs_apart(each)]
+        seconds = max(BLOCK_VALUES / width / max([self.rate, *groups]), 1)
+        for block in self.recording.blocks(on_grid, self.rate, seconds):
+            main, last = _widened(block, on_grid, range(width)), first + len(block)
+            others = tuple((own / self.rate, self._own(own, groups[own], wanted, first, last)) for own in groups)
+            yield Mixed(main, first, others) if groups else main
+            first = last
+
+    def _runs_apart(self, channel: int) -> bool:
+        """Whether every lead that has this channel takes it at a rate of its own."""
+        own, leads = self.channels[channel].rate or 0, (*self.montage.leads.values(), *self.montage.spares)
+        rates = {self.channels[each].rate for lead in leads if channel in lead.channels for each in lead.channels}
+        return own != self.rate and rates == {own} and LOWEST_RATE <= own <= HIGHEST_RATE
+
+    def _own(self, own: float, columns: list[int], wanted: Sequence[int], first: int, last: int) -> Array:
+        low, high = (samples_beside(count, own / self.rate) for count in (first, last))
+        samples, read = np.full((high - low, len(columns)), np.nan), [each for each in columns if each in wanted]
+        if read and (end := min(high, self.recording.length(own))) > low:
+            samples[: end - low] = _widened(self.recording.read(read, low, end), read, columns)
+        return samples
+
+
+def _widened(block: Array, channels: Sequence[int], among: Sequence[int]) -> Array:
+    if len(channels) == len(among):
+        return block
+    wide = np.zeros((len(block), len(among)), order="F")
+    wide[:, [among.index(each) for each in channels]] = block
+    return wide

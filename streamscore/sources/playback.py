@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 
 from replay.pacing import Pacer, paced
-from streamscore.core.arrays import Array
+from streamscore.core.blocks import Block
 from streamscore.core.event import Level, Say
 from streamscore.sources.base import Source
 from streamscore.sources.file import FileSource
@@ -17,6 +17,7 @@ class Playback(Source):
     def __init__(self, file: FileSource, speed: float | str = 1.0) -> None:
         self.name, self.rate, self.channels = file.name, file.rate, file.channels
         self.clock, self.duration = file.clock, file.recording.duration
+        self.own_rates = file.own_rates
         self.pacer = Pacer()
         """Set its `speed` or `paused` from any thread."""
         self.pacer.speed = speed  # type: ignore[assignment]
@@ -32,10 +33,10 @@ class Playback(Source):
     def resume(self, samples: int, clock: float | None, lsl_time: float | None) -> None:
         self._skip = samples
 
-    def samples(self, wanted: Callable[[], int]) -> Iterator[Array]:
+    def samples(self, wanted: Callable[[], int]) -> Iterator[Block]:
         return paced(self._rest(), self.rate, self.pacer)
 
-    def _rest(self) -> Iterator[Array]:
+    def _rest(self) -> Iterator[Block]:
         skip = self._skip
         for block in self._file.blocks():
             yield block[skip:]

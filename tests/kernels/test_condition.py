@@ -9,7 +9,7 @@ from streamscore.pipeline.extract import Extractor
 
 def conditioned(x, rate):
     montage = choose_montage([Channel("C3")], (), LeadChoice())
-    extractor = Extractor(rate, 1, montage, 30, {})
+    extractor = Extractor(rate, [Channel("C3")], montage, 30, {})
     return np.concatenate(extractor.push(x, extractor.eeg.signals[100].copy))
 
 

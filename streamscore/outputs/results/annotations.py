@@ -17,7 +17,9 @@ class EdfAnnotations(Format):
 
     def header(self, rows: int) -> bytes:
         """With one empty record, since a file without records is not valid."""
-        return edf.header(self.start, rows + 1, 0, RECORD_BYTES) + TIME_KEEPING.ljust(RECORD_BYTES, b"\0")
+        made = self.made_by
+        maker = f"{made.version} {made.checksum} {made.model}" if made else ""
+        return edf.header(self.start, rows + 1, 0, RECORD_BYTES, maker=maker) + TIME_KEEPING.ljust(RECORD_BYTES, b"\0")
 
     def row(self, epoch: Epoch) -> bytes:
         if self.start is None and (clock := self.clock(epoch)):

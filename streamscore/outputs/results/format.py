@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import IO, ClassVar
 
 from streamscore.core.epoch import Epoch
+from streamscore.core.provenance import Provenance
 from streamscore.core.stage import Stage
 
 
@@ -19,6 +20,7 @@ class Format(ABC):
     stages: tuple[Stage, ...]
     feature_names: tuple[str, ...]
     start: datetime | None
+    made_by: Provenance | None = None
 
     counts_rows: ClassVar[bool] = False
     """The header holds the number of rows, so it is written again after each."""

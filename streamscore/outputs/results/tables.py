@@ -32,7 +32,12 @@ class Csv(Format):
     def columns(self) -> list[str]:
         probabilities = (f"p_{stage}" for stage in self.stages)
         rest = ("flags", "settled", "clock", "lsl_time", "lead_flags")
-        return [*self.first_columns, "confidence", *probabilities, *rest, *self.feature_names]
+        return [*self.first_columns, "confidence", *probabilities, *rest, *self.feature_names, *self._last]
+
+    @cached_property
+    def _last(self) -> dict[str, str]:
+        """After all the columns of the first release, so that each keeps its place."""
+        return {"made_by": self._quoted(str(self.made_by))} if self.made_by else {}
 
     def first_cells(self, epoch: Epoch) -> list[str]:
         return [str(epoch.index), f"{epoch.onset:.12g}", f"{epoch.duration:.12g}", epoch.stage]
@@ -54,6 +59,7 @@ class Csv(Format):
                 "" if epoch.lsl_time is None else f"{epoch.lsl_time:.6f}",
                 self._quoted(_by_lead(tuple(epoch.lead_flags.items()))),
                 *[f"{value:.7g}" if math.isfinite(value) else "" for value in values],
+                *self._last.values(),
             ]
         )
 
@@ -96,6 +102,7 @@ class BidsEvents(Csv):
             "lsl_time": {"Description": "The onset on the scoring computer's LSL clock", "Units": "s"},
             "lead_flags": {"Description": "Each lead in use, with its artifacts in brackets"},
             **{name: {"Description": "A feature of the epoch's signal"} for name in self.feature_names},
+            **{name: {"Description": "The version, model, leads and unit that made the row"} for name in self._last},
         }
         return {self.path.with_suffix(".json"): (json.dumps(columns, indent=2) + "\n").encode()}
 
@@ -119,6 +126,7 @@ class JsonLines(Format):
             "lsl_time": epoch.lsl_time,
             "lead_flags": {label: in_order(flags) for label, flags in epoch.lead_flags.items()},
             **{name: value if math.isfinite(value) else None for name, value in features},
+            **({"made_by": str(self.made_by)} if self.made_by else {}),
         }
         return (json.dumps(record, default=float) + "\n").encode()
 

@@ -1,11 +1,11 @@
 """Keeps the results file whole on disk after every epoch."""
 
 import os
-import shutil
 import sys
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import islice
 from pathlib import Path
@@ -13,6 +13,8 @@ from typing import IO
 
 from streamscore.core.epoch import Epoch
 from streamscore.core.errors import StreamscoreError
+from streamscore.core.files import replacing
+from streamscore.core.provenance import Provenance
 from streamscore.core.stage import Stage
 from streamscore.outputs.results.annotations import EdfAnnotations
 from streamscore.outputs.results.format import Format
@@ -61,11 +63,14 @@ class ResultsWriter:
         feature_names: Sequence[str] = (),
         start: datetime | None = None,
         kept: Sequence[Epoch] = (),
+        made_by: Provenance | None = None,
     ) -> None:
         self.path = Path(path)
         if kept and kept[0].clock is not None:
             start = datetime.fromtimestamp(kept[0].clock) - timedelta(seconds=kept[0].onset)
-        self._format = check_format(path)(self.path, tuple(stages), tuple(feature_names), start)
+        self._format = check_format(path)(self.path, tuple(stages), tuple(feature_names), start, made_by)
+        if kept and not self._format.owns(self._header_on_disk()):  # the first release wrote no provenance
+            self._format = replace(self._format, made_by=None)
         self._stream = is_stream(path)
         self._kept = len(kept)
         self._pending: deque[bytes] = deque()
@@ -91,12 +96,18 @@ class ResultsWriter:
         self._pending.append(self._format.row(epoch))
         self._flush()
 
+    def sync(self) -> None:
+        """Wait until the rows are on the disk itself."""
+        if not self._stream:
+            os.fsync(self._file.fileno())
+
     def close(self, settled: Sequence[Stage] = ()) -> None:
         """Fill in the settled stages: one for each row of the file, or for each row after the kept ones."""
         if self._closed:
             return
         try:
             self._flush()
+            self.sync()
         finally:
             self._release()
         if settled and self._format.settles and not self._stream:
@@ -112,6 +123,10 @@ class ResultsWriter:
         self._closed = True
         if str(self.path) != "-":
             self._file.close()
+
+    def _header_on_disk(self) -> bytes:
+        with self.path.open("rb") as file:
+            return file.read(len(self._format.header(0)))
 
     def _measure(self, most: int) -> tuple[int, int]:
         """The number of whole rows on disk, up to `most`, and where they end."""
@@ -157,16 +172,7 @@ class ResultsWriter:
         self._size += len(data)
 
     def _rewrite(self, settled: Sequence[Stage], first: int) -> None:
-        target = self.path.resolve()
-        draft = target.with_name(f".streamscore-{os.urandom(6).hex()}.part")
-        try:
-            with target.open("rb") as old, draft.open("xb") as new:
-                shutil.copymode(target, draft)
-                new.write(old.read(len(self._format.header(0))))
-                for index, row in enumerate(self._format.rows(old), -first):
-                    new.write(self._format.settle(row, settled[index]) if 0 <= index < len(settled) else row)
-                new.flush()
-                os.fsync(new.fileno())
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        with replacing(self.path) as draft, self.path.open("rb") as old, draft.open("xb") as new:
+            new.write(old.read(len(self._format.header(0))))
+            for index, row in enumerate(self._format.rows(old), -first):
+                new.write(self._format.settle(row, settled[index]) if 0 <= index < len(settled) else row)
