@@ -6,7 +6,7 @@ import io
 import os
 import sys
 from contextlib import suppress
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -30,6 +30,7 @@ from streamscore.core.text import printable
 from streamscore.core.version import VERSION
 
 YOUNG_OBJECTS = 100_000  # between collections of garbage
+UsageError: Any = typer.BadParameter.__mro__[2]  # click's, which no name of typer's gives in every release
 
 COMMANDS = (
     replay.demo,
@@ -80,7 +81,7 @@ def main() -> None:
             stream.reconfigure(errors="replace")  # a name may hold letters that the console lacks
     try:
         sys.exit(app(prog_name="streamscore", standalone_mode=False))
-    except typer.TyperException as error:
+    except UsageError as error:
         _fail(f"{error.format_message().rstrip('.')}. See --help.", status=2)
     except typer.Abort:
         sys.exit(130)

@@ -13,7 +13,7 @@ from streamscore.kernels.jit import State, kernel, new_state
 
 SMOOTH = 1e-3  # second difference over level: that of the high-pass's decay is 0.0006 at 100 Hz
 
-LAYOUT = np.dtype([("done", "i8"), ("axes", "i8", 1)])
+LAYOUT = np.dtype([("done", "i8"), ("axes", "i8", (1,))])
 # Which of the weighted sums is divided by which (none, if `bottom` is -1), and whether the root is then taken.
 RATIO = np.dtype([("top", "i8"), ("bottom", "i8"), ("root", "?")])
 

@@ -23,7 +23,7 @@ LAYOUT = np.dtype(
         ("squares", "f8"),
         ("lowest", "f8"),
         ("highest", "f8"),
-        ("axes", "i8", 1),
+        ("axes", "i8", (1,)),
         ("frame", "f8", FRAME),
         ("transform", "c16", BINS),
         ("power", "f8", BINS),

@@ -20,7 +20,7 @@ LAYOUT = np.dtype(
     [
         ("frames", "i8"),
         ("scale", "f8"),
-        ("axes", "i8", 1),
+        ("axes", "i8", (1,)),
         ("frame", "f8", FRAME),
         ("transform", "c16", FRAME // 2 + 1),
     ]
