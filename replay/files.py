@@ -1,52 +1,55 @@
 """Opens a recording by what is in it, whatever it is called."""
 
-import gzip
 import os
-import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
 from replay.edf import EdfRecording
-from replay.edf.header import looks_like_edf
+from replay.formats import NAMES, SUFFIXES, Format, format_of, is_recording, main_file
+from replay.raw import open_with_mne
 from replay.recording import Recording, ReplayError
 
-
-def _magic(path: Path) -> tuple[bytes, bool]:
-    """The first bytes of the content, and whether the file is compressed."""
-    with path.open("rb") as file:
-        head = file.read(8)
-    if not head.startswith(b"\x1f\x8b"):
-        return head, False
-    try:
-        with gzip.open(path) as packed:
-            return packed.read(8), True
-    except (gzip.BadGzipFile, EOFError, zlib.error):
-        return b"", True
+__all__ = ["SUFFIXES", "is_recording", "open_recording"]
 
 
 def open_recording(path: str | os.PathLike[str], stream: str | None = None, others: Sequence[str] = ()) -> Recording:
-    """Open an EDF, EDF+, BDF or XDF file. Of an XDF file's streams the EEG is read, unless `stream` names another.
+    """Open an EDF, BDF, XDF, BrainVision, EEGLAB or FIF file, or a text file of the OpenBCI GUI or of muse-lsl.
 
-    The channels of the streams named in `others` join it, each at its own rate.
+    Of an XDF file's streams the EEG is read, unless `stream` names another. The channels of the streams named in
+    `others` join it, each at its own rate.
     """
     path = Path(path)
     try:
         if not path.exists():
             raise ReplayError(f"There is no file {path}. Check the name and the folder.")
         if not path.is_file():
-            raise ReplayError(f"{path} is not a file. Give an EDF, BDF or XDF recording.")
-        head, packed = _magic(path)
-        if head.startswith(b"XDF:"):
+            raise ReplayError(f"{path} is not a file. Give a recording: {NAMES}.")
+        kind = format_of(path) or format_of(path := main_file(path))
+        if kind is Format.XDF:
             from replay.xdf import open_xdf
 
             return open_xdf(path, stream, others)
-        if packed:
+        if kind in (None, Format.EDF) and _is_packed(path):
             raise ReplayError(f"{path.name} is compressed. Unpack it first.")
-        if not looks_like_edf(head):
-            what = "not an EDF, BDF or XDF recording" if head else "empty, so not an EDF, BDF or XDF recording"
-            raise ReplayError(f"{path.name} is {what}. Export the recording as EDF.")
+        if kind is None:
+            raise ReplayError(_unknown(path))
         if stream is not None or others:
             raise ReplayError(f"{path.name} is not an XDF file, so it has no stream to choose.")
-        return EdfRecording(path)
+        return EdfRecording(path) if kind is Format.EDF else open_with_mne(path, kind)
     except OSError as error:
         raise ReplayError(f"{path} cannot be read: {error.strerror}.") from None
+
+
+def _is_packed(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
+
+
+def _unknown(path: Path) -> str:
+    if not path.stat().st_size:
+        return f"{path.name} is empty, so not an {NAMES} recording. Copy or export it again."
+    if path.suffix.lower() in (".eeg", ".vmrk", ".fdt"):
+        return f"{path.name} has no .vhdr or .set file beside it. Give that, or export the recording as EDF."
+    if path.suffix.lower() == ".fif":
+        return f"{path.name} is not the start of a continuous recording. Give a Raw's file; of a split one, the first."
+    return f"{path.name} is not an {NAMES} recording. Export the recording as EDF."

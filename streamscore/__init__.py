@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from streamscore import moved
+from streamscore import moved, sibling
 from streamscore.core.version import VERSION
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from streamscore.core.stage import Stage
     from streamscore.core.statistics import sleep_statistics
     from streamscore.cues import Rule, Triggers
-    from streamscore.engine.batch import score_file
+    from streamscore.engine.batch import score_file, score_raw
     from streamscore.engine.bed import Bed
     from streamscore.engine.plan import Plan
     from streamscore.engine.reporting import gather
@@ -58,7 +58,7 @@ _HOMES = {
     "core.stage": "Stage",
     "core.statistics": "sleep_statistics",
     "cues": "Rule Triggers",
-    "engine.batch": "score_file",
+    "engine.batch": "score_file score_raw",
     "engine.bed": "Bed",
     "engine.plan": "Plan",
     "engine.reporting": "gather",
@@ -96,4 +96,5 @@ def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
 
 
+sibling.secure()
 moved.install()

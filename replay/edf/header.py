@@ -15,11 +15,14 @@ LARGEST_NUMBER = 1e30  # past this a range is damage, and its square would overf
 
 UNDATED = datetime(1985, 1, 1)  # the first date of EDF, which writers put where they have none
 ZERO_IS_MISSING = "digital 0 is missing"  # in a signal's reserved field: how a recorder marks lost samples
+PADDING = b"\0 \xa0\xc2\xff"  # zeros, spaces that do or do not break, and erased flash memory
 MICRO_SIGNS = (b"\x83\xca", b"\xa6\xcc", b"\xe6")  # in Shift JIS, GBK and DOS code pages
 
 
 @dataclass(frozen=True)
 class SignalHeader:
+    """What the header says of one signal."""
+
     label: str
     unit: str
     physical_min: float  # the four limits are NaN where they cannot be read
@@ -32,6 +35,7 @@ class SignalHeader:
 
     @property
     def is_annotations(self) -> bool:
+        """Whether it holds annotations instead of samples."""
         return self.label.lower() in ("edf annotations", "bdf annotations")
 
     @property
@@ -48,6 +52,8 @@ class SignalHeader:
 
 @dataclass(frozen=True)
 class Header:
+    """The layout of a file, after repairs."""
+
     header_bytes: int
     record_bytes: int
     records: int  # whole records in the file, whatever the header claims
@@ -69,12 +75,16 @@ def decode(field: bytes) -> str:
 
 
 def looks_like_edf(head: bytes) -> bool:
-    return head[1:8] == b"BIOSEMI" or head[:8].strip(b" \0") == b"0"
+    """Whether a file's first 256 bytes are an EDF or BDF header: by its version or, if that is spoilt, by its sizes."""
+    if head[1:8] == b"BIOSEMI" or (len(head) >= 8 and head[:8].strip(b" \0") == b"0" and b"\n" not in head[:88]):
+        return True
+    signals = _number(head[252:256])
+    return signals >= 1 and _number(head[184:192]) == PAGE * (signals + 1)
 
 
 def _number(field: bytes) -> float:
     try:
-        value = float(field.replace(b",", b".").replace(b"\0", b"").replace(b" ", b""))
+        value = float(field.replace(b",", b".").translate(None, PADDING))
     except ValueError:
         return math.nan
     return value if abs(value) < LARGEST_NUMBER else math.nan
@@ -130,6 +140,7 @@ def _record_seconds(path: Path, field: bytes, signals: list[SignalHeader]) -> fl
 
 
 def read_header(path: Path) -> Header:
+    """The header, checked against the size of the file."""
     with path.open("rb") as file:
         main = file.read(PAGE)
         if len(main) < PAGE:
@@ -143,7 +154,7 @@ def read_header(path: Path) -> Header:
     if data_bytes < 0:
         raise _damaged(path, f"it ends within the header of its {count:g} signals")
 
-    sample_bytes = 3 if main[1:8] == b"BIOSEMI" else 2
+    sample_bytes = 3 if main[:1] == b"\xff" or main[1:8].upper() == b"BIOSEMI" else 2
     signals = _signals(path, pages, sample_bytes)
     record_bytes = sample_bytes * sum(signal.samples for signal in signals)
     if not 0 < record_bytes <= MAX_RECORD_BYTES:

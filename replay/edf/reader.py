@@ -49,11 +49,13 @@ class EdfRecording(Recording):
         self.notes = tuple(notes)
 
     def annotations(self) -> list[Annotation]:
+        """Those with a readable time, in order."""
         lists = (tals for signal in self._tals for tals in self._lists(signal, self.header.records))
         found = (annotation for tals in lists for annotation in annotations_in(tals, self._origin))
         return sorted(found, key=lambda annotation: annotation.onset)
 
     def read(self, channels: Sequence[int], first: int, last: int) -> Samples:
+        """In physical units, with NaN in gaps."""
         signals, rate = [self._stored[channel] for channel in channels], self.signals[channels[0]].rate
         each = signals[0].samples
         result = np.empty((last - first, len(signals)))

@@ -1,13 +1,16 @@
 """`streamscore report`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from streamscore.cli.options import Codes, Eeg, Emg, Eog, Force, ModelName, Stream, Truth, Unit, With
+from streamscore.cli.options import Codes, Eeg, Emg, Eog, Force, Stream, Truth, Unit, With
+from streamscore.cli.score import Join
 
 WHEN = "A clock time like 23:10, or seconds from the start."
+MODEL_HELP = "A name from `streamscore models`, or a file. By default that of the run that recorded the night, if any."
 
 
 def report(
@@ -23,10 +26,18 @@ def report(
     eog: Eog = None,
     emg: Emg = None,
     unit: Unit = None,
-    model: ModelName = "default",
+    model: Annotated[str | None, Option("--model", metavar="MODEL", help=MODEL_HELP)] = None,
     force: Force = False,
     stream: Stream = None,
     others: With = None,
+    parts: Annotated[list[Path] | None, Argument(metavar="[PART...]", help="With --join, the other files.")] = None,
+    join: Join = False,
+    light_phase: Annotated[
+        str | None, Option("--light-phase", metavar="ON-OFF", help="A rodent's hours of light, like 07:00-19:00.")
+    ] = None,
+    table: Annotated[
+        Path | None, Option("--table", metavar="FILE.csv", help="Write bouts, shares, spectra and EMG as numbers too.")
+    ] = None,
 ) -> None:
     """Write a night's report as one HTML page.
 
@@ -34,8 +45,9 @@ def report(
     figures that need the signal.
 
     \b
-    Example:
+    Examples:
       streamscore report night.edf --out night.html --truth night.hypnogram.txt
+      streamscore report mouse.edf --model coimbra --light-phase 07:00-19:00 --table mouse.csv
     """
     from streamscore.core.errors import StreamscoreError
     from streamscore.core.files import claim, replacing
@@ -43,18 +55,33 @@ def report(
     from streamscore.engine.reporting import gather
     from streamscore.sources.file import StreamChoice
 
+    files = [file, *(parts or ())]
+    if parts and not join:
+        raise StreamscoreError("A report is of one night. If the files are its parts, add --join.")
     out = out or Path(f"{file.stem}.html")
     if out.suffix.lower() not in (".html", ".htm"):  # which also keeps --force from replacing the recording
         raise StreamscoreError(f"the report is a web page: end the name {out.name} in .html")
-    claim(out, force)
-    choice = StreamChoice(eeg, eog, emg, unit, stream, tuple(others or ()))
-    content = gather(
-        file, model=model, choice=choice, truth=truth, codes=codes, lights_off=lights_off, lights_on=lights_on
-    )
+    if table and table.suffix.lower() != ".csv":
+        raise StreamscoreError(f"the table is CSV: end the name {table.name} in .csv")
+    outputs = [out, *([table] if table else [])]
+    for path in outputs:
+        if path.exists() and any(each and each.exists() and path.samefile(each) for each in (*files, truth)):
+            raise StreamscoreError(f"{path} is named for two jobs. Give each file a name of its own.")
+        claim(path, force)
+    choice = StreamChoice(eeg, eog, emg, unit, stream=stream, others=tuple(others or ()))
+    lights = {"lights_off": lights_off, "lights_on": lights_on, "light_phase": light_phase}
+    content = gather(files, model=model, choice=choice, truth=truth, codes=codes, **lights)
 
     from streamscore.report.page import render
+    from streamscore.report.phases import PhaseFigures
 
-    with replacing(out) as draft:
-        draft.write_text(render(content), encoding="utf-8")
-    print("\n".join(content.statistics().lines()))
-    print(f"\nWrote {printable(str(out))}")
+    texts = [render(content), *([PhaseFigures(content).table()] if table else [])]
+    for path, text in zip(outputs, texts, strict=True):
+        with replacing(claim(path, force)) as draft:  # again, for a file may have appeared meanwhile
+            draft.write_text(text, encoding="utf-8")
+    for remark in content.remarks:
+        print(printable(remark), file=sys.stderr)
+    print("\n".join(content.statistics().lines(content.scope)))
+    if content.by_phase:
+        print("\n".join(["", *PhaseFigures(content).lines()]))
+    print(f"\nWrote {printable(' and '.join(map(str, outputs)))}")

@@ -14,10 +14,14 @@ from streamscore.core.text import printable
 OUT_HELP = (
     "Results, by suffix: .csv, .jsonl, .tsv (BIDS), .edf or .txt; or a folder. By default CSV on standard output."
 )
+Join = Annotated[bool, Option("--join", help="The files are parts of one night, placed by their start times.")]
 
 
 def score(
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="EDF, BDF or XDF files.")],
+    files: Annotated[
+        list[Path],
+        Argument(metavar="FILE...", help="Recordings: EDF, BDF, XDF, BrainVision, EEGLAB, FIF, OpenBCI or muse-lsl."),
+    ],
     out: Annotated[Path | None, Option("--out", metavar="PATH", help=OUT_HELP)] = None,
     features: options.Features = False,
     eeg: options.Eeg = None,
@@ -31,6 +35,7 @@ def score(
     force: options.Force = False,
     stream: options.Stream = None,
     others: options.With = None,
+    join: Join = False,
 ) -> None:
     """Score recordings at full speed, with no screen.
 
@@ -38,23 +43,24 @@ def score(
     Examples:
       streamscore score night.edf --out night.csv
       streamscore score a.edf b.edf --out results --jobs 2
+      streamscore score evening.vhdr morning.vhdr --join --out night.csv
     """
     from streamscore.engine.batch import score_files
     from streamscore.engine.plan import Plan
     from streamscore.sources.file import StreamChoice
 
-    if len(files) > 1 and str(out or "-") == "-":
-        raise StreamscoreError("Several files need a place for their results. Name a folder with --out.")
-    chosen, choice = (
-        chosen_model(model, no_filter, learn_minutes),
-        StreamChoice(eeg, eog, emg, unit, stream, tuple(others or ())),
-    )
+    if len(files) > 1 and not join and str(out or "-") == "-":
+        raise StreamscoreError(
+            "Several files need a place for their results. Name a folder with --out or, for one night, add --join."
+        )
+    chosen = chosen_model(model, no_filter, learn_minutes)
+    choice = StreamChoice(eeg, eog, emg, unit, stream=stream, others=tuple(others or ()))
     errors = []
-    for outcome in score_files(files, Plan(chosen, choice, out or Path("-"), features, force=force), jobs):
+    for outcome in score_files(files, Plan(chosen, choice, out or Path("-"), features, force=force), jobs, join):
         for note in outcome.notes:
             print(printable(f"{outcome.file.name}: {note}"), file=sys.stderr)
         if outcome.statistics:
-            print("\n".join(outcome.statistics.lines()), file=sys.stderr)
+            print("\n".join(outcome.statistics.lines(outcome.scope)), file=sys.stderr)
         else:
             errors.append(outcome.error)
     if errors:

@@ -35,14 +35,17 @@ class SleepStatistics:
 
     @property
     def efficiency(self) -> float | None:
+        """The share of the time in bed that was slept."""
         return _share(self.sleep_time, self.time_in_bed)
 
     @property
     def stage_changes(self) -> int:
+        """How often a scored epoch is followed by one of another stage."""
         return sum(count for (before, after), count in self.transitions.items() if before != after)
 
     @property
     def share_of_sleep(self) -> dict[Stage, float | None]:
+        """Of the total sleep time, for each stage of sleep."""
         return {stage: _share(minutes, self.sleep_time) for stage, minutes in self.minutes.items() if stage.asleep}
 
     @property
@@ -55,7 +58,7 @@ class SleepStatistics:
         return [
             ("Time in bed", _minutes(self.time_in_bed)),
             ("Total sleep time", _minutes(self.sleep_time)),
-            ("Sleep efficiency", _percent(self.efficiency)),
+            ("Sleep efficiency", percent(self.efficiency)),
             ("Sleep latency", _minutes(self.sleep_latency)),
             ("REM latency from sleep onset", _minutes(self.rem_latency)),
             ("Wake after sleep onset", _minutes(self.wake_after_onset)),
@@ -69,18 +72,27 @@ class SleepStatistics:
         """(stage, time, share of sleep, share of recording time)."""
         of_sleep, of_recording = self.share_of_sleep, self.share_of_recording
         return [
-            (str(stage), _minutes(minutes), _percent(of_sleep.get(stage)), _percent(of_recording[stage]))
+            (str(stage), _minutes(minutes), percent(of_sleep.get(stage)), percent(of_recording[stage]))
             for stage, minutes in self.minutes.items()
         ]
 
-    def lines(self) -> list[str]:
-        """Both tables as plain text."""
+    def lines(self, title: str = "") -> list[str]:
+        """Both tables as plain text, under a title such as `scope` gives."""
         stages = [("Stage", "Time", "Of sleep", "Of recording"), *self.stage_rows()]
         return [
+            *([title] if title else []),
             *(f"{name:<30}{value:>11}" for name, value in self.rows()),
             "",
             *("{:<6}{:>11}{:>10}{:>14}".format(*row) for row in stages),
         ]
+
+
+def scope(basis: str, lights_off: float | None = None, lights_on: float | None = None) -> str:
+    """Says what statistics are of. `basis` is `live` or `settled`."""
+    first = "the start" if lights_off is None else "lights off"
+    last = "the end" if lights_on is None else "lights on"
+    bounded = (lights_off, lights_on) != (None, None)
+    return f"Statistics of the {basis} stages" + f", from {first} to {last}" * bounded
 
 
 def stage_set(seen: Iterable[Stage]) -> tuple[Stage, ...]:
@@ -143,5 +155,6 @@ def _minutes(minutes: float | None) -> str:
     return "-" if minutes is None else f"{minutes:.1f} min"
 
 
-def _percent(share: float | None) -> str:
+def percent(share: float | None) -> str:
+    """A share as it is shown; `-` for one that is not defined."""
     return "-" if share is None else f"{100 * share:.1f}%"

@@ -1,43 +1,65 @@
 """Scoring whole recordings: one into memory, or many into results files."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
+from typing import Any
 
-from replay import Recording, ReplayError
+from replay import RawRecording, ReplayError
 from streamscore.core.errors import StreamscoreError
+from streamscore.core.extras import require
+from streamscore.core.files import claim
 from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.montage import LeadChoice
 from streamscore.core.night import ScoredNight
-from streamscore.core.statistics import SleepStatistics, sleep_statistics
+from streamscore.core.stage import Stage
+from streamscore.core.statistics import SleepStatistics, scope, sleep_statistics
+from streamscore.engine import following
 from streamscore.engine.files import AUTOMATIC, epochs_of, night_of, open_source, scorer_for
 from streamscore.engine.parallel import map_jobs
 from streamscore.engine.plan import Plan
 from streamscore.methods.store import load_model
 from streamscore.outputs.results import FORMATS, ResultsWriter
 from streamscore.pipeline.scorer import warm_up
+from streamscore.sources.file import File
+from streamscore.sources.lights import lights_for
 from streamscore.staging.model import Model
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """What came of scoring a night into a file: statistics, or an error."""
+
     file: Path
     notes: tuple[str, ...] = ()
     """The leads that were chosen, what had to be repaired, and changes of lead."""
     statistics: SleepStatistics | None = None
     error: str = ""
+    scope: str = ""
+    """What the statistics are of."""
 
 
-def score_file(
-    file: str | Path | Recording, *, model: str | Path | Model = "default", choice: LeadChoice = AUTOMATIC
-) -> ScoredNight:
+def score_file(file: File, *, model: str | Path | Model = "default", choice: LeadChoice = AUTOMATIC) -> ScoredNight:
+    """Score a recording, or a list of the parts of one night, which are placed by their start times."""
     model = load_model(model)
     source = open_source(file, model, choice)
     scorer = scorer_for(source, model, choice)
     return night_of(source, scorer)
 
 
-def plans_for(files: Sequence[Path], plan: Plan) -> list[Plan]:
+def score_raw(raw: Any, **options: Any) -> ScoredNight:
+    """Score an `mne.io.Raw`, which is neither changed nor loaded.
+
+    The options are those of `score_file`, and the fields of its `choice`, such as `eeg="C4-M1"`.
+    """
+    if not isinstance(raw, require("mne", "mne").io.BaseRaw):
+        raise StreamscoreError(f"score_raw takes MNE's Raw, not a {type(raw).__name__}. For a file, use score_file.")
+    leads = {field.name: options.pop(field.name) for field in fields(LeadChoice) if field.name in options}
+    choice = replace(options.pop("choice", AUTOMATIC), **leads)
+    return score_file(RawRecording(raw), choice=choice, **options)
+
+
+def plans_for(files: Sequence[Path], plan: Plan, also_read: Sequence[Path] = ()) -> list[Plan]:
     """`plan.out` is a folder, which gets a CSV for each file, or a file name, which several files' names then join."""
     plans = plan.for_beds([file.stem for file in files])
     if plan.out and (plan.out.is_dir() or (len(files) > 1 and plan.out.suffix.lower() not in FORMATS)):
@@ -46,31 +68,41 @@ def plans_for(files: Sequence[Path], plan: Plan) -> list[Plan]:
         if not plan.out.exists() and plan.out.parent.is_dir():
             plan.out.mkdir()
         plans = [replace(plan, out=plan.out / f"{file.stem}.csv") for file in files]
-    inputs = {file.resolve() for file in files}
+    inputs = {file.resolve() for file in (*files, *also_read)}
     for each in plans:  # with only the input that it could overwrite, or a cohort's checks would outlast its scoring
         each.check(list(inputs & {each.out.resolve()}) if each.out else [])
     return plans
 
 
-def score_files(files: Sequence[Path], plan: Plan, jobs: int = 1) -> Iterator[Outcome]:
-    """In order, and in constant memory. A file that cannot be scored does not stop the others."""
-    work = list(zip(files, plans_for(files, plan), strict=True))
+def score_files(files: Sequence[Path], plan: Plan, jobs: int = 1, join: bool = False) -> Iterator[Outcome]:
+    """In order, and in constant memory. A file that cannot be scored does not stop the others.
+
+    With `join` the files are the parts of one night, which is named after the first.
+    """
+    nights = [files] if join else [[file] for file in files]
+    work = list(zip(nights, plans_for([parts[0] for parts in nights], plan, files), strict=True))
     if jobs > 1:
         warm_up(plan.model)  # once, instead of in every worker
     return map_jobs(_attempt, work, jobs)
 
 
-def _attempt(job: tuple[Path, Plan]) -> Outcome:
+def _attempt(job: tuple[Sequence[Path], Plan]) -> Outcome:
     try:
         return _score(*job)
     except (StreamscoreError, ReplayError) as error:
-        return Outcome(job[0], error=str(error))
+        return Outcome(job[0][0], error=str(error))
 
 
-def _score(file: Path, plan: Plan) -> Outcome:
-    source = open_source(file, plan.model, plan.choice)
+def _score(parts: Sequence[Path], plan: Plan) -> Outcome:
+    source = open_source(parts, plan.model, plan.choice)
     scorer = scorer_for(source, plan.model, plan.choice, plan.features)
     notes, stages, lead = [str(scorer.montage), *source.recording.notes], [], scorer.extractor.eeg.lead.label
+    marks = source.recording.annotations()
+    run = following.run_of(parts[0], marks)
+    if run and (run.model, Stage.NREM in plan.model.stages) == (following.RODENT_MODEL, False):
+        notes.append(f"it was recorded as a rodent's night: score it with --model {run.model}")
+    if plan.out:
+        claim(plan.out, plan.force)  # again, for a cohort takes long enough for a file to appear
     columns = scorer.feature_names if plan.features else ()
     writer = (
         ResultsWriter(plan.out, plan.model.stages, feature_names=columns, made_by=scorer.provenance)
@@ -89,4 +121,6 @@ def _score(file: Path, plan: Plan) -> Outcome:
         if writer:
             writer.close(scorer.settled())
     hypnogram = Hypnogram(tuple(stages), plan.model.epoch_seconds)
-    return Outcome(file, tuple(notes), sleep_statistics(hypnogram, stages=plan.model.stages))
+    lights = lights_for(hypnogram, marks)
+    statistics = sleep_statistics(hypnogram, *lights, stages=plan.model.stages)
+    return Outcome(parts[0], tuple(notes), statistics, scope=scope("live", *lights))

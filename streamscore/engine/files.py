@@ -18,13 +18,13 @@ from streamscore.methods import stager_class
 from streamscore.pipeline.deferred import Deferred
 from streamscore.pipeline.extract import Extractor
 from streamscore.pipeline.scorer import Scorer, lead_options
-from streamscore.sources.file import FileSource
+from streamscore.sources.file import File, FileSource
 from streamscore.staging.model import Model
 
 AUTOMATIC = LeadChoice()
 
 
-def open_source(file: str | Path | Recording, model: Model, choice: LeadChoice) -> FileSource:
+def open_source(file: File, model: Model, choice: LeadChoice) -> FileSource:
     """The recording, if `model` can score it."""
     return _checked(FileSource(file, model.feature_sets, choice), model.epoch_seconds)
 
@@ -36,6 +36,7 @@ def _checked(source: FileSource, epoch_seconds: int) -> FileSource:
 
 
 def epochs_of(source: FileSource, scorer: Scorer) -> Iterator[Epoch]:
+    """The epochs as they close, with their clock times."""
     clock = source.clock
     for block in source.blocks(scorer.montage.channels):
         for epoch in scorer.push(block):

@@ -1,50 +1,119 @@
 """Gathers what the morning report shows, from a recording or a results file."""
 
 import math
+import os
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, time, timedelta
 from pathlib import Path
 
-import numpy as np
-
-from streamscore.core.epoch import Epoch
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.montage import LeadChoice
-from streamscore.core.night import ScoredNight
-from streamscore.core.roles import Role
+from streamscore.core.phases import DAY, LightPhase
+from streamscore.core.provenance import Provenance
 from streamscore.core.stage import Stage
 from streamscore.core.statistics import epochs_in_bed
 from streamscore.core.text import printable
-from streamscore.core.version import VERSION
+from streamscore.engine import following
 from streamscore.engine.files import AUTOMATIC, night_of, open_source, scorer_for
+from streamscore.engine.signals import example, muscle, typical_epochs
 from streamscore.methods.store import load_model
-from streamscore.report.content import MARGIN, Example, ReportContent
-from streamscore.sources.file import FileSource
+from streamscore.report.content import ReportContent
+from streamscore.sources.file import opened
 from streamscore.sources.hypnograms import Codes, read_expert
 from streamscore.sources.hypnograms.reader import is_recording
-from streamscore.sources.lights import lights_in
-from streamscore.sources.results import is_results_edf, read_results
+from streamscore.sources.lights import lights_for
+from streamscore.sources.provenance import provenance_of
+from streamscore.sources.results import is_results_edf, read_results, was_settled
 from streamscore.staging.model import Model
-
-DAY = 86_400.0  # s
 
 
 def gather(
-    file: str | Path,
+    file: str | Path | Sequence[str | Path],
     *,
-    model: str | Path | Model = "default",
+    model: str | Path | Model | None = None,
     choice: LeadChoice = AUTOMATIC,
     truth: str | Path | None = None,
     codes: Codes = None,
     lights_off: str | float | None = None,
     lights_on: str | float | None = None,
+    light_phase: str | LightPhase | None = None,
 ) -> ReportContent:
-    """Score a recording, or read a results file. `report.page.render` makes the page of what this returns.
+    """Score a recording or the parts of one, or read a results file. `render` makes the page of what this returns.
 
-    The lights are clock times like `23:10`, or seconds from the start. They replace the recording's own marks.
+    Where `model` and `choice` do not say, a night that streamscore recorded is scored as its run was. The lights are
+    clock times like `23:10`, or seconds from the start, and replace the recording's own marks. `light_phase` is a
+    rodent's, like `07:00-19:00`.
     """
-    path = Path(file)
-    content = _scored(path, model, choice) if is_recording(path) and not is_results_edf(path) else _read(path)
+    paths = [Path(file)] if isinstance(file, str | os.PathLike) else list(map(Path, file))
+    light = LightPhase.parse(light_phase) if isinstance(light_phase, str) else light_phase
+    if len(paths) == 1 and (not is_recording(paths[0]) or is_results_edf(paths[0])):
+        content = _read(paths[0], with_options=model is not None or any(vars(choice).values()))
+    else:
+        content = _scored(paths, model, choice, light)
+    content = _with_lights(content, lights_off, lights_on, light)
+    if truth is None:
+        return content
+    night = content.night.hypnogram()
+    expert = read_expert(
+        truth, epoch_seconds=night.epoch_seconds, codes=codes, start=content.start, duration=night.duration
+    )
+    facts = {**content.facts, "Expert": Path(truth).name}
+    return replace(content, expert=expert.in_terms_of(content.night.stages), facts=facts)
+
+
+def _read(path: Path, with_options: bool) -> ReportContent:
+    night = replace(read_results(path), name=path.name)
+    if not night.epochs:
+        raise StreamscoreError(f"{path.name} holds no epochs, so there is nothing to report. Give a scored night.")
+    first = night.epochs[0]
+    start = None if first.clock is None else datetime.fromtimestamp(first.clock) - timedelta(seconds=first.onset)
+    made = provenance_of(path)
+    unused = "A results file is shown as it was scored. For another model or other leads, report the recording."
+    return ReportContent(
+        night, start, facts=_facts(made) if made else {}, remarks=(unused,) * with_options, settled=was_settled(path)
+    )
+
+
+def _scored(
+    paths: list[Path], given: str | Path | Model | None, choice: LeadChoice, light: LightPhase | None
+) -> ReportContent:
+    recording = opened(paths, choice)
+    marks = recording.annotations()
+    run = following.run_of(paths[0], marks)
+    name, model = following.model_of(run) if given is None else (given, load_model(given))
+    choice = following.choice_of(run, choice)
+    source = open_source(recording, model, choice)
+    scorer = scorer_for(source, model, choice)
+    night = night_of(source, scorer)
+
+    title = scorer.provenance.model if isinstance(name, Model) else Path(name).name
+    facts = _facts(replace(scorer.provenance, model=title)) | {"Leads": str(scorer.montage)}
+    if run and run.version:
+        facts["Recorded by"] = _facts(run)["Scored by"]
+    if notes := [*recording.notes, *([run.time] if run and run.time else [])]:
+        facts["Notes on the file"] = "; ".join(notes)
+    examples = {stage: example(source, epoch) for stage, epoch in typical_epochs(night).items()}
+    remarks = tuple(following.differences(run, scorer.provenance, model, choice))
+    off, on = lights_for(night.hypnogram(), marks)
+    content = ReportContent(night, recording.start, None, off, on, examples, facts, light, remarks=remarks)
+    return replace(content, emg=muscle(source, night)) if content.by_phase else content
+
+
+def _facts(made: Provenance) -> dict[str, str]:
+    unfiltered = ", without the Bayes filter" * (made.filter == "off")
+    leads = f"{made.leads} ({'unit ' * (made.unit == 'unknown')}{made.unit}){', inverted' * bool(made.invert)}"
+    facts = {
+        "Scored by": f"streamscore {made.version}, model {made.model} ({made.checksum}){unfiltered}",
+        "Leads": made.leads and leads,
+        "Notes on the file": made.time,
+    }
+    return {name: text for name, text in facts.items() if text}
+
+
+def _with_lights(
+    content: ReportContent, lights_off: str | float | None, lights_on: str | float | None, light: LightPhase | None
+) -> ReportContent:
     night = content.night.hypnogram()
     off = content.lights_off if lights_off is None else _moment(lights_off, content.start, night.duration)
     on = content.lights_on if lights_on is None else _moment(lights_on, content.start, night.duration)
@@ -53,68 +122,14 @@ def gather(
             f"no epoch lies between lights off and lights on: the night runs from {content.time_at(0)} "
             f"to {content.time_at(night.duration)}. Give times within it."
         )
-    content = replace(content, lights_off=off, lights_on=on)
-    if truth is None:
-        return content
-    expert = read_expert(
-        truth, epoch_seconds=night.epoch_seconds, codes=codes, start=content.start, duration=night.duration
-    )
-    facts = {**content.facts, "Expert": Path(truth).name}
-    return replace(content, expert=expert.in_terms_of(content.night.stages), facts=facts)
-
-
-def _read(path: Path) -> ReportContent:
-    night = replace(read_results(path), name=path.name)
-    if not night.epochs:
-        raise StreamscoreError(f"{path.name} holds no epochs, so there is nothing to report. Give a scored night.")
-    first = night.epochs[0]
-    start = None if first.clock is None else datetime.fromtimestamp(first.clock) - timedelta(seconds=first.onset)
-    return ReportContent(night, start)
-
-
-def _scored(path: Path, name: str | Path | Model, choice: LeadChoice) -> ReportContent:
-    model = load_model(name)
-    source = open_source(path, model, choice)
-    scorer = scorer_for(source, model, choice)
-    night = night_of(source, scorer)
-    recording = source.recording
-    title = model.method if isinstance(name, Model) else Path(name).name
-    facts = {"Scored by": f"streamscore {VERSION}, model {title}", "Leads": str(scorer.montage)}
-    if recording.notes:
-        facts["Notes on the file"] = "; ".join(recording.notes)
-    examples = {stage: _example(source, epoch) for stage, epoch in typical_epochs(night).items()}
-    off, on = lights_in(recording.annotations())
-    return ReportContent(night, recording.start, None, off, on, examples, facts)
-
-
-def typical_epochs(night: ScoredNight) -> dict[Stage, Epoch]:
-    """For each stage, the epoch whose spectrum is nearest the stage's median, among clean and confident ones."""
-    typical = {}
-    for stage in night.stages:
-        epochs = [epoch for epoch, settled in zip(night.epochs, night.settled, strict=True) if settled == stage]
-        if not epochs:
-            continue
-        epochs = [epoch for epoch in epochs if epoch.stage == stage] or epochs
-        epochs = [epoch for epoch in epochs if not epoch.flags] or epochs
-        usual = np.median([epoch.confidence for epoch in epochs])
-        epochs = [epoch for epoch in epochs if not epoch.confidence < usual]
-        spectra = np.log(np.fmax(np.array([epoch.spectrum for epoch in epochs]), np.finfo(float).tiny))
-        typical[stage] = epochs[np.abs(spectra - np.median(spectra, axis=0)).sum(axis=1).argmin()]
-    return typical
-
-
-def _example(source: FileSource, epoch: Epoch) -> Example:
-    leads = (source.montage.leads[Role.EEG], *source.montage.spares)  # a spare may have taken over by then
-    lead = next((lead for lead in leads if lead.label == next(iter(epoch.lead_flags), "")), leads[0])
-    recording = source.recording
-    rate = recording.signals[lead.plus].rate
-    first, last = round((epoch.onset - MARGIN) * rate), round((epoch.end + MARGIN) * rate)
-    low, high = max(first, 0), min(last, recording.length(rate))
-    samples = recording.read([lead.plus], low, high)[:, 0] * (lead.plus_scale or 1)
-    if lead.minus is not None:
-        samples -= recording.read([lead.minus], low, high)[:, 0] * (lead.minus_scale or 1)
-    samples = np.pad(samples, (low - first, last - high), constant_values=np.nan)
-    return Example(epoch, samples, rate, "µV" if lead.calibrated else "")
+    if light and content.start is None:
+        raise StreamscoreError(
+            f"{content.night.name} has no start time, so its light phase cannot be placed. Leave out --light-phase."
+        )
+    remarks = content.remarks
+    if light and Stage.NREM not in content.night.stages:
+        remarks += (f"These are a person's stages. For a rodent, score with --model {following.RODENT_MODEL}.",)
+    return replace(content, lights_off=off, lights_on=on, light_phase=light, remarks=remarks)
 
 
 def _moment(given: str | float, start: datetime | None, duration: float) -> float:

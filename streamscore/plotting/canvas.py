@@ -46,6 +46,7 @@ def house_style() -> AbstractContextManager[Any]:
 
 
 def data_uri(figure: Figure) -> str:
+    """The figure as a PNG that a page can hold."""
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=DPI, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()

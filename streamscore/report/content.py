@@ -8,8 +8,9 @@ from streamscore.core.arrays import Array
 from streamscore.core.epoch import Epoch
 from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.night import ScoredNight
+from streamscore.core.phases import LightPhase
 from streamscore.core.stage import Stage
-from streamscore.core.statistics import SleepStatistics, sleep_statistics
+from streamscore.core.statistics import SleepStatistics, scope, sleep_statistics
 
 MARGIN = 6.0  # s of signal either side of an example, so that the slowest wavelet sees no edge
 
@@ -27,7 +28,18 @@ class Example:
 
 
 @dataclass(frozen=True)
+class Muscle:
+    """The EMG lead's root mean square in each epoch, with NaN where samples are missing."""
+
+    levels: Array
+    unit: str
+    """Empty where it is unknown."""
+
+
+@dataclass(frozen=True)
 class ReportContent:
+    """A scored night, and whatever else is known of it."""
+
     night: ScoredNight
     start: datetime | None = None
     expert: Hypnogram | None = None
@@ -38,6 +50,27 @@ class ReportContent:
     examples: Mapping[Stage, Example] = field(default_factory=dict)
     facts: Mapping[str, str] = field(default_factory=dict)
     """How the night was scored, by heading: the leads, the model and the like."""
+    light_phase: LightPhase | None = None
+    emg: Muscle | None = None
+    remarks: tuple[str, ...] = ()
+    """What the reader must know before trusting the rest."""
+    settled: bool = True
+    """False for a results file that has no settled stages, where the live ones stand in."""
+
+    @property
+    def by_phase(self) -> bool:
+        """Whether the night gets a rodent's figures."""
+        return self.light_phase is not None or Stage.NREM in self.night.stages
+
+    @property
+    def basis(self) -> str:
+        """Which stages the statistics are of."""
+        return "settled" if self.settled else "live"
+
+    @property
+    def scope(self) -> str:
+        """A title for the statistics."""
+        return scope(self.basis, self.lights_off, self.lights_on)
 
     def statistics(self, hypnogram: Hypnogram | None = None) -> SleepStatistics:
         """Of the settled stages, or of another hypnogram of this night."""

@@ -11,6 +11,7 @@ class Html(str):
 
 
 def join(parts: Iterable[str]) -> Html:
+    """The parts one after another, with those that are not markup escaped."""
     return Html("".join(part if isinstance(part, Html) else escape(printable(part)) for part in parts))
 
 

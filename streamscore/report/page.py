@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 from streamscore.core.agreement import Agreement
 from streamscore.core.stage import RODENT, Stage
 from streamscore.plotting.canvas import data_uri, house_style
-from streamscore.report import tables, timeline
+from streamscore.report import rodent, tables, timeline
 from streamscore.report.content import ReportContent
 from streamscore.report.markup import Html, tag
+from streamscore.report.phases import PhaseFigures
 
 # The browser itself then refuses scripts and every request, whatever a name may hold.
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'"
@@ -27,8 +28,10 @@ def render(morning: ReportContent) -> str:
         body = tag(
             "main",
             tag("header", tag("p", "Sleep report"), tag("h1", name), tables.terms(_facts(content), "facts")),
+            *(tag("p", remark, class_="remark") for remark in content.remarks),
             tables.headline(content.statistics()),
             tag("section", *_night(content)),
+            *(_rodent(content) if content.by_phase else ()),
             *_sections(content),
             tag("footer", "Made by streamscore"),
         )
@@ -49,12 +52,15 @@ def _facts(content: ReportContent) -> dict[str, str]:
     for name, seconds in (("Lights off", content.lights_off), ("Lights on", content.lights_on)):
         if seconds is not None:
             facts[name] = content.time_at(seconds)
+    if content.light_phase:
+        facts["Light phase"] = str(content.light_phase)
     return {**facts, **content.facts}
 
 
 def _night(content: ReportContent) -> Iterator[Html]:
     epochs, settled = content.night.epochs, content.night.hypnogram(settled=True)
-    note = "Settled stages." if content.night.hypnogram() != settled else ""
+    note = f"{content.basis.title()} stages."
+    note += " The black bar is the dark phase." if content.light_phase else ""
     note += " Grey is unscored." if Stage.UNSCORED in settled.stages else ""
     note += " Dashed lines are the lights." if (content.lights_off, content.lights_on) != (None, None) else ""
     note += "" if content.start else " Times are hours and minutes from the start."
@@ -81,6 +87,29 @@ def _night(content: ReportContent) -> Iterator[Html]:
         yield _absent("Artifacts", "No epoch was flagged." if detailed else NEEDS_TABLE)
 
 
+def _rodent(content: ReportContent) -> Iterator[Html]:
+    figures = PhaseFigures(content)
+    hours = [_figure("Hourly shares", "Of the scored time.", rodent.hourly(figures)), rodent.hourly_table(figures)]
+    if content.emg and (content.emg.levels > 0).any():
+        hours.append(_figure("EMG", "Root mean square of each epoch, above 10 Hz.", rodent.emg(content, content.emg)))
+    else:
+        recorded = content.night.epochs[0].spectrum is not None
+        hours.append(_absent("EMG", "No EMG lead had a signal. Name one with --emg." if recorded else NEEDS_RECORDING))
+    yield tag("section", *hours)
+
+    note = f"Of the {content.basis} stages. A bout counts, whole, in the phase in which it begins."
+    note += "" if content.light_phase else " To part light from dark, give --light-phase."
+    yield tag(
+        "section", _heading("Bouts and transitions", note), tag("div", *rodent.by_phase(figures), class_="columns")
+    )
+
+    title = "Spectra by stage"
+    if picture := rodent.spectra(figures):
+        yield tag("section", _figure(title, "Median power density of the unflagged epochs.", picture))
+    else:
+        yield tag("section", _absent(title, _why_no_signal(content)))
+
+
 def _sections(content: ReportContent) -> Iterator[Html]:
     ours = content.statistics()
     expert = content.statistics(content.expert) if content.expert else None
@@ -91,9 +120,7 @@ def _sections(content: ReportContent) -> Iterator[Html]:
         columns += [transitions, tables.transitions("The expert's transitions", expert)]
     else:
         columns.append(tag("div", stages, transitions))
-    first = "the start of the recording" if content.lights_off is None else "lights off"
-    last = "the end of the recording" if content.lights_on is None else "lights on"
-    note = f"From {first} to {last}. The sleep period ends with the last epoch of sleep."
+    note = f"{content.scope}. The sleep period ends with the last epoch of sleep."
     yield tag("section", _heading("Sleep statistics", note), tag("div", *columns, class_="columns"))
 
     if content.expert:

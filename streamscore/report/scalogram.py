@@ -4,7 +4,6 @@ import math
 from fractions import Fraction
 
 import numpy as np
-import pywt
 from matplotlib.figure import Figure
 from scipy import signal
 
@@ -14,7 +13,7 @@ from streamscore.report.content import MARGIN, Example, ReportContent
 
 RATE = 200  # Hz; at 100 Hz the fastest wavelet would have too few samples
 FREQUENCIES = np.geomspace(0.5, 30, 72)  # Hz
-WAVELET = "cmor2.0-1.0"  # a Morlet wavelet whose envelope has a standard deviation of one cycle
+CYCLES = 1.0  # the standard deviation of the Morlet wavelet's envelope
 HIGH_PASS = 0.3  # Hz, as the AASM manual has EEG displayed
 DEPTH = 28.0  # dB from the brightest colour to black
 
@@ -31,9 +30,10 @@ def prepared(example: Example) -> Array:
 
 def scalogram(samples: Array) -> Array:
     """Power per octave in dB, as (frequencies, samples). Per hertz, slow waves would hide the spindles."""
-    scales = pywt.frequency2scale(WAVELET, FREQUENCIES / RATE)
-    coefficients, _ = pywt.cwt(samples, scales, WAVELET, method="fft", precision=16)
-    return 10 * np.log10(np.abs(coefficients) ** 2 * FREQUENCIES[:, None] + np.finfo(float).tiny)
+    # Each wavelet is a Gaussian over frequency. PyWavelets before 1.9 samples them too coarsely, and draws stripes.
+    hertz = np.fft.fftfreq(len(samples), 1 / RATE)
+    wavelets = np.exp(-2 * (np.pi * CYCLES * (hertz / FREQUENCIES[:, None] - 1)) ** 2)
+    return 10 * np.log10(RATE * np.abs(np.fft.ifft(np.fft.fft(samples) * wavelets)) ** 2 + np.finfo(float).tiny)
 
 
 def scalograms(content: ReportContent) -> Figure:

@@ -14,6 +14,8 @@ from streamscore.report.markup import Html, join, table, tag
 
 
 def headline(night: SleepStatistics) -> Html:
+    """The five figures that are read first."""
+
     def span(minutes: float | None) -> str:
         if minutes is None:
             return "none"
@@ -30,10 +32,12 @@ def headline(night: SleepStatistics) -> Html:
 
 
 def terms(values: Mapping[str, str], kind: str) -> Html:
+    """A list of names with their values, of the CSS class `kind`."""
     return tag("dl", *(tag("div", tag("dt", name), tag("dd", value)) for name, value in values.items()), class_=kind)
 
 
 def statistics(ours: SleepStatistics, expert: SleepStatistics | None) -> Html:
+    """The night's figures, beside the expert's if there are any."""
     if expert is None:
         return table("The night", ("", ""), ours.rows())
     rows = [(*row, value) for row, (_, value) in zip(ours.rows(), expert.rows(), strict=True)]
@@ -41,24 +45,27 @@ def statistics(ours: SleepStatistics, expert: SleepStatistics | None) -> Html:
 
 
 def stages(caption: str, night: SleepStatistics) -> Html:
-    rows = [(_chip(Stage(stage)), *values) for stage, *values in night.stage_rows()]
+    """The time in each stage, and its shares."""
+    rows = [(chip(Stage(stage)), *values) for stage, *values in night.stage_rows()]
     return table(caption, ("", "Time", "Of sleep", "Of recording"), rows)
 
 
 def transitions(caption: str, night: SleepStatistics) -> Html:
+    """How often each stage follows each, epoch to epoch."""
     order = list(night.minutes)
     counts = [[night.transitions.get((before, after), 0) for after in order] for before in order]
-    return _matrix(caption, "from \\ to", order, order, counts)
+    return matrix(caption, "from \\ to", order, order, counts)
 
 
 def confusion(caption: str, agreement: Agreement) -> Html:
+    """The confusion matrix, with accuracy, kappa and F1 below it."""
     scored = [stage for stage in agreement.stages if stage != Stage.UNSCORED]
     kappa = "undefined" if math.isnan(agreement.kappa) else f"{agreement.kappa:.3f}"
     summary = f"Accuracy {agreement.accuracy:.1%}, kappa {kappa}, macro F1 {agreement.macro_f1:.3f}"
     counts = agreement.confusion[: len(scored)].tolist()
     return tag(
         "div",
-        _matrix(caption, "expert \\ scored", scored, agreement.stages, counts),
+        matrix(caption, "expert \\ scored", scored, agreement.stages, counts),
         tag("p", f"{summary}, on {agreement.epochs} epochs."),
     )
 
@@ -79,16 +86,17 @@ def leads(content: ReportContent) -> Html:
     return table("By lead", ("", "Epochs in use", "Flagged", "Flags"), rows) if rows else Html()
 
 
-def _matrix(caption: str, corner: str, down: Sequence[Stage], across: Sequence[Stage], counts: list[list[int]]) -> Html:
+def matrix(caption: str, corner: str, down: Sequence[Stage], across: Sequence[Stage], counts: list[list[int]]) -> Html:
     """Counts, each shaded by its share of its row."""
 
     def cell(count: int, total: int) -> Html:
         shade = 0.55 * math.sqrt(count / total) if count else 0  # the root lets rare cells show
         return tag("td", str(count), style=f"background:rgba(61,139,201,{shade:.2f})", class_="" if count else "zero")
 
-    rows = [(_chip(stage), *(cell(count, sum(row)) for count in row)) for stage, row in zip(down, counts, strict=True)]
+    rows = [(chip(stage), *(cell(count, sum(row)) for count in row)) for stage, row in zip(down, counts, strict=True)]
     return table(caption, (corner, *across), rows, "matrix")
 
 
-def _chip(stage: Stage) -> Html:
+def chip(stage: Stage) -> Html:
+    """A stage's name after its colour."""
     return join([tag("i", style=f"background:{COLOURS[stage]}"), stage])

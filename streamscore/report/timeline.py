@@ -13,13 +13,13 @@ from matplotlib.figure import Figure
 from streamscore.core.arrays import Array
 from streamscore.core.flags import in_order
 from streamscore.core.hypnogram import Hypnogram
+from streamscore.core.phases import DARK, DAY, phases_of, since_midnight
 from streamscore.core.stage import DEPTH_ORDER, Stage
 from streamscore.plotting.canvas import ALERT, COLOURS, INK, MUTED, POWER_COLOURS, RULE, WIDTH
 from streamscore.report.content import ReportContent
 
 LEFT, RIGHT, BELOW, ABOVE = 0.85, 0.85, 0.3, 0.08  # margins, in inches
 MOST_COLUMNS = 1800  # about the pixels across; a longer night is averaged down to these
-DAY = 86_400  # s
 MOST_TICKS = 12
 TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
 SPECTRUM_HZ = 30.0  # the last bin of Epoch.spectrum
@@ -32,7 +32,7 @@ def hypnogram(content: ReportContent, shown: Hypnogram, against: Hypnogram | Non
     """With `against`, a last row marks the scored epochs where that hypnogram differs."""
     rows = [stage for stage in DEPTH_ORDER if stage in content.night.stages or stage in shown.stages]
     names = [*rows, "differs"] if against else rows
-    figure, axes = _strip(content, 0.3 * len(names))
+    figure, axes = strip(content, 0.3 * len(names))
     step = shown.epoch_seconds
     depths = [rows.index(stage) if stage in rows else math.nan for stage in shown.stages]
     axes.plot(np.arange(len(depths) + 1) * step, [*depths, depths[-1]], drawstyle="steps-post", color=MUTED, lw=0.4)
@@ -50,7 +50,8 @@ def hypnogram(content: ReportContent, shown: Hypnogram, against: Hypnogram | Non
 
 
 def probabilities(content: ReportContent) -> Figure:
-    figure, axes = _strip(content, 1.25)
+    """The probabilities of the stages, stacked."""
+    figure, axes = strip(content, 1.25)
     stages = [stage for stage in reversed(DEPTH_ORDER) if stage in content.night.stages]
     called = {
         epoch.index: [epoch.probabilities.get(stage, 0.0) for stage in stages]
@@ -69,7 +70,8 @@ def probabilities(content: ReportContent) -> Figure:
 
 
 def spectrogram(content: ReportContent) -> Figure:
-    figure, axes = _strip(content, 1.9)
+    """Each scored epoch's spectrum, in dB."""
+    figure, axes = strip(content, 1.9)
     with np.errstate(divide="ignore", invalid="ignore"):
         spectra = {
             epoch.index: 10 * np.log10(epoch.spectrum)
@@ -87,9 +89,10 @@ def spectrogram(content: ReportContent) -> Figure:
 
 
 def artifacts(content: ReportContent) -> Figure:
+    """A row for each flag that occurs, with its share of the epochs."""
     epochs = content.night.epochs
     flags = in_order(frozenset().union(*(epoch.flags for epoch in epochs)))
-    figure, axes = _strip(content, 0.22 * len(flags))
+    figure, axes = strip(content, 0.22 * len(flags))
     for row, flag in enumerate(flags):
         spans = [(epoch.index * epoch.duration, epoch.duration) for epoch in epochs if flag in epoch.flags]
         _bars(axes, spans, row, 0.6, ALERT)
@@ -99,7 +102,7 @@ def artifacts(content: ReportContent) -> Figure:
     return figure
 
 
-def _strip(content: ReportContent, height: float) -> tuple[Figure, Axes]:
+def strip(content: ReportContent, height: float) -> tuple[Figure, Axes]:
     """An empty strip of this many inches, with the time axis and the lights."""
     whole = height + BELOW + ABOVE
     figure = Figure((WIDTH, whole))
@@ -109,8 +112,7 @@ def _strip(content: ReportContent, height: float) -> tuple[Figure, Axes]:
     days = DAY * math.ceil(duration / MOST_TICKS / DAY)
     step = next((60 * minutes for minutes in TICK_MINUTES if duration <= 60 * minutes * MOST_TICKS), days)
     start = content.start
-    since_midnight = 3600 * start.hour + 60 * start.minute + start.second if start else 0
-    ticks = np.arange(-since_midnight % step, duration + 1e-6, step)
+    ticks = np.arange(-since_midnight(start) % step if start else 0, duration + 1e-6, step)
     labels = [content.time_at(float(tick))[:-3] for tick in ticks]
     if start and duration > DAY:  # midnight shows the date
         dates = (f"{start + timedelta(seconds=float(tick)):%d %b}" for tick in ticks)
@@ -119,6 +121,10 @@ def _strip(content: ReportContent, height: float) -> tuple[Figure, Axes]:
     for light in (content.lights_off, content.lights_on):
         if light is not None:
             axes.axvline(light, color=INK, lw=0.9, ls=(0, (4, 3)), zorder=4)
+    if content.light_phase:
+        runs = _runs(phases_of(content.night.hypnogram(), start, content.light_phase), last.duration)
+        dark, band = [span for span, phase in runs if phase == DARK], (1 + 0.02 / height, 0.05 / height)
+        axes.broken_barh(dark, band, color=INK, lw=0, transform=axes.get_xaxis_transform(), clip_on=False)
     axes.set_xlim(0, duration)
     return figure, axes
 

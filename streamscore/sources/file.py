@@ -1,12 +1,13 @@
 """A recording as a source of samples."""
 
+import os
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from replay import Recording, open_recording
+from replay import JoinedRecording, Recording, open_recording
 from streamscore.core.arrays import Array
 from streamscore.core.blocks import Block, Mixed, other_rates, samples_beside
 from streamscore.core.channels import HIGHEST_RATE, LOWEST_RATE, Channel, needs_probe, probed
@@ -16,6 +17,9 @@ from streamscore.core.roles import Role
 from streamscore.core.text import printable
 
 BLOCK_VALUES = 1 << 18  # 2 MB: enough to spread the cost of a read, and little enough to stay in cache
+
+File = str | Path | Recording | Sequence[str | Path | Recording]
+"""A recording, or the parts of one night."""
 
 
 @dataclass(frozen=True)
@@ -28,10 +32,13 @@ class StreamChoice(LeadChoice):
     """Streams whose channels join those of the main one."""
 
 
-def opened(file: str | Path | Recording, choice: LeadChoice) -> Recording:
+def opened(file: File, choice: LeadChoice) -> Recording:
     """The recording, with the streams that were chosen."""
     if isinstance(file, Recording):
         return file
+    if not isinstance(file, str | os.PathLike):
+        parts = [opened(part, choice) for part in file]
+        return parts[0] if len(parts) == 1 else JoinedRecording(parts)
     streams = choice if isinstance(choice, StreamChoice) else StreamChoice()
     return open_recording(file, streams.stream, streams.others)
 
@@ -39,7 +46,7 @@ def opened(file: str | Path | Recording, choice: LeadChoice) -> Recording:
 class FileSource:
     """Every channel of a recording, on the grid of the EEG lead that will be scored, and at its own rate."""
 
-    def __init__(self, file: str | Path | Recording, roles: Collection[Role], choice: LeadChoice) -> None:
+    def __init__(self, file: File, roles: Collection[Role], choice: LeadChoice) -> None:
         self.recording = opened(file, choice)
         self.name = printable(self.recording.name)
         self.channels = tuple(Channel(each.label, each.unit, each.kind, each.rate) for each in self.recording.signals)
@@ -63,6 +70,7 @@ class FileSource:
             return None
 
     def check_length(self, epoch_seconds: int) -> None:
+        """Refuse a recording that has no whole epoch."""
         if self.recording.length(self.rate) < epoch_seconds * self.rate - 1e-6:
             raise StreamscoreError(
                 f"{self.name} is too short to score: it lasts {self.recording.duration:.4g} s, "

@@ -39,6 +39,20 @@ def read_results(path: str | Path) -> ScoredNight:
     return ScoredNight(path.stem, [epoch for epoch, _ in scored], [stage for _, stage in scored])
 
 
+def was_settled(path: Path) -> bool:
+    """Whether a results file has settled stages. Two formats cannot, nor does a run that was cut short leave any."""
+    if path.suffix.lower() == ".edf":
+        return False
+    text = read_text(path)
+    if text.lstrip().startswith("{"):
+        return bool(re.search(r'"settled": ?"[^"]', text))
+    rows = split_table("\n".join(text.split("\n", 4 * TITLE_LINES)[: 4 * TITLE_LINES])).rows
+    for position, header in enumerate(rows):
+        if "settled" in (names := list(map(_column, header.cells))):
+            return any(row.cell(names.index("settled")).lower() not in MISSING for row in rows[position + 1 :])
+    return False
+
+
 def is_results_header(names: Iterable[str]) -> bool:
     """Whether these are the columns of our own calls, rather than of an expert's stages."""
     lowered = set(map(_column, names))
@@ -62,6 +76,7 @@ def is_results_edf(path: Path) -> bool:
 
 
 def written_by_us(edf_header: bytes) -> bool:
+    """Whether an EDF header names streamscore as its equipment."""
     return edf_header[88:168].split()[4:5] == [b"streamscore"]
 
 

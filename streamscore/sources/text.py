@@ -3,7 +3,6 @@
 import codecs
 import csv
 import gzip
-import math
 import re
 import zlib
 from collections.abc import Sequence
@@ -12,33 +11,35 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+from replay.text.spelling import MISSING as MISSING
+from replay.text.spelling import encoding_of
+from replay.text.spelling import number as number
 from streamscore.core.errors import StreamscoreError
 
 MOST_BYTES = 256 << 20  # several times a week of 4 s epochs with features; it also stops a gzip bomb
+MOST_LINES = 2_000_000  # 92 days of 4 s epochs; splitting many more would take minutes
 HEAD_BYTES = 272  # an EDF header, up to the label of its first signal
 SEPARATORS = "\t;,|"  # a comma may be a decimal mark and a bar may join flags, so they come last
 SAMPLE_LINES = 200  # enough to outvote a title block
-MISSING = frozenset({"", "n/a", "na", "nan", "null", "none", "#n/a", "-"})
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 class Row(NamedTuple):
+    """A line of a table."""
+
     line: int
     """Counted from 1, for messages."""
     cells: list[str]
 
     def cell(self, column: int | None) -> str:
+        """The cell in a column; empty where the row is too short, or the column is None."""
         return self.cells[column] if column is not None and column < len(self.cells) else ""
 
 
 @dataclass(frozen=True)
 class Table:
+    """A text file, cut into cells."""
+
     rows: list[Row]
     """Every row that is not blank, titles and header included, with its cells trimmed."""
     comments: list[str]
@@ -85,16 +86,15 @@ def read_text(path: Path) -> str:
     text = _decode(data).rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:
         raise StreamscoreError(f"{path.name} is not a text file: check the path, or export it as CSV")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if text.count("\n") > MOST_LINES:
+        raise StreamscoreError(f"{path.name} has over {MOST_LINES:,} lines, too many for a table: check the path")
+    return text
 
 
 def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in MARKS if data.startswith(mark)), "utf-8")
-    head = data[:400].rstrip(b"\0")
-    if encoding == "utf-8" and head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        return codecs.getincrementaldecoder(encoding)().decode(data)  # which lets a torn last character go
+        return codecs.getincrementaldecoder(encoding_of(data))().decode(data)  # which lets a torn last character go
     except UnicodeError:
         return data.decode("cp1252", errors="replace")
 
@@ -105,6 +105,7 @@ def read_table(path: Path) -> Table:
 
 
 def split_table(text: str) -> Table:
+    """The rows and comments of a text, whatever its separator."""
     lines, comments = [], []
     for position, line in enumerate(text.split("\n"), 1):
         if line.lstrip(' \t"').startswith("# ") or re.match(r'[ "]*#(?![\t;,|"]|N/A)', line):
@@ -151,18 +152,3 @@ def grouping_mark(rising: Sequence[str]) -> str:
             if all(re.fullmatch(rf"[1-9]\d?\d?(\{mark[1]}\d{{3}})+([.,]\d\d?)?", text) for text in grouped):
                 return mark[1] if int(before) > number(cell) else ""
     return ""
-
-
-def number(cell: str, grouping: str = "") -> float:
-    """The number in a cell, with a decimal point or comma; NaN for an empty cell. Raises ValueError otherwise."""
-    if grouping:
-        cell = re.sub(rf"\{grouping}(?=\d{{3}}\b)", "", cell)
-    try:
-        return float(cell)
-    except ValueError:
-        if cell.lower() in MISSING:
-            return math.nan
-    digits = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3})", "", cell.lstrip("'").replace("\u2212", "-"))
-    if "," in digits and "." in digits:  # the later mark is the decimal one
-        digits = digits.replace("," if digits.rfind(",") < digits.rfind(".") else ".", "")
-    return float(digits.replace(",", "."))

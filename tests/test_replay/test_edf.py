@@ -44,6 +44,16 @@ def whole(recording, *args, **options):
     return np.concatenate(list(recording.blocks(*args, **options)))
 
 
+@pytest.mark.parametrize(
+    "fields", [{"version": b"0      \xa0"}, {"version": "1"}, {"version": ""}, {"records": b"4\xa0", "count": b"1\xff"}]
+)
+def test_stray_bytes_in_the_header_cost_nothing(tmp_path, fields):
+    (tmp_path / "night.edf").write_bytes(edf(**fields))
+    recording = open_recording(tmp_path / "night.edf")
+    assert recording.notes == ()
+    np.testing.assert_allclose(whole(recording).ravel(), RAMP.ravel() / 10)
+
+
 @pytest.fixture
 def opened(tmp_path):
     def put(content):

@@ -44,6 +44,7 @@ def clock_seconds(cell: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
+    """Whether a cell holds a finite number, however it is spelled."""
     try:
         return math.isfinite(number(cell))
     except ValueError:
@@ -60,6 +61,8 @@ def role_of(name: str) -> tuple[str, float] | None:
 
 @dataclass
 class Columns:
+    """A table's parts, and the column of each thing that it tells; None for what it does not."""
+
     preamble: list[Row]
     header: Row
     rows: list[Row]
@@ -73,21 +76,26 @@ class Columns:
     epoch: int | None = None
 
     def unit(self, column: int | None) -> float:
+        """The seconds in the unit that a column's name gives."""
         role = role_of(self.header.cell(column))
         return role[1] if role else 1.0
 
     def named(self, role: str) -> list[int]:
+        """The columns whose names say that they hold this."""
         return [column for column, name in enumerate(self.header.cells) if (role_of(name) or [None])[0] == role]
 
     def mostly(self, column: int, test: Callable[[str], object]) -> bool:
+        """Whether over half of a column's cells pass the test."""
         return 2 * sum(bool(test(row.cell(column))) for row in self.rows) > len(self.rows)
 
     @property
     def width(self) -> int:
+        """The number of columns that are looked at."""
         return min(max((len(row.cells) for row in self.rows), default=0), 1000)
 
 
 def find_columns(name: str, rows: list[Row], legend: Legend) -> Columns:
+    """The header, and the columns of the stages and of their times."""
     table = _split_at_header(rows)
     table.label = _label_column(name, table, legend)
     others = [column for column in range(table.width) if column != table.label]

@@ -40,6 +40,10 @@ WORDS = {
 }
 # These mean `?` among stages, but among other events they are events.
 DISTURBANCES = frozenset(("a", "art", "artifact", "artefact", "m", "mvt", "movement", "na", "nan", "none", ""))
+# These are stages, but too coarse for ours, or short for too many things.
+VAGUE = frozenset(
+    ("s", "sleep", "asleep", "n", "l", "d", "light", "deep", "lightsleep", "deepsleep", "core", "qs", "as")
+)
 AFTER_A_FILLER = {"0": Stage.W, "1": Stage.N1, "2": Stage.N2, "3": Stage.N3, "34": Stage.N3, "4": Stage.N4}
 _STAGES = {word: stage for stage, words in WORDS.items() for word in words.split()}
 
@@ -56,13 +60,16 @@ def plain(text: str) -> str:
 
 
 def is_code(label: str) -> bool:
+    """Whether a label is a small whole number."""
     return bool(re.fullmatch(r"-?\d{1,2}", plain(label)))
 
 
 @lru_cache(maxsize=4096)
 def stage_named(label: str) -> Stage | None:
     """The stage that a label spells out. A bare number spells none."""
-    word = plain(label)
+    if re.fullmatch(r"S  \d", label):  # a stimulus, as Brain Products' recorder names them
+        return None
+    word = plain(label.removeprefix("Comment/"))  # which MNE puts before what it has saved as BrainVision
     bare = re.sub(FILLERS, "", word)
     if bare != word and bare in AFTER_A_FILLER:
         return AFTER_A_FILLER[bare]
@@ -70,6 +77,7 @@ def stage_named(label: str) -> Stage | None:
 
 
 def parse_codes(codes: Codes) -> Legend:
+    """What the user says that labels mean."""
     if not isinstance(codes, str):
         codes = ",".join(f"{code}={stage}" for code, stage in (codes or {}).items())
     legend: Legend = {}
@@ -96,6 +104,7 @@ def legend_in(text: str) -> Legend:
 
 
 def legend_of(pairs: Iterable[tuple[str, str]]) -> Legend:
+    """The (code, label) pairs whose label is a stage or a disturbance."""
     legend = {}
     for code, label in pairs:
         if stage := stage_named(label) or (Stage.UNSCORED if plain(label) in DISTURBANCES else None):

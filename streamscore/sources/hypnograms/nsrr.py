@@ -16,6 +16,7 @@ USUAL_EPOCH = 30.0  # s, where the file names none
 
 
 def xml_scoring(name: str, text: str, codes: Legend) -> Scoring:
+    """The stages in the text of an XML file."""
     try:
         root = fromstring(text.strip())
     except DefusedXmlException:

@@ -12,12 +12,10 @@ from streamscore.core.errors import StreamscoreError
 from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.text import listing, printable
 from streamscore.sources.hypnograms.labels import Codes
-from streamscore.sources.hypnograms.reader import is_recording, read_scoring
+from streamscore.sources.hypnograms.reader import read_scoring
 from streamscore.sources.hypnograms.scoring import NoStagesError, Scoring
-from streamscore.sources.results import holds_results
-from streamscore.sources.text import read_text
 
-SUFFIX = r"\.(txt|csv|tsv|xml|edf|bdf|jsonl)(\.gz)?"
+SUFFIX = r"\.(txt|csv|tsv|xml|edf|bdf|fif|jsonl)(\.gz)?"
 
 
 def expert_hypnogram(
@@ -25,7 +23,7 @@ def expert_hypnogram(
 ) -> Hypnogram:
     """The expert's stage for each whole epoch of a recording: from `truth`, a file beside it, or its annotations.
 
-    Our own calls are never picked up, and a results table that is named as `truth` draws a warning.
+    Our own calls are never picked up, and draw a warning if they are named as `truth`.
     """
     path = Path(recording_path)
     try:
@@ -49,7 +47,7 @@ def expert_hypnogram(
             if scoring.ours and truth is None:
                 passed_over.append(candidate.name)
             else:
-                yield scoring
+                yield _warned(scoring)
 
     for paths in _neighbours(path) if truth is None else ():
         found = {scoring.name: scoring.hypnogram(epoch_seconds, start, duration) for scoring in experts(paths)}
@@ -70,13 +68,16 @@ def read_expert(
     path: str | Path, *, epoch_seconds: float, codes: Codes, start: datetime | None, duration: float | None
 ) -> Hypnogram:
     """As `read_hypnogram`, for a file that the user has named as the expert's."""
-    path = Path(path)
-    if not is_recording(path) and holds_results(read_text(path)):
+    return _warned(read_scoring(Path(path), epoch_seconds, codes)).hypnogram(epoch_seconds, start, duration)
+
+
+def _warned(scoring: Scoring) -> Scoring:
+    if scoring.ours:
         logging.getLogger("streamscore").warning(
-            "%s is a table of streamscore's own calls. Unless an expert corrected it, it is no measure of accuracy.",
-            printable(path.name),
+            "%s holds streamscore's own calls. Unless an expert corrected them, they are no measure of accuracy.",
+            printable(scoring.name),
         )
-    return read_scoring(path, epoch_seconds, codes).hypnogram(epoch_seconds, start, duration)
+    return scoring
 
 
 def _neighbours(path: Path) -> Iterator[list[Path]]:
@@ -86,6 +87,7 @@ def _neighbours(path: Path) -> Iterator[list[Path]]:
         rf"{stem}\.hypnogram\.(?!json$|png$|pdf$|svg$|bak$)\w+(\.gz)?",
         rf"{stem}[-_ ](hypnogram|hypno|sleepscoring){SUFFIX}",  # the last is HMC's
         rf"{stem}-nsrr\.xml",
+        rf"{re.escape(re.sub('[-_]raw$', '', path.stem))}[-_]annot\.(fif|txt|csv)",  # MNE's
         rf"{stem}(-profusion|\.edf)?\.xml",
     ]
     if night := re.fullmatch(r"(.+).-PSG", path.stem, re.IGNORECASE):

@@ -1,17 +1,21 @@
 """Reads a hypnogram by what is in the file, whatever it is called."""
 
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from replay import ReplayError, open_recording
+from replay import ReplayError, files, open_recording
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.hypnogram import Hypnogram
+from streamscore.sources.hypnograms.columns import PREAMBLE_ROWS
 from streamscore.sources.hypnograms.labels import Codes, parse_codes
 from streamscore.sources.hypnograms.nsrr import xml_scoring
-from streamscore.sources.hypnograms.scoring import Event, Scoring, Span, stage_spans
+from streamscore.sources.hypnograms.scoring import Scoring, Span, annotated
 from streamscore.sources.hypnograms.tables import table_scoring
-from streamscore.sources.results import holds_results, read_results, written_by_us
+from streamscore.sources.results import MOST_EPOCHS, holds_results, read_results, written_by_us
 from streamscore.sources.text import read_head, read_text, split_table
+
+MOST_CHARACTERS = 32 << 20  # some ten times the wordiest export of a night
 
 
 def read_hypnogram(
@@ -31,32 +35,43 @@ def read_hypnogram(
 
 
 def read_scoring(path: Path, epoch_seconds: float, codes: Codes) -> Scoring:
+    """What a file of any kind says, before it is laid on epochs."""
     legend = parse_codes(codes)
     if is_recording(path):
         return _annotations(path, epoch_seconds, codes)
     if path.suffix.lower() == ".json" and path.with_suffix(".tsv").is_file():
         path = path.with_suffix(".tsv")  # a BIDS sidecar stands for its table
     text = read_text(path)
-    if text.lstrip().startswith("<"):
-        return xml_scoring(path.name, text, legend)
     if holds_results(text):
         spans = [Span(epoch.onset, epoch.end, epoch.stage) for epoch in read_results(path).epochs]
         return Scoring(path.name, spans, ours=True)
+    _check_size(path.name, text)
+    if text.lstrip().startswith("<"):
+        return xml_scoring(path.name, text, legend)
     return table_scoring(path, split_table(text), legend, epoch_seconds)
 
 
+def _check_size(name: str, text: str) -> None:
+    lines = text.count("\n") + 1
+    along_a_line = len(text) > 3 * MOST_EPOCHS and len(text) > 1000 * lines and not text.lstrip().startswith("<")
+    if len(text) > MOST_CHARACTERS or lines > MOST_EPOCHS + PREAMBLE_ROWS or along_a_line:
+        raise StreamscoreError(
+            f"{name} is too large for a hypnogram: the limits are {MOST_EPOCHS:,} rows and "
+            f"{MOST_CHARACTERS >> 20} MB. Check the path."
+        )
+
+
 def is_recording(path: Path) -> bool:
-    head = read_head(path)
-    is_edf = head.startswith(b"0    ") and b"\n" not in head[:88]
-    return is_edf or head.startswith((b"\xffBIOSEMI", b"XDF:")) or path.suffix.lower() in (".edf", ".bdf", ".xdf")
+    """Whether a file is a recording, or is named like one and so should be refused as one."""
+    read_head(path)  # which says why a file cannot be read
+    return files.is_recording(path) or path.name.lower().endswith(files.SUFFIXES)
 
 
 def _annotations(path: Path, epoch_seconds: float, codes: Codes) -> Scoring:
     try:
         recording = open_recording(path)
-        events = [Event(mark.onset, mark.duration, mark.text) for mark in recording.annotations()]
+        marks = recording.annotations()
     except ReplayError as error:
         raise StreamscoreError(str(error)) from None
-    spans = stage_spans(path.name, events, parse_codes(codes), epoch_seconds, strict=False)
-    start = recording.start
-    return Scoring(path.name, spans, start=start, ours=written_by_us(read_head(path)))
+    scoring = annotated(path.name, marks, parse_codes(codes), epoch_seconds)
+    return replace(scoring, start=recording.start, ours=scoring.ours or written_by_us(read_head(path)))

@@ -1,18 +1,20 @@
 """What any hypnogram file says, and how that is laid on a recording's epochs."""
 
 import math
+import re
 from bisect import bisect_right
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import pairwise
 from typing import NamedTuple
 
+from replay import Annotation
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.stage import Stage
-from streamscore.sources.hypnograms.labels import DISTURBANCES, Legend, interpret, is_code, plain, unknown_label
+from streamscore.sources.hypnograms.labels import DISTURBANCES, VAGUE, Legend, interpret, is_code, plain, unknown_label
 from streamscore.sources.results import MOST_EPOCHS
 
 DAY = 86_400.0  # s
@@ -20,6 +22,10 @@ SLACK = 1.0  # s by which rounded times may overlap
 EARLY = 3 * 3600.0  # s: a clock time this little before the recording's start is not taken for the next day's
 LEAST_COVER = 0.5  # of the recording. Scoring often runs only from lights off to lights on, but less is another night
 REPEATS = 3  # an unknown event that fills holes in the stages this often is a stage
+# Events that are no stage, even where a scorer marks them only at the starts of epochs.
+EVENTS = re.compile(
+    r"arous|eveil|lights?o|apn|hypop|snor|desat|spindle|cue|stim|tone|sound|posit|supine|plm|bad|segment"
+)
 
 
 class NoStagesError(StreamscoreError):
@@ -27,6 +33,8 @@ class NoStagesError(StreamscoreError):
 
 
 class Event(NamedTuple):
+    """A row or an annotation, which may be a stage. Times are in seconds."""
+
     onset: float
     duration: float
     """0 where none is given: the stage then lasts until the next."""
@@ -35,6 +43,8 @@ class Event(NamedTuple):
 
 
 class Span(NamedTuple):
+    """A stretch of one stage, in seconds."""
+
     onset: float
     end: float
     stage: Stage
@@ -42,6 +52,8 @@ class Span(NamedTuple):
 
 @dataclass
 class Scoring:
+    """The stages that a file gives, and what it says of their time and their maker."""
+
     name: str
     spans: list[Span]
     """In order of onset, in seconds."""
@@ -62,7 +74,7 @@ class Scoring:
         """Each epoch takes the stage at its middle. With `duration`, there is one for each whole epoch of it."""
         if not epoch_seconds > 0:
             raise StreamscoreError(f"epochs of {epoch_seconds} s are impossible: give a length above 0")
-        shift = self._shift(start)
+        shift = self._shift(start, duration or 0)
         spans = [Span(onset + (shift or 0), end + (shift or 0), stage) for onset, end, stage in self.spans]
         if duration is None:
             count = max((span.end for span in spans), default=0) / epoch_seconds + 0.5 - 1e-9
@@ -84,7 +96,7 @@ class Scoring:
                 stages[first:done] = [stage] * (done - first)
         return Hypnogram(tuple(stages), epoch_seconds)
 
-    def _shift(self, start: datetime | None) -> float | None:
+    def _shift(self, start: datetime | None, duration: float) -> float | None:
         """The seconds from the recording's start to the file's second 0, where clocks tell."""
         if start is None:
             return None
@@ -92,7 +104,7 @@ class Scoring:
         if self.time_of_day is not None:
             midnight = start.replace(hour=0, minute=0, second=0, microsecond=0)
             return (self.time_of_day - (start - midnight).total_seconds() + EARLY) % DAY - EARLY
-        if self.start is not None and abs(shift := (self.start - start).total_seconds()) < DAY:
+        if self.start is not None and abs(shift := (self.start - start).total_seconds()) < max(DAY, duration):
             return shift
         return None  # a date far from the recording's was made anonymous, or is the day of export
 
@@ -119,6 +131,22 @@ class Scoring:
         )
 
 
+def is_signed(text: str) -> bool:
+    """Whether a note or an annotation says that streamscore made what it stands among."""
+    return bool(re.search(r"scored by streamscore|^(comment/)?streamscore\b", text, re.IGNORECASE))
+
+
+def annotated(name: str, marks: Sequence[Annotation], legend: Legend, seconds: float) -> Scoring:
+    """The stages among a recording's annotations. Those that we published count only if there are no others."""
+    events = [Event(mark.onset, mark.duration, mark.text) for mark in marks]
+    others = [event for event, mark in zip(events, marks, strict=True) if not mark.source.startswith("streamscore-")]
+    try:
+        spans = stage_spans(name, others, legend, seconds, strict=False)
+    except NoStagesError:
+        return Scoring(name, stage_spans(name, events, legend, seconds, strict=False), ours=True)
+    return Scoring(name, spans, ours=any(map(is_signed, {event.label for event in others})))
+
+
 def stage_spans(name: str, events: Sequence[Event], legend: Legend, seconds: float, *, strict: bool) -> list[Span]:
     """The stages among `events`. If `strict`, each has to be one. A last stage without an end lasts `seconds`."""
     labels = {event.label for event in events}
@@ -137,13 +165,20 @@ def stage_spans(name: str, events: Sequence[Event], legend: Legend, seconds: flo
         raise NoStagesError(f"{name} holds no sleep stages: give the file that the scorer exported")
 
     onsets = [event.onset for event, _ in staged]
+    # Where a stage is named again for each epoch, an epoch that has some other row, or none, does not have it.
+    again = sum(a == b and abs(y.onset - x.onset - seconds) < SLACK for (x, a), (y, b) in pairwise(staged))
+    by_epoch = again >= max(REPEATS, len(staged) / 2)
     spans = []
     for event, stage in staged:
         following = bisect_right(onsets, event.onset)
         until = onsets[following] if following < len(onsets) else event.onset + seconds
+        if by_epoch and until - event.onset > 1.5 * seconds:
+            until = event.onset + seconds
         spans.append(Span(event.onset, event.onset + event.duration if event.duration > 0 else until, stage))
     _check_overlaps(name, spans)
-    _check_holes(name, spans, [event for event in events if event.label in unknown], seconds)
+    others = [event for event in events if event.label in unknown]
+    _check_holes(name, spans, others, seconds)
+    _check_changes(name, [event for event, _ in staged], others, seconds)
     return spans
 
 
@@ -170,3 +205,17 @@ def _check_holes(name: str, spans: list[Span], others: list[Event], seconds: flo
             fillers[event.label] += 1
             if fillers[event.label] == REPEATS:
                 raise unknown_label(name, _where(event), event.label, (other.label for other in others))
+
+
+def _check_changes(name: str, stages: list[Event], others: list[Event], seconds: float) -> None:
+    """The same where rows have no duration: the stage before the unknown one would otherwise last through it."""
+    if any(event.duration for event in stages):
+        return
+    first, taken = stages[0].onset, {round((event.onset - stages[0].onset) / seconds) for event in stages}
+    places = defaultdict(list)
+    for event in others:
+        places[event.label].append(((event.onset - first) / seconds, event))
+    for label, found in places.items():
+        like_a_stage = all(abs(at - round(at)) * seconds < SLACK / 4 and round(at) not in taken for at, _ in found)
+        if like_a_stage and (plain(label) in VAGUE or (len(found) >= REPEATS and not EVENTS.search(plain(label)))):
+            raise unknown_label(name, _where(found[0][1]), label, places)

@@ -1,14 +1,12 @@
 """Hypnograms in text: one stage a line, or a table of epochs, runs or events."""
 
 import json
-import math
 import re
-from itertools import accumulate
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
-from streamscore.core.errors import StreamscoreError
-from streamscore.core.text import printable
-from streamscore.sources.hypnograms.columns import Columns, clock_seconds, find_columns, is_number
+from streamscore.sources.hypnograms.columns import Columns, clock_seconds, find_columns, is_number, role_of
 from streamscore.sources.hypnograms.labels import (
     DISTURBANCES,
     SCHEMES,
@@ -19,37 +17,64 @@ from streamscore.sources.hypnograms.labels import (
     plain,
     stage_named,
 )
-from streamscore.sources.hypnograms.scoring import DAY, Event, Scoring, stage_spans
-from streamscore.sources.text import MISSING, Row, Table, grouping_mark, number, read_text
+from streamscore.sources.hypnograms.scoring import Event, Scoring, is_signed, stage_spans
+from streamscore.sources.hypnograms.times import times_of
+from streamscore.sources.text import Row, Table, read_text
 
 EPOCH_LENGTH = re.compile(
     r"(?:value per|stage per|epoch[ _]?(?:length|duration|size)|^rate)\W{0,4}(?:s\W{1,4})?(\d+(?:\.\d+)?) ?(?:s|$|,)",
     re.IGNORECASE | re.MULTILINE,
 )
+ORIGIN = re.compile(r"^orig_time\W+(\d{4}-\d\d-\d\d.[\d:.]+)", re.IGNORECASE | re.MULTILINE)  # MNE's
+START = re.compile(r"^(?:recording[ _]?start(?:[ _]?time)?|start[ _]?time)[ :=,]+(\d.*)", re.IGNORECASE | re.MULTILINE)
 
 
 def table_scoring(path: Path, text: Table, codes: Legend, epoch_seconds: float) -> Scoring:
+    """What a text file says. `epoch_seconds` is the length of its epochs unless it states another."""
     name = path.name
-    table = find_columns(name, _one_a_line(text.rows), codes)
+    starred = [row for row in text.rows[:100] if re.match(r"\*\w", row.cells[0])]  # Visbrain's notes
+    rows = [row for row in text.rows[:100] if row not in starred] + text.rows[100:]
+    table = find_columns(name, [*_implied_header(text.comments, starred), *_one_a_line(rows)], codes)
     _drop_titles(table, codes)
     notes = "\n".join([*text.comments, *(", ".join(row.cells) for row in [*table.preamble, table.header])])
     stated = EPOCH_LENGTH.search(notes)
     seconds = float(stated[1]) if stated and float(stated[1]) else epoch_seconds
     legend = _legend(path, table.header.cell(table.label), notes) | codes
 
-    onsets, time_of_day = _onsets(name, table, seconds)
-    lengths = _lengths(name, table, onsets, seconds)
+    onsets, lengths, time_of_day = times_of(name, table, seconds)
     events = [
         Event(onset, length, row.cell(table.label), row.line)
         for row, onset, length in zip(table.rows, onsets, lengths, strict=True)
     ]
+    ours = is_signed(notes) or any(map(is_signed, {cell for row in table.rows for cell in row.cells[table.label :]}))
     spans = stage_spans(name, events, legend, seconds, strict=table.only_stages)
     if time_of_day is not None:  # second 0 is the first stage, not some earlier event
         first = spans[0].onset
         spans = [span._replace(onset=span.onset - first, end=span.end - first) for span in spans]
         time_of_day += first
     timed = table.onset is not None or table.clock is not None
-    return Scoring(name, spans, timed, time_of_day=time_of_day, ours="scored by streamscore" in notes.lower())
+    if table.clock is None and (stated := START.search(notes)):
+        time_of_day = clock_seconds(stated[1])
+        timed = timed or time_of_day is not None
+    return Scoring(name, spans, timed, _origin(notes), time_of_day, ours)
+
+
+def _implied_header(comments: list[str], starred: list[Row]) -> list[Row]:
+    """The names of the columns, where they stand in a comment, as MNE's do, or follow from the format."""
+    if any(plain(row.cells[0]).startswith(("durationsec", "datafile")) for row in starred):
+        return [Row(0, ["stage", "end"])]
+    for comment in reversed(comments[:100]):
+        names = [name.strip(' "') for name in re.split(r"[,;|\t]", comment)]
+        roles = {role[0] for role in map(role_of, names) if role}
+        if len(roles) > 1 and roles & {"stage", "event"}:
+            return [Row(0, names)]
+    return []
+
+
+def _origin(notes: str) -> datetime | None:
+    with suppress(ValueError):
+        return datetime.fromisoformat(found[1]) if (found := ORIGIN.search(notes)) else None
+    return None
 
 
 def _one_a_line(rows: list[Row]) -> list[Row]:
@@ -57,7 +82,7 @@ def _one_a_line(rows: list[Row]) -> list[Row]:
     if not rows or any(_is_label(cell, {}) for row in rows[:-1] for cell in row.cells):
         return rows
     labels = re.findall(r"[^\s,;\[\]\"']+", " ".join(rows[-1].cells))
-    if len(labels) > 3 and all(_is_label(label, {}) for label in labels):
+    if len(labels) > 3 and all(_is_label(label, {}) for label in set(labels)):
         return [*rows[:-1], *(Row(rows[-1].line, [label]) for label in labels)]
     return rows
 
@@ -113,59 +138,3 @@ def _sidecar_legend(path: Path, column: str) -> Legend:
         if legend:
             return legend
     return {}
-
-
-def _seconds(name: str, table: Columns, column: int, *, optional: bool = False) -> list[float]:
-    """A column of numbers or of h:mm:ss, in seconds."""
-    counter = next((c for c in (table.onset, table.epoch, table.end) if c is not None), None)
-    mark = grouping_mark([row.cell(counter) for row in table.rows])
-    values, unit = [], table.unit(column)
-    for row in table.rows:
-        cell = row.cell(column)
-        try:
-            value = 0.0 if optional and cell.lower() in MISSING else number(cell, mark) * unit
-        except ValueError:
-            value = math.nan if (clock := clock_seconds(cell)) is None else clock
-        if not math.isfinite(value) or (optional and value < 0):
-            raise StreamscoreError(
-                f"line {row.line} of {name} has {printable(cell)[:40]!r} where a time should be: mend or remove it"
-            )
-        values.append(value)
-    return values
-
-
-def _onsets(name: str, table: Columns, seconds: float) -> tuple[list[float], float | None]:
-    """When each row starts, and the time of day of second 0 if the table runs by the clock."""
-    if table.onset is not None:
-        return _seconds(name, table, table.onset), None
-    if table.clock is not None:
-        times = _seconds(name, table, table.clock)
-        # Dates are spelled in too many ways to trust. Rows lie within 12 h of each other, which settles midnight.
-        unrolled = accumulate(times, lambda before, time: before + (time - before + DAY / 2) % DAY - DAY / 2)
-        onsets = [round(time - times[0], 6) for time in unrolled]
-        elapsed = table.rows[0].cell(table.clock).strip("0:.,") == ""
-        return onsets, None if elapsed else times[0]
-    if table.epoch is not None:
-        numbers = _seconds(name, table, table.epoch)
-        if (first := min(numbers)) not in (0, 1):
-            raise StreamscoreError(
-                f"{name} starts at epoch {first:g}, so it may count from 0 or from 1: add the first epoch, as '?'"
-            )
-        return [(count - first) * seconds for count in numbers], None
-    if table.duration is not None:
-        return [0.0, *accumulate(_seconds(name, table, table.duration))][:-1], None
-    if table.end is not None:
-        return [0.0, *_seconds(name, table, table.end)][:-1], None
-    return [row * seconds for row in range(len(table.rows))], None
-
-
-def _lengths(name: str, table: Columns, onsets: list[float], seconds: float) -> list[float]:
-    if table.duration is not None:
-        return _seconds(name, table, table.duration, optional=True)
-    if table.end is not None and table.clock is not None:
-        starts, ends = _seconds(name, table, table.clock), _seconds(name, table, table.end)
-        return [(end - start) % DAY for start, end in zip(starts, ends, strict=True)]
-    if table.end is not None:
-        ends = _seconds(name, table, table.end, optional=True)
-        return [max(end - onset, 0) for onset, end in zip(onsets, ends, strict=True)]
-    return [seconds if table.onset is None and table.clock is None else 0.0] * len(onsets)

@@ -4,11 +4,13 @@ import edfio
 import numpy as np
 import pytest
 
+from replay import Annotation
 from streamscore.core.epoch import Epoch
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.stage import AASM, Stage
 from streamscore.outputs.results import FORMATS, ResultsWriter
 from streamscore.sources.hypnograms import expert_hypnogram
+from streamscore.sources.hypnograms.scoring import annotated
 
 STAGES = ("W", "N1", "N2", "REM")
 MARKS = [(30 * index, 30, f"Sleep stage {stage}") for index, stage in enumerate(STAGES)]
@@ -91,11 +93,25 @@ def test_our_table_is_read_as_truth_only_by_name_and_with_a_warning(tmp_path, su
     assert "own calls" in caplog.text
 
 
-def test_our_recordings_annotations_count_only_when_named(tmp_path):
+def test_our_recordings_annotations_count_only_when_named(tmp_path, caplog):
     path = edf(tmp_path / "night.edf", MARKS, equipment="streamscore")
     with pytest.raises(StreamscoreError, match="own calls"):
         expert_hypnogram(path)
     assert expert_hypnogram(path, path).stages == STAGES
+    assert "own calls" in caplog.text
+
+
+def test_stages_that_we_published_are_ours_and_give_way_to_an_experts():
+    ours = [Annotation(30 + 30 * n, 0, "N3", "streamscore-bed1-stage") for n in range(4)]
+    theirs = [Annotation(30 * n, 0, stage, "scoring") for n, stage in enumerate(STAGES)]
+    assert annotated("night.xdf", ours, {}, 30).ours
+    both = annotated("night.xdf", ours + theirs, {}, 30)
+    assert (both.ours, both.hypnogram(30).stages) == (False, STAGES)
+
+
+def test_our_recording_is_known_after_another_program_has_saved_it(tmp_path):
+    with pytest.raises(StreamscoreError, match="own calls"):
+        expert_hypnogram(edf(tmp_path / "night.edf", [(0, None, "streamscore version=0.2"), *MARKS]))
 
 
 def test_without_a_hypnogram_the_message_says_where_to_put_one(tmp_path):

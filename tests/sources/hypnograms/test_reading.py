@@ -51,6 +51,11 @@ def read(tmp_path):
         "0 60 Sleep stage W\n60 90 Sleep stage 1\n90 150 Sleep stage 2\n150 180 Sleep stage 3\n180 210 Sleep stage R\n",
         "Start Time: 31.01.2016 23:59:00\nRate: 30 s\n\n23:59:00,000; Wach\n00:00:00,000; N1\n00:00:30,000; N2\n"
         "00:01:30,000; N3\n00:02:00,000; Rem\n",
+        "*Duration_sec\t210.0\n*Datafile\tnight.edf\nWake\t60.0\nN1\t90.0\nN2\t150.0\nN3\t180.0\nREM\t210.0\n",
+        "Stage\tDuration\nWake\t30\nWake\t60\nN1\t90\nN2\t100\nN2\t150\nN3\t180\nREM\t190\nREM\t210\n",
+        "# onset, duration, description\n0,60,W\n0,0,S  1\n60,30,N1\n90,60,Comment/N2\n150,30,N3\n180,30,R\n",
+        "Epoch,Time,Stage\n7,23:59,W\n9,00:00,N1\n10,00:00,N2\n12,00:01,N3\n13,00:02,REM\n",
+        "Time,Length,Stage\n23:59,60,W\n00:00,30,N1\n00:00,60,N2\n00:01,30,N3\n00:02,30,REM\n",
         "Time,Stage\n11:59:00 PM,W\n12:00:00 AM,N1\n12:00:30 AM,N2\n12:01:30 AM,N3\n12:02:00 AM,REM\n",
         "onset\tduration\tstage_ai\tstage_hum\n" + "".join(f"{30 * n}\t30\t0\t{c}\n" for n, c in enumerate("0012234")),
     ],
@@ -84,6 +89,27 @@ def test_stage_4_stays_apart_and_movement_is_unscored(read):
 
 def test_a_movement_among_events_does_not_end_a_stage(read):
     assert read("onset,event\n0,N2\n40,Movement\n41,Arousal\n90,W\n") == "N2 N2 N2 W"
+
+
+def test_where_every_epoch_has_a_row_an_odd_one_does_not_take_the_stage_before(read):
+    assert read("onset,event\n0,W\n30,W\n60,W\n90,Out\n120,N1\n150,N1\n") == "W W W ? N1 N1"
+
+
+def test_events_on_the_grid_are_no_stages(read):
+    assert read("onset,event\n0,N2\n30,Arousal\n60,Arousal\n90,Arousal\n100,S\n120,W\n") == "N2 N2 N2 N2 W"
+
+
+@pytest.mark.parametrize("second", [0, 1, 17, 29, 30, 44, 59])
+@pytest.mark.parametrize("numbered", [True, False])
+def test_times_without_seconds_fall_on_the_recordings_epochs(read, second, numbered):
+    rows = [f"{f'{n},' * numbered}22:{(second + 30 * n) // 60:02},{s}" for n, s in enumerate(["?", *NIGHT.split()])]
+    text = "\n".join(["Epoch," * numbered + "Time,Stage", *rows[1:]])
+    assert read(text, start=datetime(2024, 3, 5, 22, 0, second), duration=240) == f"? {NIGHT}"
+
+
+@pytest.mark.parametrize("origin", ["# orig_time : 2024-03-06 00:00:30.000000\n", "Start time: 06.03.2024 00:00:30\n"])
+def test_onsets_count_from_the_origin_that_the_file_states(read, origin):
+    assert read(origin + EVENTS, start=datetime(2024, 3, 5, 23, 59, 30), duration=270) == f"? ? {NIGHT}"
 
 
 def test_a_missing_epoch_is_unscored(read):
@@ -129,6 +155,11 @@ def test_a_stated_epoch_length_is_brought_to_ours(read):
         ("onset,duration,stage\n0,1e300,W\n", "days"),
         ("onset,duration,stage\n0,inf,W\n", "line 2"),
         ("epoch,Ann,Bob\n1,W,W\n2,N1,W\n", "Ann, Bob"),
+        ("Time,Event\n0,W\n60,S\n270,W\n", "'S' on line 3"),
+        ("Time,Event\n0,W\n60,Tief\n90,N2\n150,Tief\n270,W\n300,Tief\n", "'Tief'"),
+        ("Time,Stage\n22:00,W\n22:00,W\n22:00,N1\n22:01,N1\n", "exact to the second"),
+        pytest.param("N2\n" * 1_100_000, "limits are 1,000,000 rows", id="long"),
+        pytest.param("N2," * 1_100_000, "too large", id="wide"),
         ("Wake\t120\nN1\t150\nN2\t300\n", "add a header"),
         ("", "no sleep stages"),
         ("stage\n", "no sleep stages"),
