@@ -122,13 +122,12 @@ def _with_lights(
             f"no epoch lies between lights off and lights on: the night runs from {content.time_at(0)} "
             f"to {content.time_at(night.duration)}. Give times within it."
         )
-    if light and content.start is None:
-        raise StreamscoreError(
-            f"{content.night.name} has no start time, so its light phase cannot be placed. Leave out --light-phase."
-        )
     remarks = content.remarks
     if light and Stage.NREM not in content.night.stages:
         remarks += (f"These are a person's stages. For a rodent, score with --model {following.RODENT_MODEL}.",)
+    if light and content.start is None:
+        remarks += ("The file has no start time, so light cannot be parted from dark. The figures are of the whole.",)
+        light = None
     return replace(content, lights_off=off, lights_on=on, light_phase=light, remarks=remarks)
 
 

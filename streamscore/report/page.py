@@ -98,14 +98,14 @@ def _rodent(content: ReportContent) -> Iterator[Html]:
     yield tag("section", *hours)
 
     note = f"Of the {content.basis} stages. A bout counts, whole, in the phase in which it begins."
-    note += "" if content.light_phase else " To part light from dark, give --light-phase."
+    note += " To part light from dark, give --light-phase." if content.start and not content.light_phase else ""
     yield tag(
         "section", _heading("Bouts and transitions", note), tag("div", *rodent.by_phase(figures), class_="columns")
     )
 
     title = "Spectra by stage"
     if picture := rodent.spectra(figures):
-        yield tag("section", _figure(title, "Median power density of the unflagged epochs.", picture))
+        yield tag("section", _figure(title, "Mean power density of the unflagged epochs.", picture))
     else:
         yield tag("section", _absent(title, _why_no_signal(content)))
 
@@ -120,7 +120,7 @@ def _sections(content: ReportContent) -> Iterator[Html]:
         columns += [transitions, tables.transitions("The expert's transitions", expert)]
     else:
         columns.append(tag("div", stages, transitions))
-    note = f"{content.scope}. The sleep period ends with the last epoch of sleep."
+    note = f"{content.scope.replace('Statistics of', 'Of')}. The sleep period ends with the last epoch of sleep."
     yield tag("section", _heading("Sleep statistics", note), tag("div", *columns, class_="columns"))
 
     if content.expert:

@@ -36,12 +36,12 @@ class PhaseFigures:
         return light.at(start, onset + HOUR / 2) if light and start else ALL
 
     def spectra(self, phase: str) -> dict[Stage, Array]:
-        """The median power density of each stage's unflagged epochs, for the stages that have some."""
+        """The mean power density of each stage's unflagged epochs, for the stages that have some."""
         night, found = self.content.night, dict[Stage, list[Array]]()
         for epoch, stage in zip(night.epochs, night.settled, strict=True):
             if epoch.spectrum is not None and not epoch.flags and phase in (ALL, self.phases[epoch.index]):
                 found.setdefault(stage, []).append(epoch.spectrum)
-        return {stage: np.median(found[stage], axis=0) for stage in self.stages if stage in found}
+        return {stage: np.mean(found[stage], axis=0) for stage in self.stages if stage in found}
 
     def rows(self, phase: str) -> list[tuple[str, str, str, str, str]]:
         """For each stage, its name and then what `HEADINGS` names."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
 from streamscore.core.phases import ALL, HOUR
 from streamscore.core.stage import DEPTH_ORDER, Stage
@@ -68,6 +69,9 @@ def emg(content: ReportContent, muscle: Muscle) -> Figure:
     colours = [COLOURS[stage] for stage in hypnogram.stages[: len(levels)]]
     axes.scatter(times, levels, 6 if len(levels) < 2000 else 1, colours, linewidths=0, zorder=3)
     axes.set(yscale="log", ylabel=muscle.unit or "no unit")
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if np.nanmax(levels) < 100 * np.nanmin(levels) else (1,)))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_locator(NullLocator())
     return figure
 
 

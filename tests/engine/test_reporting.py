@@ -249,5 +249,6 @@ def test_the_emg_level_is_in_microvolts_and_a_persons_model_is_remarked_on(mouse
 
 
 def test_a_light_phase_needs_a_clock(morning, tmp_path):
-    with pytest.raises(StreamscoreError, match="no start time"):
-        gather(results(morning, tmp_path / "night.txt"), light_phase="7-19")
+    content = gather(results(morning, tmp_path / "night.txt"), light_phase="7-19")
+    assert content.light_phase is None
+    assert "no start time" in content.remarks[-1]
