@@ -6,7 +6,7 @@ spectrum, which no gain changes, predicts its level. What is left over is the ga
 
 from bisect import bisect_left, insort
 from collections import deque
-from collections.abc import Sequence
+from math import ceil, floor
 
 import numpy as np
 
@@ -27,6 +27,7 @@ def logs(values: Array) -> Array:
 
 
 def shape_and_level(log_powers: Array) -> tuple[Array, Array]:
+    """The log powers about their mean, and that mean."""
     level = log_powers.sum(axis=-1) / log_powers.shape[-1]
     return log_powers - level[..., None], level
 
@@ -48,6 +49,31 @@ def fit_gain(shape: Array, level: Array, recording: Array) -> tuple[Array, Array
     return np.array([*slopes, reference, spread]), gains - reference
 
 
+class Recent:
+    """The last so many values, kept in rank."""
+
+    def __init__(self, most: int) -> None:
+        self._most = most
+        self._values: deque[float] = deque()
+        self._ranked: list[float] = []
+
+    def __len__(self) -> int:
+        return len(self._ranked)
+
+    def add(self, value: float) -> None:
+        """Take a value in, unless it is NaN."""
+        if value == value:
+            self._values.append(value)
+            insort(self._ranked, value)
+            if len(self._values) > self._most:
+                del self._ranked[bisect_left(self._ranked, self._values.popleft())]
+
+    def quantile(self, share: float) -> float:
+        """Midway between the two nearest values; zero while there are none."""
+        place = share * (len(self) - 1)
+        return (self._ranked[floor(place)] + self._ranked[ceil(place)]) / 2 if self._ranked else 0.0
+
+
 class Gain:
     """The running median of what the shape leaves unexplained."""
 
@@ -55,31 +81,22 @@ class Gain:
         fitted = checked_array(model, name, (bands + 2,))
         self._slopes, self._reference, self._tolerance = fitted[:-2], float(fitted[-2]), tolerance * float(fitted[-1])
         self._memory = MEMORY_SECONDS // model.epoch_seconds
-        self._recent: deque[float] = deque()
-        self._ranked: list[float] = []
+        self._residuals = Recent(self._memory)
 
     def update(self, shape: Array, level: Array | float) -> float:
         """Take an epoch in, and return the log gain to subtract from its level."""
-        residual = float(level - shape @ self._slopes) - self._reference
-        if residual == residual:
-            self._recent.append(residual)
-            insort(self._ranked, residual)
-            if len(self._recent) > self._memory:
-                del self._ranked[bisect_left(self._ranked, self._recent.popleft())]
+        self._residuals.add(float(level - shape @ self._slopes) - self._reference)
         return self.value
 
     def __len__(self) -> int:
-        return len(self._ranked)
+        return len(self._residuals)
 
     @property
     def value(self) -> float:
-        gain = _middle(self._ranked)
+        """The log gain, drawn towards zero while it is within the tolerance."""
+        gain = self._residuals.quantile(0.5)
         return gain**5 / (gain**4 + self._tolerance**4 + 1e-300)
 
     def forget(self) -> None:
-        self._recent.clear()
-        self._ranked.clear()
-
-
-def _middle(ranked: Sequence[float]) -> float:
-    return (ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2 if ranked else 0.0
+        """Start afresh, for another lead."""
+        self._residuals = Recent(self._memory)

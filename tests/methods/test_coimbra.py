@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -125,6 +126,12 @@ def test_a_saved_map_serves_another_animal_at_other_gains(gains):
     assert run.unusual.mean() < 0.05
 
 
+def test_a_map_of_the_first_release_still_follows_the_gains():
+    samples, truth = short()
+    calls, _ = called(samples * (1.5, 0.5), load_model(Path(__file__).with_name("fixtures") / "map-0.1.0.npz"))
+    assert np.mean(calls[80:] == truth[80:]) > 0.9
+
+
 def test_two_eeg_leads():
     samples, truth = short()
     second = samples[:, 0] / 2 + np.random.default_rng(0).normal(0, 10, len(samples))
@@ -192,6 +199,49 @@ def test_learning_goes_on_until_the_animal_has_slept():
     assert "next try" in stager.status
     assert Stage.NREM in {stager.step(row) for row in rows[160:]}
     assert KohonenMap.of(ready_for_features("mouse", names, rows, model)).named
+
+
+def test_learning_goes_on_beside_scoring_until_rem_has_been_seen():
+    names, features, truth = hours()
+    rows = np.vstack([features[truth != "REM"][:450], features[:1500]])
+    truth, model = np.r_[truth[truth != "REM"][:450], truth[:1500]], UNLEARNT.with_settings(learn_minutes=20)
+    stager = CoimbraStager(model, names)
+    calls = [stager.step(row) for row in rows[:450]]
+    assert set(calls[300:]) == {Stage.W, Stage.NREM}
+    assert "still looking" in stager.status
+    calls += [stager.step(row) for row in rows[450:]]
+    assert (stager.callable_stages, stager.status) == (UNLEARNT.stages, "")
+    assert Stage.REM in calls
+    assert np.mean(np.array(stager.settled()) == truth) > 0.8
+    for found in (stager.learnt(), ready_for_features("mouse", names, rows, model)):
+        assert np.mean(np.array(run_map(found, names, rows).stages)[truth == "REM"] == "REM") > 0.85
+
+
+def without_rhythm(seed, with_rem):
+    """Four hours in which the states differ in power and EMG, and hardly in the shape of the spectrum."""
+    random = np.random.default_rng(seed)
+    cycle = ["W"] * 250 + (["NREM"] * 100 + ["REM"] * 15 * with_rem + ["W"] * 6) * 2
+    truth = np.resize(cycle, 3600)
+    levels = {
+        "W": (5.7, 4.6, 3.6, 4.1, 2.1, 4.3),
+        "NREM": (6.7, 5.5, 5, 4.8, 2, 3.3),
+        "REM": (5.6, 4.2, 4, 4.1, 2.2, 3),
+    }
+    scatter = random.normal(0, (0.2, 0.45, 0.45, 0.3, 0.1, 0.3), (3600, 6))
+    scatter[:, :4] += random.normal(0, 0.3, (3600, 1))
+    return (*COLUMNS[:5], COLUMNS[EMG]), np.exp([levels[stage] for stage in truth] + scatter), truth
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_small_cluster_without_a_theta_rhythm_is_found_only_where_it_is(seed):
+    names, features, truth = without_rhythm(seed, with_rem=True)
+    model = ready_for_features("mouse", names, features, UNLEARNT)
+    for gains in (1, np.array([9, 9, 9, 9, 1, 0.4])):
+        calls = np.array(run_map(model, names, features * gains).stages)
+        for stage in ("W", "NREM", "REM"):
+            assert np.mean(calls[400:][truth[400:] == stage] == stage) > 0.75
+    names, features, _ = without_rhythm(seed, with_rem=False)
+    assert KohonenMap.of(ready_for_features("mouse", names, features, UNLEARNT)).lacks_rem
 
 
 def test_too_little_to_learn_from():

@@ -7,69 +7,95 @@ from streamscore.core.arrays import Array
 WAKE, NREM, REM = range(3)
 
 ROUNDS = 15  # of expectation-maximisation
-SEED_SHARE = (0.15, 0.15, 0.02)  # of the epochs, at the extreme that is typical of each state; REM is rare
+STRICT_ROUNDS = 3  # the last, in which REM keeps to bouts; any sooner, it would not grow from its seeds
+SEED_SHARE = (0.15, 0.1, 0.01)  # of the epochs, at the extreme that is typical of each state; REM is rare
 BLUR = 0.05  # variance added to every cluster, as a share of the whole, so that none shrinks onto a few epochs
-BOUT = 5  # epochs in a row that a state must last once; scattered epochs are the fringe of another
+BOUT = 5  # epochs in a row that make a bout; scattered epochs are the fringe of another state
 
 # What a split must show to be believed, as ratios of the clusters' medians. Cutting one state in two gives less.
-DELTA_IN_NREM = 2.2  # power, over wake's
+POWER_IN_NREM = 2.2  # delta or total, over wake's
 EMG_IN_WAKE = 1.4  # amplitude, over NREM's
-DELTA_ALONE = 2.6  # power in NREM over wake's, where the EMG says little or there is none
-THETA_IN_REM = 3.0  # theta over delta, against NREM's; it must exceed wake's too
-THETA_OVER_WAKE = 1.6  # by this much, unless its EMG is below NREM's: else it may be quiet wake
+POWER_ALONE = 2.6  # where the EMG says little; without one, it must be delta
 EMG_IN_REM = 0.15  # the most that it lies above NREM's, as a share of the way to wake's in log amplitude
+THETA_OVER_WAKE = 1.6  # theta over delta in REM; with less EMG than NREM has, it need only equal wake's
+# Light NREM could pass so far. REM differs from NREM by a clear theta rhythm, or else by a deep and long lack of delta.
+THETA_IN_REM = 4.0
+DELTA_OVER_REM = 2.7
+LONG_BOUT = 12  # epochs
 
 
 def memberships(units: Array, epochs: Array, best: Array) -> Array:
     """(units, states): how far each unit belongs to each state. All zero if wake and sleep cannot be told apart.
 
-    `units` and `epochs` have the logs of delta power, theta over delta and, if there is any, EMG. `best` is each
-    epoch's unit. Clusters start from the weights: most EMG is wake, most delta NREM, and theta without EMG is REM.
+    `units` and `epochs` have the logs of total power, delta power, theta over delta and, if there is any, EMG. The
+    epochs are in their order, and `best` is each one's unit. Clusters start from the extremes: most EMG is wake, most
+    delta NREM, and least of both, with theta, is REM.
     """
-    centre, spread = epochs.mean(axis=0), epochs.std(axis=0) + 1e-9
-    points, weights = (epochs - centre) / spread, (units - centre) / spread
-    has_emg = epochs.shape[1] > 2
-    delta, theta, emg = weights[:, 0], weights[:, 1], weights[:, 2] if has_emg else -weights[:, 0]
-    typical = (emg - delta / 2, delta - emg / 2, theta - emg)
-    seeds = np.column_stack(
-        [score[best] >= np.quantile(score[best], 1 - share) for score, share in zip(typical, SEED_SHARE, strict=True)]
-    )
+    steady = _running_median(epochs)  # single epochs scatter so widely that a small cluster is lost among them
+    centre, spread = steady.mean(axis=0), steady.std(axis=0) + 1e-9
+    points, weights = (steady - centre) / spread, (units - centre) / spread
+    _, delta, theta, *muscle = points.T
+    emg = muscle[0] if muscle else -delta
+    typical = np.column_stack([emg - delta / 2, delta - emg / 2, (theta - delta) / 2 - emg])
+    seeds = typical >= np.quantile(typical, 1 - np.array(SEED_SHARE), axis=0).diagonal()
     found = np.zeros((len(units), 3))
     # An exploring rodent has as much theta as a dreaming one: without EMG, REM cannot be told from wake.
-    for states in (3, 2) if has_emg else (2,):
+    for states in (3, 2) if muscle else (2,):
         shares = seeds[:, :states].astype(float)
-        for _ in range(ROUNDS):
-            shares = _regrouped(points, shares, points)
+        for turn in range(ROUNDS):
+            scores = _scores(points, shares, points)
+            if turn >= ROUNDS - STRICT_ROUNDS:
+                scores[~_in_bouts(scores.argmax(axis=1) == REM), REM:] = -np.inf
+            shares = _shared_out(scores)
         if _believable(epochs, shares.argmax(axis=1), states):
-            found[:, :states] = _regrouped(points, shares, weights)  # counts as one epoch, and names an idle unit
+            found[:, :states] = _shared_out(_scores(points, shares, weights))  # as one epoch; it names an idle unit
             np.add.at(found[:, :states], best, shares)
             return found / found.sum(axis=1, keepdims=True)
     return found
 
 
-def _regrouped(points: Array, shares: Array, others: Array) -> Array:
-    """Fit a Gaussian to each state's share of `points`, and share `others` out among them."""
+def _running_median(rows: Array) -> Array:
+    """Of the `BOUT` rows around each."""
+    around = np.clip(np.arange(len(rows))[:, None] + np.arange(BOUT) - BOUT // 2, 0, len(rows) - 1)
+    return np.median(rows[around], axis=1)
+
+
+def _scores(points: Array, shares: Array, others: Array) -> Array:
+    """Fit a Gaussian to each state's share of `points`, and give the log odds of `others` among them."""
     scores = []
     for share in shares.T + 1e-9:
         mean = share @ points / share.sum()
         covariance = (share * (points - mean).T) @ (points - mean) / share.sum() + BLUR * np.eye(len(mean))
         distance = np.sum((others - mean) @ np.linalg.inv(covariance) * (others - mean), axis=1)
         scores.append(np.log(share.sum()) - (distance + np.linalg.slogdet(covariance)[1]) / 2)
-    odds = np.exp(scores - np.max(scores, axis=0))
-    return (odds / odds.sum(axis=0)).T
+    return np.transpose(scores)
+
+
+def _shared_out(scores: Array) -> Array:
+    odds = np.exp(scores - scores.max(axis=1, keepdims=True))
+    return odds / odds.sum(axis=1, keepdims=True)
+
+
+def _in_bouts(chosen: Array, epochs: int = BOUT) -> Array:
+    """Those of `chosen` that are among so many in a row."""
+    kept = np.zeros(len(chosen), bool)
+    for start, stop in np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2):
+        kept[start:stop] = stop - start >= epochs
+    return kept
 
 
 def _believable(epochs: Array, labels: Array, states: int) -> bool:
-    if any(np.convolve(labels == state, np.ones(BOUT)).max() < BOUT for state in range(states)):
+    if not all(_in_bouts(labels == state).any() for state in range(states)):
         return False
-    delta, theta, *muscle = np.array([np.median(epochs[labels == state], axis=0) for state in range(states)]).T
-    slow = np.exp(delta[NREM] - delta[WAKE])
+    medians = np.array([np.median(epochs[labels == state], axis=0) for state in range(states)])
+    total, delta, theta, *muscle = np.exp(medians - medians[NREM]).T
     if not muscle:
-        return bool(slow >= DELTA_ALONE)
-    emg = muscle[0] - muscle[0][NREM]
-    if not ((slow >= DELTA_IN_NREM and emg[WAKE] >= np.log(EMG_IN_WAKE)) or (slow >= DELTA_ALONE and emg[WAKE] > 0)):
+        return bool(1 / delta[WAKE] >= POWER_ALONE)
+    emg, power = muscle[0], 1 / min(delta[WAKE], total[WAKE])
+    if not ((power >= POWER_IN_NREM and emg[WAKE] >= EMG_IN_WAKE) or (power >= POWER_ALONE and emg[WAKE] > 1)):
         return False
     if states == 2:
         return True
-    least = max(theta[NREM] + np.log(THETA_IN_REM), theta[WAKE] + np.log(THETA_OVER_WAKE) * (emg[REM] > 0))
-    return bool(theta[REM] >= least and emg[REM] <= EMG_IN_REM * emg[WAKE])
+    unlike_wake = emg[REM] <= emg[WAKE] ** EMG_IN_REM and theta[REM] >= theta[WAKE] * THETA_OVER_WAKE ** (emg[REM] > 1)
+    lull = 1 / delta[REM] >= DELTA_OVER_REM and _in_bouts(labels == REM, LONG_BOUT).any()
+    return bool(unlike_wake and (theta[REM] >= THETA_IN_REM or lull))

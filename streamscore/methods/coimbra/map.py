@@ -9,7 +9,7 @@ from streamscore.core.arrays import Array
 from streamscore.core.roles import Role
 from streamscore.core.stage import RODENT, Stage
 from streamscore.kernels.kohonen import best_unit, organise
-from streamscore.methods.coimbra.clusters import NREM, memberships
+from streamscore.methods.coimbra.clusters import NREM, REM, WAKE, memberships
 from streamscore.staging.checks import checked_array, damaged
 from streamscore.staging.gain import fit_gain, logs
 from streamscore.staging.model import Model
@@ -32,7 +32,7 @@ LEADS = {
     Role.EMG: (slice(10, 11), slice(10, 11)),
 }
 
-EMG_WEIGHT = 2.0  # one column against five or ten of EEG, and the only one that tells REM from wake
+EMG_WEIGHT = 1.5  # one column against five or ten of EEG, and the only one that tells REM from wake
 REACH = 3.0  # a vector with every element this many spreads out has a length of one
 FENCE = 4.0  # an epoch is unusual this many quartile ranges above the third quartile of distances in learning
 
@@ -41,11 +41,20 @@ TRANSITIONS = np.array([[0.9667, 0.0268, 0.0001], [0.0277, 0.9527, 0.0070], [0.0
 
 
 def spectral_shape(log_rows: Array) -> Array:
+    """The first lead's bands against its total power, which no gain changes."""
     return log_rows[..., DELTA : BETA + 1] - log_rows[..., TOTAL, None]
+
+
+def depth(log_rows: Array, leads: Sequence[Role]) -> Array:
+    """A strong, slow EEG against the muscles: highest in NREM. A gain shifts it alike in every state."""
+    slow = (log_rows[..., TOTAL] + log_rows[..., DELTA]) / 2
+    return slow - log_rows[..., EMG] if Role.EMG in leads else slow
 
 
 @dataclass(frozen=True, eq=False)
 class KohonenMap:
+    """A grid of units, each a typical epoch, and the states that they stand for."""
+
     centre: Array
     scale: Array
     """What each of `COLUMNS`, as a log less `centre`, is multiplied by; zero for a lead that the map is without."""
@@ -59,6 +68,7 @@ class KohonenMap:
 
     @classmethod
     def of(cls, model: Model) -> "KohonenMap":
+        """The map in a model, checked."""
         if model.stages != RODENT:
             raise damaged("its stages are not W, NREM and REM")
         loaded = cls(
@@ -74,19 +84,33 @@ class KohonenMap:
         return loaded
 
     def arrays(self) -> dict[str, Array]:
+        """What `of` reads."""
         return {name: np.asarray(value) for name, value in vars(self).items()}
 
     @property
     def leads(self) -> list[Role]:
+        """Those that it was learnt with."""
         return [role for role, (columns, _) in LEADS.items() if self.scale[columns].all()]
 
     @property
     def named(self) -> bool:
+        """Whether it tells wake from sleep."""
         return bool(self.memberships.any())
 
     @property
     def stages(self) -> list[Stage]:
+        """The state that each unit belongs to most."""
         return [RODENT[row.argmax()] if row.any() else Stage.UNSCORED for row in self.memberships]
+
+    @property
+    def rem_epochs(self) -> float:
+        """How many of those in learning were REM."""
+        return float(self.hits @ self.memberships[:, REM])
+
+    @property
+    def lacks_rem(self) -> bool:
+        """Whether it has the leads to find REM, and found none."""
+        return Role.EMG in self.leads and Stage.REM not in self.stages
 
     @property
     def levels(self) -> Array:
@@ -100,7 +124,7 @@ class KohonenMap:
             return "wake and sleep could not be told apart"
         if Role.EMG not in self.leads:
             return "no EMG, so REM is scored as W"
-        return "" if Stage.REM in self.stages else "no REM was found in learning, so none is scored"
+        return "no REM was found in learning, so none is scored" if self.lacks_rem else ""
 
     def vectors(self, log_rows: Array) -> Array:
         """The normalised features, and a 12th element that brings the length to one. NaN for a dead lead."""
@@ -141,13 +165,14 @@ def learn_map(recordings: Sequence[Array], seed: int = 0) -> dict[str, Array] | 
 
     def landmarks(table: Array) -> Array:
         muscle = [table[:, EMG]] if Role.EMG in leads else []
-        return np.column_stack([table[:, DELTA], table[:, THETA] - table[:, DELTA], *muscle])
+        return np.column_stack([table[:, TOTAL], table[:, DELTA], table[:, THETA] - table[:, DELTA], *muscle])
 
     learnt = replace(learnt, memberships=memberships(landmarks(learnt.levels), landmarks(tame), best))
-    in_nrem = learnt.memberships[best].argmax(axis=1) == NREM
-    in_nrem |= not in_nrem.any()  # a map without names scores nothing, and any gain will do
-    shape = spectral_shape(rows[in_nrem])
-    arrays["nrem_delta"] = np.asarray(np.percentile(shape[:, 0], 25))
+    states = learnt.memberships[best].argmax(axis=1)
+    # A map without names scores nothing, and any gain will do.
+    in_wake, in_nrem = ((states == state) | (state not in states) for state in (WAKE, NREM))
+    shape, depths = spectral_shape(rows[in_nrem]), depth(rows, leads)
+    arrays["nrem_depth"] = np.asarray(np.median(depths[in_nrem]) - np.median(depths[in_wake]))
     for role in leads:
         arrays[f"{role}_nrem_gain"], _ = fit_gain(shape, rows[in_nrem, LEADS[role][1].start], np.zeros(len(shape)))
     totals = hits @ learnt.memberships + 1e-3

@@ -11,19 +11,17 @@ from streamscore.core.flags import UNUSUAL
 from streamscore.core.roles import Role
 from streamscore.core.stage import RODENT, Stage
 from streamscore.kernels.kohonen import best_unit
-from streamscore.methods.coimbra.clusters import BOUT
-from streamscore.methods.coimbra.map import COLUMNS, LEADS, KohonenMap, spectral_shape
+from streamscore.methods.coimbra.gains import Gains
+from streamscore.methods.coimbra.map import COLUMNS, LEADS, KohonenMap
 from streamscore.staging.bayes import FilteredStager
-from streamscore.staging.checks import checked_array, find_columns
-from streamscore.staging.gain import Gain, logs
+from streamscore.staging.checks import find_columns
+from streamscore.staging.gain import logs
 from streamscore.staging.model import Model
 from streamscore.staging.perceptron import as_evidence
 
-CLOSE_EPOCHS = 10  # of NREM, after which the close estimate of a gain replaces the rough one
-CLOSE_TOLERANCE = 1.0  # in spreads of one such epoch
-
 
 def map_places(names: Sequence[str]) -> Array:
+    """Where each of the map's columns is among `names`, or -1. Those of the first EEG lead must be there."""
     find_columns(names, COLUMNS[LEADS[Role.EEG][0]], "coimbra")
     return find_columns(names, COLUMNS, "coimbra", optional=True)
 
@@ -33,31 +31,9 @@ def picked(features: Array, places: Array) -> Array:
     return np.where(places >= 0, features[..., places], np.nan)
 
 
-class _Gains:
-    """Each lead's gain against that in learning. Muscle tone is steady in NREM only, where it is measured closely."""
-
-    def __init__(self, model: Model, leads: Sequence[Role]) -> None:
-        self._rough = {role: Gain(model, f"{role}_gain", 3) for role in leads}
-        self._close = {role: Gain(model, f"{role}_nrem_gain", 3, CLOSE_TOLERANCE) for role in leads}
-        self._nrem_delta = float(checked_array(model, "nrem_delta", ()))
-        self._slow_epochs = 0  # in a row; a moving animal has slow artifacts too, but not for long
-
-    def remove_from(self, log_row: Array) -> None:
-        shape = spectral_shape(log_row)
-        self._slow_epochs = self._slow_epochs + 1 if shape[0] >= self._nrem_delta else 0
-        for role, close in self._close.items():
-            scaled = LEADS[role][1]
-            rough = self._rough[role].update(shape, log_row[scaled.start])
-            if self._slow_epochs >= BOUT:
-                close.update(shape, log_row[scaled.start])
-            log_row[scaled] -= close.value if len(close) >= CLOSE_EPOCHS else rough
-
-    def forget(self, role: Role) -> None:
-        self._rough[role].forget()
-        self._close[role].forget()
-
-
 class MapStager(FilteredStager):
+    """Each epoch's evidence is how far its best unit belongs to each state."""
+
     def __init__(self, model: Model, names: Sequence[str]) -> None:
         super().__init__(model, names)
         self.map, self._places = KohonenMap.of(model), map_places(names)
@@ -67,7 +43,7 @@ class MapStager(FilteredStager):
                     f"The map was learnt with {'an EMG' if role is Role.EMG else 'a second EEG'} lead, and this input "
                     f"has none. Name it with {remedy}, or learn a new map with --model coimbra."
                 )
-        self._gains = _Gains(model, self.map.leads)
+        self._gains = Gains(model, self.map.leads)
         self._evidence = as_evidence(self.map.memberships, self.prior) * self.map.memberships.any(axis=0)
         self._named, self.status = self.map.named, self.map.caveat
         self.unit: int | None = None
@@ -79,6 +55,7 @@ class MapStager(FilteredStager):
         return tuple(stage for stage, shares in zip(RODENT, self.map.memberships.T, strict=True) if shares.any())
 
     def evidence(self, features: Array) -> Array | None:
+        """Find the best unit, and mark the epoch if even that is far off."""
         row = logs(picked(features, self._places))
         self.unit, self.marks = None, frozenset()
         if np.isnan(row[LEADS[Role.EEG][0]].sum()):
@@ -90,7 +67,8 @@ class MapStager(FilteredStager):
         return self._evidence[self.unit] if self._named else None
 
     def rebase(self) -> None:
-        self._gains.forget(Role.EEG)
+        """Forget the old lead's gain."""
+        self._gains.forget_eeg()
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +94,7 @@ class MapRun:
         return slice(int(start / each), round(min((start + minutes) / each, epochs)))
 
     def summary(self) -> str:
+        """The share of each state, in a line."""
         shares = (
             f"{stage} {self.stages.count(stage) / len(self.stages):.0%}" for stage in Stage if stage in self.stages
         )
@@ -123,6 +102,7 @@ class MapRun:
 
 
 def run_map(model: Model, names: Sequence[str], features: Array) -> MapRun:
+    """Score a table of features with a map that has been learnt."""
     stager = MapStager(model, names)
     units, unusual, stages = [], [], []
     for row in features:

@@ -12,6 +12,7 @@ from streamscore.core.errors import StreamscoreError
 from streamscore.core.roles import Role
 from streamscore.core.stage import RODENT, Stage
 from streamscore.kernels.kohonen import best_unit, organise
+from streamscore.methods.coimbra.clusters import BOUT
 from streamscore.methods.coimbra.map import COLUMNS, FEWEST_EPOCHS, SIDE, KohonenMap, learn_map
 from streamscore.methods.coimbra.mapped import MapStager, map_places, picked
 from streamscore.methods.coimbra.view import MapView
@@ -21,7 +22,8 @@ from streamscore.staging.model import Model
 from streamscore.staging.stager import FirstEpochs, Stager
 
 LEARN_MINUTES, MOST_MINUTES = 120.0, 1440.0
-RETRY_SECONDS = 600  # between attempts, while the map has not seen both wake and sleep
+RETRY_SECONDS = 600  # between attempts, while the map lacks a state
+ENOUGH_REM = 45  # epochs; a map that was learnt from fewer is replaced when more have been seen
 TRAIL = 8  # best units that a view remembers
 
 # What `weights.npz` holds.
@@ -38,10 +40,12 @@ UNLEARNT = Model(
 
 
 def is_unlearnt(model: Model) -> bool:
+    """Whether this is a coimbra model without a map."""
     return model.method == "coimbra" and not model.arrays
 
 
 def epochs_to_learn(model: Model) -> int:
+    """The length of the learning period, checked."""
     minutes = model.settings.get("learn_minutes", LEARN_MINUTES)
     if not isinstance(minutes, int | float) or not 0 < minutes <= MOST_MINUTES:
         raise StreamscoreError(f"The learning time is out of range. Give --learn-minutes above 0, to {MOST_MINUTES:g}.")
@@ -65,14 +69,18 @@ def with_map(model: Model, recordings: Sequence[Array]) -> Model | None:
     )
 
 
+def _states_in(model: Model | None) -> int:
+    return len(set(KohonenMap.of(model).stages)) if model else 0
+
+
 def _learn_from(model: Model, name: str, first: FirstEpochs) -> Model:
-    """From the learning period or, if that does not show both wake and sleep, from everything."""
+    """From the learning period or, if that lacks a state that the whole recording has, from everything."""
     period = epochs_to_learn(model)
-    for epochs in (period, None):
-        names, features = first(epochs)
-        learnt = with_map(model, [picked(features, map_places(names))])
-        if len(features) < period or (learnt and KohonenMap.of(learnt).named):
-            break
+    names, features = first(period)
+    learnt = with_map(model, [picked(features, map_places(names))])
+    if len(features) == period and not (learnt and (found := KohonenMap.of(learnt)).named and not found.lacks_rem):
+        whole = with_map(model, [picked(first(None)[1], map_places(names))])
+        learnt = max(learnt, whole, key=_states_in)
     if not learnt:
         raise StreamscoreError(
             f"{name} is too short to learn a map from: it takes {FEWEST_EPOCHS * model.epoch_seconds} s of signal. "
@@ -88,18 +96,22 @@ def _learn_from(model: Model, name: str, first: FirstEpochs) -> Model:
 
 
 class CoimbraStager(Stager):
-    """Answers `?` while an unlearnt model gathers its epochs, and then hands over to a `MapStager`."""
+    """Answers `?` while an unlearnt model gathers its epochs, and then hands over to a `MapStager`.
+
+    REM is rare enough to be missed in the learning period, so learning goes on beside scoring until it has been seen.
+    """
 
     def __init__(self, model: Model, names: Sequence[str]) -> None:
         super().__init__(model, names)
         self._names, self._places = names, map_places(names)
         self._scoring: MapStager | None = None
-        self._unscored = 0
+        self._earlier: list[Stage] = []  # the settled stages from before its time
+        self._learning = is_unlearnt(model)
         self.view: MapView | None = None
         # Run each kernel once, so that none is compiled or loaded in mid-night.
         organise(np.zeros((1, 1)), 1, np.zeros((1, 1)), np.zeros(1, np.int64))
         best_unit(np.zeros((1, 1)), np.zeros(1))
-        if is_unlearnt(model):
+        if self._learning:
             BayesFilter(np.ones((1, 1)), np.ones(1))
             self._period = self._due = epochs_to_learn(model)
             self._rows: deque[Array] = deque(maxlen=max(self._period, epochs_to_learn(UNLEARNT)))
@@ -109,7 +121,7 @@ class CoimbraStager(Stager):
 
     @property
     def callable_stages(self) -> tuple[Stage, ...]:
-        """All three while it is learning, and then those that it found."""
+        """All three until there is a map, and then those on it."""
         return self._scoring.callable_stages if self._scoring else self.model.stages
 
     @classmethod
@@ -118,40 +130,50 @@ class CoimbraStager(Stager):
         return _learn_from(model, name, first) if is_unlearnt(model) else model
 
     def learnt(self) -> Model | None:
-        """The model with its map, for `save_model`; None while it is learning."""
+        """The model with its map, for `save_model`; None until there is one."""
         return self._scoring.model if self._scoring else None
 
     def step(self, features: Array) -> Stage:
-        if not self._scoring:
+        """Call the epoch with the map so far, and then learn from it if the map is still wanting."""
+        if self._scoring:
+            stage = self._scoring.step(features)
+            self.probabilities, self.marks = self._scoring.probabilities, self._scoring.marks
+            if self.view and self._scoring.unit is not None:
+                self.view = _visited(self.view, *divmod(self._scoring.unit, SIDE))
+        else:
+            stage = Stage.UNSCORED
+            self._earlier.append(stage)
+        if self._learning:
             self._gather(features)
-            return Stage.UNSCORED
-        stage = self._scoring.step(features)
-        self.probabilities, self.marks = self._scoring.probabilities, self._scoring.marks
-        if self.view and self._scoring.unit is not None:
-            self.view = _visited(self.view, *divmod(self._scoring.unit, SIDE))
         return stage
 
     def settled(self) -> list[Stage]:
-        return [Stage.UNSCORED] * self._unscored + (self._scoring.settled() if self._scoring else [])
+        """Each epoch's stage by the map that was in use then."""
+        return self._earlier + (self._scoring.settled() if self._scoring else [])
 
     def rebase(self) -> None:
+        """Forget the old lead's gain, and its epochs: a map of two leads' epochs would sort them by lead."""
         if self._scoring:
             self._scoring.rebase()
-        else:  # a map of two leads' epochs would sort them by lead
+        if self._learning:
             self._rows.clear()
             self._due = self._period
 
     def _gather(self, features: Array) -> None:
         self._rows.append(picked(features, self._places))
-        self._unscored += 1
         self._due -= 1
         if not self._due:
-            model = with_map(self.model, [np.array(self._rows)])
-            if model and KohonenMap.of(model).named:
-                self._adopt(model)
-                return
             self._due = min(self._period, RETRY_SECONDS // self.model.epoch_seconds)
-        self._report_progress()
+            model = with_map(self.model, [np.array(self._rows)])
+            if model and self._improved_by(found := KohonenMap.of(model)):
+                self._adopt(model)
+                self._learning = Role.EMG in found.leads and found.rem_epochs < ENOUGH_REM
+                self.status += "; still looking" * found.lacks_rem
+        if not self._scoring:
+            self._report_progress()
+
+    def _improved_by(self, found: KohonenMap) -> bool:
+        return found.rem_epochs >= self._scoring.map.rem_epochs + BOUT if self._scoring else found.named
 
     def _report_progress(self) -> None:
         minutes = self.model.epoch_seconds / 60
@@ -163,6 +185,7 @@ class CoimbraStager(Stager):
             self.status = f"learning: wake and sleep not both seen; next try in {np.ceil(self._due * minutes):g} min"
 
     def _adopt(self, model: Model) -> None:
+        self._earlier = self.settled()
         self._scoring = MapStager(model, self._names)
         self.status, stages, hits = self._scoring.status, self._scoring.map.stages, self._scoring.map.hits.tolist()
         rows = [slice(start, start + SIDE) for start in range(0, len(hits), SIDE)]
