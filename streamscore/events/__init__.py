@@ -1,0 +1,1 @@
+"""Slow waves, spindles and arousals, found while they are going on."""
