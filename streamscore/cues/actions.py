@@ -1,122 +1,124 @@
 """What happens when a trigger fires. No action can hold up another, or the scoring."""
 
 import os
-import signal
-import subprocess
-import sys
 import threading
-import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 
-from streamscore.core.epoch import Epoch
+from streamscore.core.cue import ALARM, EPOCH, SENT, SHAM, TEST, WITHHELD, Cue
 from streamscore.core.event import Event, Level
 from streamscore.core.flags import in_order
-from streamscore.core.stage import Stage
-from streamscore.cues.rule import Rule, Watch
-from streamscore.outputs.base import Output
+from streamscore.cues.commands import Commands
+from streamscore.cues.decide import LIMIT, Order
+from streamscore.cues.devices import Devices
+from streamscore.cues.rule import Rule
+from streamscore.cues.timer import Timer
 from streamscore.outputs.publisher import Outlet
 
-MOST_RUNNING = 32  # commands of one bed; a firing waits briefly for a place, and is then logged as skipped
-PLACE_SECONDS = 1.0
-LAST_SECONDS = 3.0  # what commands that are still running get when the run ends
+NO_SOUND, NO_PORT = "audio device lost", "port lost"
 
 
-class Triggers(Output):
-    """Give each epoch to `epoch`. `log` is told of every firing and failure."""
+class Actions:
+    """Carries out a bed's orders. `log` is told of failures, and of each firing but those on events, which are many.
 
-    name = "the triggers"
+    Commands and callbacks are started by threads of their own, or with `inline` by the caller.
+    """
 
-    def __init__(self, rules: Iterable[Rule], bed: str = "", log: Callable[[Event], object] | None = None) -> None:
-        self._watches = [Watch(rule) for rule in rules]
-        self._bed, self._log = bed, log or (lambda event: None)
-        marks = any(watch.rule.marker for watch in self._watches)
+    def __init__(
+        self, rules: Sequence[Rule], bed: str, devices: Devices, log: Callable[[Event], object], inline: bool = False
+    ) -> None:
+        self._bed, self._devices, self._log, self._inline = bed, devices, log, inline
+        marks = any(rule.marker for rule in rules)
         self._markers = Outlet(bed or "streamscore", "markers", ["marker"]) if marks else None
-        self._places = threading.BoundedSemaphore(MOST_RUNNING)
-        self._commands: dict[threading.Thread, subprocess.Popen[bytes]] = {}
-        self._crowded = False
+        self._commands = Commands()
+        self._starter, self._caller = Timer("the commands"), Timer("the callbacks")
+        self._withheld: dict[str, str] = {}  # by rule, the reason that was given last
 
-    def recall(self, epoch: Epoch) -> None:
-        """An epoch from before a resume: it counts towards waits and rests, but nothing happens."""
-        for watch in self._watches:
-            watch.fires(epoch)
+    def perform(self, order: Order, stamp: float | None = None, audible: bool = True) -> Cue:
+        """Act now, and return the cue as it turned out. `stamp` is its time on LSL's clock.
 
-    def epoch(self, epoch: Epoch) -> None:
-        for rule in (watch.rule for watch in self._watches if watch.fires(epoch)):
-            if rule.marker and self._markers:
-                self._markers.send([rule.marker])
+        Unless `audible`, no sound is played and no byte written.
+        """
+        cue, rule = order.cue, order.rule
+        sound = self._devices.sound(rule, order.turn)
+        if cue.outcome == SENT and audible:
+            worked = {NO_SOUND: self._devices.play(rule, sound)} if sound else {}
+            worked |= {NO_PORT: self._devices.write(*rule.serial)} if rule.serial else {}
+            if faults := [fault for fault, fine in worked.items() if not fine]:
+                # The sound is the cue if there is one. A marker for what never reached the sleeper would mislead.
+                void = not next(iter(worked.values())) and cue.on != ALARM
+                cue = replace(cue, outcome=WITHHELD if void else SENT, reason=faults[0])
+        if cue.outcome != WITHHELD and rule.marker and self._markers:
+            suffix = "-sham" if cue.outcome == SHAM else "-test" if cue.on == TEST else ""
+            self._markers.send([rule.marker + suffix], stamp)
+        self._tell(order._replace(cue=cue))
+        if cue.outcome == SENT:
             if rule.bell:  # in a thread, since a terminal may be frozen
                 threading.Thread(target=_ring, daemon=True).start()
-            marker = f": {rule.marker}" if rule.marker else ""
-            self._log(Event(epoch.end, f"Trigger {rule.when} fired{marker}", Level.MARK))
-            try:
-                if rule.run:
-                    self._start(rule, rule.run, epoch)
-                if rule.call:
-                    rule.call(epoch)
-            except Exception as error:  # the user's own code, which must not cost the other rules their turn
-                self._log(Event(epoch.end, f"Trigger {rule.when} failed: {error}", Level.ALARM))
+            if rule.run:
+                self._errand(self._starter, order, partial(self._run, order, rule.run))
+            if rule.call and order.epoch:
+                self._errand(self._caller, order, partial(rule.call, order.epoch))
+        return replace(cue, sound=sound.name) if sound and cue.outcome != WITHHELD else cue
 
-    def close(self, settled: Sequence[Stage] = ()) -> None:
-        deadline = time.monotonic() + LAST_SECONDS
-        for minder, process in list(self._commands.items()):
-            minder.join(max(0.0, deadline - time.monotonic()))
-            if minder.is_alive():
-                _kill(process)
-                minder.join()
+    def close(self) -> None:
+        """Callbacks come last, since one may never return."""
+        self._starter.close()
+        self._commands.close()
         if self._markers:
             self._markers.close()
+        self._caller.close()
 
-    def _start(self, rule: Rule, command: str, epoch: Epoch) -> None:
-        self._crowded = not self._places.acquire(timeout=0 if self._crowded else PLACE_SECONDS)
-        if self._crowded:
-            raise RuntimeError(f"{MOST_RUNNING} commands are still running, so this one was skipped")
-        values = {
-            "BED": self._bed,
-            "RULE": rule.when,
-            "EPOCH": epoch.index,
-            "ONSET": f"{epoch.onset:.12g}",
-            "STAGE": epoch.stage,
-            "CONFIDENCE": f"{epoch.confidence:.3f}",
-            "FLAGS": "|".join(in_order(epoch.flags)),
-        }
-        environment = os.environ | {f"STREAMSCORE_{name}": str(value) for name, value in values.items()}
-        quiet = subprocess.DEVNULL
-        try:
-            # The line is the user's own, word for word. Nothing from the stream is ever part of it.
-            process = subprocess.Popen(
-                command, shell=True, env=environment, stdin=quiet, stdout=quiet, stderr=quiet, start_new_session=True
-            )
-        except OSError:
-            self._places.release()
-            raise
-        minder = threading.Thread(target=self._mind, args=(rule, process, epoch), daemon=True)
-        self._commands[minder] = process
-        minder.start()
+    def _tell(self, order: Order) -> None:
+        cue, rule = order.cue, order.rule
+        if cue.on == TEST:
+            self._say(order, f"Test of trigger {cue.rule}: {cue.reason or cue.outcome}", Level.NOTE)
+        elif cue.outcome == WITHHELD:
+            if self._withheld.get(cue.rule) != cue.reason and (cue.on == EPOCH or cue.reason == LIMIT):
+                fate = "has reached its max" if cue.reason == LIMIT else f"is withheld: {cue.reason}"
+                self._say(order, f"Trigger {cue.rule} {fate}", Level.NOTE)
+            self._withheld[cue.rule] = cue.reason
+        elif not rule.on:
+            self._withheld[cue.rule] = ""
+            how = (" as sham" if cue.outcome == SHAM else "") + (f": {rule.marker}" if rule.marker else "")
+            self._say(order, f"Trigger {rule.when} fired{how}", Level.MARK)
 
-    def _mind(self, rule: Rule, process: "subprocess.Popen[bytes]", epoch: Epoch) -> None:
-        try:
-            status = process.wait(rule.timeout)
-            fault = f"ended with status {status}" if status else ""
-        except subprocess.TimeoutExpired:
-            _kill(process)
-            process.wait()
-            fault = f"was ended after {rule.timeout:g} s"
-        if fault:
-            self._log(Event(epoch.end, f"The command of trigger {rule.when} {fault}", Level.ALARM))
-        self._places.release()
-        del self._commands[threading.current_thread()]
+    def _say(self, order: Order, text: str, level: Level) -> None:
+        epoch = order.epoch if order.cue.on in (EPOCH, ALARM) else None
+        self._log(Event(epoch.end if epoch else order.cue.time, text, level))
+
+    def _errand(self, lane: Timer, order: Order, job: Callable[[], object]) -> None:
+        def guarded() -> None:
+            try:
+                job()
+            except (Exception, SystemExit) as error:  # the user's own code must not cost the other rules their turn
+                self._say(order, f"Trigger {order.rule.when} failed: {error}", Level.ALARM)
+
+        if self._inline:
+            guarded()
+        else:
+            lane.at(0, guarded)
+
+    def _run(self, order: Order, line: str) -> None:
+        cue, rule, _, epoch = order
+        values: dict[str, object] = {"BED": self._bed, "RULE": rule.when, "ON": cue.on, "TIME": f"{cue.time:.12g}"}
+        if epoch:
+            values |= {
+                "EPOCH": epoch.index,
+                "ONSET": f"{epoch.onset:.12g}",
+                "STAGE": epoch.stage,
+                "CONFIDENCE": f"{epoch.confidence:.3f}",
+                "FLAGS": "|".join(in_order(epoch.flags)),
+            }
+
+        def failed(fault: str) -> None:
+            self._say(order, f"The command of trigger {rule.when} {fault}", Level.ALARM)
+
+        self._commands.start(line, values, rule.timeout, failed)
 
 
 def _ring() -> None:
     with suppress(OSError):  # never into results that are being piped
         os.write(1 if os.isatty(1) else 2, b"\a")
-
-
-def _kill(process: "subprocess.Popen[bytes]") -> None:
-    """With all that it started."""
-    with suppress(OSError):
-        if sys.platform == "win32":
-            subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True, check=False)
-        else:
-            os.killpg(process.pid, signal.SIGKILL)

@@ -1,7 +1,7 @@
 """From the samples of one lead to its events."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -51,16 +51,14 @@ Finding = Detection | Moment | StillAroused
 
 
 class Detector:
-    """Finds these kinds of event, and the moments of these aims, in a lead of any unit and offset.
+    """Finds the events, and the moments of these aims, in a lead of any unit and offset.
 
     Detections do not depend on how the samples are cut up. Nor do moments, unless `push` is told the chunks' ages.
     The kernel compiles or loads here, never in `push`.
     """
 
-    def __init__(
-        self, rate: float, lead: str, kinds: Collection[str] = KINDS, aims: Sequence[Aim] = (), invert: bool = False
-    ) -> None:
-        self.rate, self._kinds, self._invert = rate, kinds, invert
+    def __init__(self, rate: float, lead: str, aims: Sequence[Aim] = (), invert: bool = False) -> None:
+        self.rate, self._invert = rate, invert
         self.stage = Stage.UNSCORED
         """That of the last epoch to close."""
         self.count = 0
@@ -80,8 +78,6 @@ class Detector:
         self.lead, self.polarity = lead, Polarity()
         for state, blank in zip(self._states, blank_states(self.rate), strict=True):
             state[:] = blank
-        for name, kind in (("troughs", SLOW_WAVE), ("bursts", SPINDLE), ("surges", AROUSAL)):
-            self._states.scan[name] = kind in self._kinds
         if self._invert:
             self._states.front["gain"] *= -1
 

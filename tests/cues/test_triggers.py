@@ -5,24 +5,16 @@ from dataclasses import replace
 import pytest
 
 from replay import lsl
-from streamscore import Epoch, Stage, StreamscoreError
+from streamscore import StreamscoreError
 from streamscore.core.montage import LeadChoice
-from streamscore.cues import Rule, Triggers
+from streamscore.cues import Rule, Triggers, Watch
 from streamscore.engine.files import open_source
 from streamscore.engine.plan import Plan
 from streamscore.outputs.base import Output
 from streamscore.sources.lsl import LslSource
 from streamscore.sources.playback import Playback
+from tests.cues.nights import epochs
 from tests.support import PATIENCE, InMemory, eeg, in_background, labelled, outlet, posix, run_bed, send
-
-
-def epochs(text):
-    """Such as `N2 N2:0.5 ?+flat`."""
-    for index, word in enumerate(text.split()):
-        call, *flags = word.split("+")
-        stage, _, confidence = call.partition(":")
-        probabilities = {"N2": 0.99} if stage == "?" else {stage: float(confidence or 0.9)}
-        yield Epoch(index, 30.0 * index, 30.0, Stage(stage), probabilities, frozenset(flags))
 
 
 @pytest.mark.parametrize(
@@ -43,14 +35,16 @@ def test_when_a_rule_fires(rule, night, fired):
         triggers.epoch(epoch)
     assert [epoch.index for epoch in called] == fired
     assert [event.onset for event in logged] == [30 * (index + 1) for index in fired]
+    watch = Watch(Rule.parse(rule))
+    assert [epoch.index for epoch in epochs(night) if watch.fires(epoch)] == fired
 
 
-@pytest.mark.parametrize(
-    "text", ["", "?", "N5", "N2 for=soon", "N2 confidence=80", "N2 confidence=nan", "N2 'a", "N2 x"]
-)
-def test_a_bad_rule_is_refused(text):
-    with pytest.raises(StreamscoreError, match="trigger"):
-        Rule.parse(text)
+def test_recalled_epochs_count_towards_the_wait_the_rest_and_the_limit():
+    called = []
+    triggers = Triggers([Rule("N2", hold=60, rest=90, limit=2, call=called.append)])
+    for epoch in epochs("N2 " * 12):
+        (triggers.recall if epoch.index < 3 else triggers.epoch)(epoch)
+    assert [epoch.index for epoch in called] == [4]
 
 
 def test_a_stage_that_the_model_never_calls_is_refused():

@@ -23,17 +23,13 @@ SLOPE = 6  # samples over which the slope is taken, for the waves' lopsidedness
 
 LAYOUT = np.dtype(
     [
-        ("troughs", "?"),
-        ("bursts", "?"),
-        ("surges", "?"),
         ("next", "i8"),  # the lead's sample that is expected
         ("tick", "i8"),  # the next sample at `RATE`
         ("run", "i8"),  # ticks since the last break
         ("found", "i8"),
         ("lean", "f8"),  # the sum of level times squared slope: negative if troughs are sharper than peaks
         ("slopes", "f8"),  # the sum of squared slopes
-    ],
-    align=True,
+    ]
 )
 
 
@@ -91,24 +87,21 @@ def advance(
             if not live:
                 continue
             y = f.latest + (f.before - f.latest) * (sample - now * f.rate)
-            news = surging(u, n, y) if s.surges else NONE
+            news = surging(u, n, y)
             if news != NONE:
                 _note(s, found, SURGE if news == BEGUN else SURGE_GOES_ON, sample, now - SURGE_SECONDS, u.size, 0.0)
-            if s.bursts and bursting(b, n, y):
+            if bursting(b, n, y):
                 _note(s, found, BURST, sample, now - b.length / RATE, b.size, b.hz)
-            if not (s.troughs or len(aims)):
-                continue
             follow(r, n, y)
             if n < HISTORY:
                 trough.fell, trough.depth = -RATE, 0.0
                 continue
             if n % STEP == 0:
                 _weigh(s, r)
-                if s.troughs:
-                    gather(r, n)
-                    if risen(trough, n, forecast(r, 0).real):
-                        seconds = trough.length / RATE
-                        _note(s, found, TROUGH, sample, now - seconds, trough.size, 0.5 / seconds)
+                gather(r, n)
+                if risen(trough, n, forecast(r, 0).real):
+                    seconds = trough.length / RATE
+                    _note(s, found, TROUGH, sample, now - seconds, trough.size, 0.5 / seconds)
             if not len(aims) or x[i] != x[i]:
                 continue
             if age == PROMPT or age > STALE or end - now > wait + 1 / RATE:
