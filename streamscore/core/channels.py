@@ -9,12 +9,15 @@ import numpy as np
 
 from streamscore.core.arrays import Array
 from streamscore.core.errors import StreamscoreError
+from streamscore.core.labels import EARS, is_ear, is_numbered, on_a_cap, sites, words
 
 LOWEST_RATE, HIGHEST_RATE = 64, 32768  # Hz
 
 
 @dataclass(frozen=True)
 class Channel:
+    """One column of a stream or a file, as its header describes it."""
+
     label: str
     unit: str = "uV"
     type: str = ""
@@ -24,6 +27,8 @@ class Channel:
 
 
 class Kind(Enum):
+    """What a channel is good for. A `REFERENCE` is a mastoid or an earlobe."""
+
     EEG = auto()
     EOG = auto()
     EMG = auto()
@@ -31,20 +36,23 @@ class Kind(Enum):
     OTHER = auto()
 
 
-_SITE = r"(?:fp|af|fc|ft|cp|tp|po|f|c|t|p|o|i)(?:z|\d{1,2})|[am][12]"
 _NOT_BRAIN = re.compile(
     r"tri?g|stim|^sti\b|status|mark|event|count|sample|time|interpol|index|package|packet|^aux|\baux|acc(?:el|\b|[xyz\d])"
-    r"|gyr|batt|valid|quality|imped|e[ck]g|resp|flow|thor|abd|s[ap] ?o2|\b(?:et|tc)? ?co2|pleth|ppg|pulse|temp\b|snor"
+    r"|gyr|batt|valid|e[ck]g|resp|flow|thor|abd|s[ap] ?o2|\b(?:et|tc)? ?co2|pleth|ppg|pulse|temp\b|snor"
     r"|\bleg|leg\b|tib|\b[lr]at\b|\barm\b|misc|digital|analog|ttl|photic|\bdc ?\d"
+    r"|effort|belt|nasal|therm|press|cpap|position|sound|\blight\b|\bhr\b|\bsync"
+    r"|quality|imped|(?<![a-y])imp\b|ohm|\b[ce]q\b|\boff(?:set)?\b|\bpow(?:er)?\b"  # about an electrode, not from it
 )
-_EOG = re.compile(r"eog|\b[lr]oc\b|\beye|^e[12]\b")
-_EMG = re.compile(r"emg|chin|ment|neck|nuchal")
+_EOG = re.compile(r"eog|\b(?:[lr]oc|e[12])(?:[am][12]|e2)?\b|\beye")
+_EMG = re.compile(r"emg|chin|\bment|subment|neck|nuchal")
 _EEG = re.compile(r"eeg|ecog|frontal|central|parietal|occipital")
-_NUMBERED = re.compile(r"(?:exg)? ?(?:ch|chan|channel)? ?\d*")
 _TYPES = {"eeg": Kind.EEG, "exg": Kind.EEG, "ecog": Kind.EEG, "eog": Kind.EOG, "emg": Kind.EMG}
+_VAGUE_TYPES = ("", "eeg", "exg", "data", "signal", "unknown", "bipolar", "ref", "reference")
+_OTHER_UNITS = re.compile(r"[km]? ?(?:ohms?|\u03c9)|bpm|mmhg|cmh2o|degc|db|lux|code")
 
 
 def check_rate(rate: float) -> None:
+    """Refuse a rate that the kernels cannot work at."""
     if not LOWEST_RATE <= rate <= HIGHEST_RATE:
         raise StreamscoreError(
             f"A sampling rate of {rate:g} Hz is out of range. Record or resample the EEG at "
@@ -52,45 +60,27 @@ def check_rate(rate: float) -> None:
         )
 
 
-def words(label: str) -> list[str]:
-    return re.findall(r"[^\W_]+", label.lower())
-
-
-def sites(label: str) -> tuple[str, ...]:
-    """The 10-20 sites in a label, active one first: ("c4", "m1") for `EEG C4:A1` and for `C4M1`."""
-    found: list[str] = []
-    for word in words(label):
-        if match := re.fullmatch(f"(?:eeg)?({_SITE})({_SITE}|ref|le|avg)?", word):
-            found += [site for site in match.groups() if site and re.fullmatch(_SITE, site)]
-    return tuple({"a1": "m1", "a2": "m2"}.get(site, site) for site in found)
-
-
-def is_numbered(label: str) -> bool:
-    """Whether a label is only a number, and says nothing of what the channel holds."""
-    return bool(_NUMBERED.fullmatch(" ".join(words(label))))
-
-
 def kinds(channels: Sequence[Channel]) -> list[Kind]:
     """The label outweighs the type: some senders call their trigger and their counters EEG."""
-    labels = [" ".join(words(channel.label)) for channel in channels]
-    net = "e3" in labels  # E1 and E2 are the eyes in a sleep montage, but only the first electrodes of a net
-    return [_kind(label, channel.type.strip().lower(), net) for label, channel in zip(labels, channels, strict=True)]
+    return list(map(_kind, channels, on_a_cap([channel.label for channel in channels])))
 
 
-def _kind(label: str, declared: str, net: bool) -> Kind:
-    if _NOT_BRAIN.search(label):
+def _kind(channel: Channel, capped: bool) -> Kind:
+    label, declared = " ".join(words(channel.label)), channel.type.strip().lower()
+    # Nihon Kohden's `$A1` and `$A2` are no electrodes.
+    if _NOT_BRAIN.search(label) or "$" in channel.label or _OTHER_UNITS.fullmatch(channel.unit.strip().lower()):
         return Kind.OTHER
-    if declared not in ("", "eeg", "exg", "data", "signal", "unknown"):
+    if declared not in _VAGUE_TYPES:
         return _TYPES.get(declared, Kind.OTHER)
-    if net and re.fullmatch(r"e\d+", label):
+    if capped:
         return Kind.EEG
     if _EOG.search(label):
         return Kind.EOG
     if _EMG.search(label):
         return Kind.EMG
-    if found := sites(label):
-        return Kind.REFERENCE if set(found) <= {"m1", "m2"} else Kind.EEG
-    if _EEG.search(label) or is_numbered(label):
+    if is_ear(channel.label):
+        return Kind.REFERENCE
+    if set(sites(label)) - set(EARS) or _EEG.search(label) or is_numbered(label):
         return Kind.EEG
     return _TYPES.get(declared, Kind.OTHER)
 

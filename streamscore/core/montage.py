@@ -2,18 +2,16 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from streamscore.core import units
-from streamscore.core.channels import LOWEST_RATE, Channel, Kind, is_numbered, kinds, sites, words
+from streamscore.core.board import Board, Lead
+from streamscore.core.channels import Channel, Kind
 from streamscore.core.errors import StreamscoreError
+from streamscore.core.labels import BOTH_EARS, EARS, banked, eye, ordinal, sites
 from streamscore.core.roles import Role
-from streamscore.core.text import listing, printable
 
-# Best first. The default model was trained on a frontal lead and checked on central ones.
-_FRONT_AND_CENTRE = ("c4", "c3", "central", "f4", "f3", "frontal", "fpz", "fz", "cz", "fp1", "fp2", "af7", "af8")
-_BACK = ("o2", "o1", "oz", "occipital", "pz", "po4", "po3", "p4", "p3", "parietal")
-MOST_SPARES = 3  # each costs a copy of its samples into the ring buffer
+MOST_SPARES = 3  # each is copied into the ring buffer, and inspected
+MOST_NAMELESS_SPARES = 7  # on a board without labels, any of the inputs may be the ones in use
 
 
 @dataclass(frozen=True)
@@ -27,33 +25,9 @@ class LeadChoice:
 
 
 @dataclass(frozen=True)
-class Lead:
-    """One channel, or one minus another. A scale is microvolts per unit, and None where the unit is unknown."""
-
-    label: str
-    plus: int
-    plus_scale: float | None
-    minus: int | None = None
-    minus_scale: float | None = None
-
-    @property
-    def calibrated(self) -> bool:
-        return self.plus_scale is not None
-
-    @property
-    def channels(self) -> set[int]:
-        return {self.plus} if self.minus is None else {self.plus, self.minus}
-
-    def less(self, other: "Lead") -> "Lead":
-        label = f"{self.label}-{other.label}"
-        return replace(self, label=label, minus=other.plus, minus_scale=other.plus_scale)
-
-    def __str__(self) -> str:
-        return f"{self.label} ({units.NAMES[self.plus_scale] if self.plus_scale else 'unit unknown'})"
-
-
-@dataclass(frozen=True)
 class Montage:
+    """The lead for each role, and those that stand by."""
+
     leads: dict[Role, Lead]
     """The EEG lead first."""
     spares: tuple[Lead, ...] = ()
@@ -64,6 +38,7 @@ class Montage:
 
     @property
     def channels(self) -> list[int]:
+        """The columns that any lead or spare is made of."""
         return sorted(set().union(*(lead.channels for lead in (*self.leads.values(), *self.spares))))
 
     def __str__(self) -> str:
@@ -75,137 +50,119 @@ class Montage:
 
 def choose_montage(channels: Sequence[Channel], roles: Collection[Role], choice: LeadChoice) -> Montage:
     """The EEG lead, those that the user named, and those of the other `roles` that the channels offer."""
-    board = _Board(channels, choice.unit)
-    candidates = board.eeg_leads()
+    board = Board(channels, choice.unit)
     named = board.named(choice.eeg, "--eeg", most=2)
-    eeg = named[0] if named else board.default_eeg(candidates)
-    others = [lead for lead in candidates if lead.channels != eeg.channels and lead not in named]
+    usual = sorted(map(board.referred, board.of_kind(Kind.EEG)), key=board.rank)
+    eeg = named[0] if named else _best(board, usual)
+    others = [lead for lead in (_referred_like(board, eeg) if named else usual) if lead.plus not in eeg.channels]
     leads = {Role.EEG: eeg}
 
-    back = sorted((lead for lead in others if _is_at_back(lead)), key=lambda lead: _rank(lead, _BACK))
+    back = [lead for lead in others if board.place(lead).at_back]
     if second := named[1:] or (back if Role.OCCIPITAL in roles else []):
         leads[Role.OCCIPITAL] = second[0]
-    eyes = board.named(choice.eog, "--eog", most=2) if choice.eog else board.of_kind(Kind.EOG, r"\bl|left|loc|1")
-    eyes = [lead for lead in eyes if choice.eog or lead.plus != eeg.plus]
+    eyes = board.named(choice.eog, "--eog", most=2) if choice.eog else _eyes(board, eeg)
     if eyes:
-        across = eyes[0].less(eyes[1]) if len(eyes) > 1 and eyes[0].minus is eyes[1].minus else eyes[0]
-        offered = {**dict(zip((Role.EOG, Role.EOG2), eyes, strict=False)), Role.EOG_ACROSS: across}
+        offered = {**dict(zip((Role.EOG, Role.EOG2), eyes, strict=False)), Role.EOG_ACROSS: _across(board, *eyes)}
         for role, lead in offered.items():
             if role in roles or (choice.eog and role is not Role.EOG_ACROSS):
                 leads[role] = lead
-    muscles = board.named(choice.emg, "--emg", most=1) if choice.emg else board.of_kind(Kind.EMG, "chin|ment|neck")
+    muscles = board.named(choice.emg, "--emg", most=1) if choice.emg else _muscles(board)
     if muscles and (choice.emg or Role.EMG in roles):
         leads[Role.EMG] = muscles[0]
 
-    spares = [lead for lead in others if _is_at_back(lead) == _is_at_back(eeg) and board.same_rate(lead, eeg)]
-    advice = "" if named else board.advice(eeg)
     asked = {Role.EEG: named, Role.OCCIPITAL: named[1:], Role.EMG: choice.emg}
     by_name = frozenset(role for role in leads if asked.get(role, choice.eog))
-    return Montage(leads, tuple(spares[:MOST_SPARES]), advice, by_name)
+    taken = {leads[role].plus for role in by_name - {Role.EEG}}
+    spares = _spares(board, eeg, [lead for lead in others if lead.plus not in taken], usual, bool(named))
+    return Montage(leads, spares, "" if named else _advice(board, eeg), by_name)
 
 
-def _place(lead: Lead) -> str:
-    return next(iter(sites(lead.label) or [word for word in words(lead.label) if word.endswith("al")]), "")
-
-
-def _rank(lead: Lead, order: Sequence[str]) -> int:
-    return order.index(_place(lead)) if _place(lead) in order else len(order)
-
-
-def _is_at_back(lead: Lead) -> bool:
-    return _place(lead).startswith(("o", "p", "i"))
-
-
-class _Board:
-    """The channels on offer, each as a lead."""
-
-    def __init__(self, channels: Sequence[Channel], unit: str | None) -> None:
-        if unit is not None:
-            units.check_unit(unit)
-        self._channels = channels
-        self._kinds = kinds(channels)
-        self._leads = [
-            Lead(printable(channel.label).strip() or f"ch{i + 1}", i, units.microvolts_per(unit or channel.unit))
-            for i, channel in enumerate(channels)
-        ]
-        self._found = f"The channels are: {listing((lead.label for lead in self._leads), most=80)}."
-
-    def same_rate(self, one: Lead, other: Lead) -> bool:
-        return self._channels[one.plus].rate == self._channels[other.plus].rate
-
-    def of_kind(self, kind: Kind, first: str = "") -> list[Lead]:
-        """Those that are fast enough to use; any whose label matches `first` lead the list."""
-        leads = [lead for lead in self._leads if self._kinds[lead.plus] is kind]
-        fast = [lead for lead in leads if (self._channels[lead.plus].rate or LOWEST_RATE) >= LOWEST_RATE]
-        return sorted(fast, key=lambda lead: not re.search(first, lead.label.lower()))
-
-    def eeg_leads(self) -> list[Lead]:
-        """Best first. A bare site is referred to the opposite mastoid, if that has a channel of its own."""
-        mastoids = {sites(lead.label): lead for lead in self.of_kind(Kind.REFERENCE)}
-        leads = []
-        for lead in self.of_kind(Kind.EEG):
-            site = sites(lead.label)
-            mastoid = mastoids.get(("m2",) if site and site[0][-1] in "13579" else ("m1",))
-            leads.append(lead.less(mastoid) if mastoid and len(site) == 1 else lead)
-        return sorted(
-            leads, key=lambda x: (sites(x.label) != ("fpz", "cz"), _rank(x, _FRONT_AND_CENTRE), _is_at_back(x))
+def _best(board: Board, candidates: list[Lead]) -> Lead:
+    if any(banked([lead.label for lead in board.leads])) and not any(board.place(lead).site for lead in candidates):
+        raise StreamscoreError(
+            "These channels are unreferenced, and their labels do not say where they lie. "
+            f"Name a lead and its reference, as in --eeg A13-EX2.\n{board.listed}"
         )
+    if candidates:
+        return candidates[0]
+    if Kind.EEG in board.kinds:  # too slow, which the check of its rate will say
+        return board.leads[board.kinds.index(Kind.EEG)]
+    raise StreamscoreError(f"No EEG channel was found. If one of them is EEG, name it with --eeg.\n{board.listed}")
 
-    def default_eeg(self, candidates: list[Lead]) -> Lead:
-        labels = {" ".join(words(lead.label)) for lead in self._leads}
-        if {"a1", "a2", "a3"} <= labels:
-            raise StreamscoreError(
-                "These channels are unreferenced, and their labels do not say where they lie. "
-                f"Name a lead and its reference, as in --eeg A1-A3.\n{self._found}"
-            )
-        if candidates:
-            return candidates[0]
-        if Kind.EEG in self._kinds:  # too slow, which the check of its rate will say
-            return self._leads[self._kinds.index(Kind.EEG)]
-        raise StreamscoreError(f"No EEG channel was found. If one of them is EEG, name it with --eeg.\n{self._found}")
 
-    def advice(self, eeg: Lead) -> str:
-        if len(self._leads) > 1 and is_numbered(eeg.label):
-            return "The labels do not say where the electrodes lie: choose another with --eeg."
-        if len(sites(eeg.label)) == 1 and len(self.of_kind(Kind.EEG)) > 1:
-            return "If it is unreferenced, name a reference: --eeg A-B."
-        return ""
+def _referred_like(board: Board, eeg: Lead) -> list[Lead]:
+    """Every EEG channel against the reference of `eeg` where it can be, and those first."""
+    reference = board.place(eeg).reference
 
-    def named(self, text: str | None, option: str, most: int) -> list[Lead]:
-        if not text or (text.lower() == "none" and option != "--eeg"):
-            return []
-        names = [text] if any(lead.label == text for lead in self._leads) else text.split(",")
-        if len(names) > most:
-            raise StreamscoreError(f"{option} takes at most {most}, but '{printable(text)}' names {len(names)} leads.")
-        return [self._lead(name.strip(), option) for name in names]
+    def alike(channel: Lead) -> Lead:
+        if eeg.minus is not None and board.can_subtract(channel, board.leads[eeg.minus]):
+            return channel.less(board.leads[eeg.minus])
+        if reference == board.place(channel).reference:
+            return channel
+        return lead if (lead := board.against(channel, reference or "-")) != channel else board.referred(channel)
 
-    def _lead(self, name: str, option: str) -> Lead:
-        whole = self._find(name)
-        if whole and len(words(whole.label)) >= len(words(name)):
-            return whole
-        for cut in re.finditer("[-:/]", name):
-            plus, minus = self._find(name[: cut.start()]), self._find(name[cut.end() :])
-            if plus and minus and plus != minus:
-                return plus.less(minus)
-        if whole:
-            return whole
-        raise StreamscoreError(f"No channel matches {option} '{printable(name)}'.\n{self._found}")
+    def differs(lead: Lead) -> bool:
+        own = board.place(lead).reference
+        return own != reference and not {own, reference} <= {*EARS, BOTH_EARS}
 
-    def _find(self, name: str) -> Lead | None:
-        """By the exact label; then ignoring case, punctuation and a type in front; then by sites."""
+    return sorted(map(alike, board.of_kind(Kind.EEG)), key=lambda lead: (differs(lead), board.rank(lead)))
 
-        def bare(label: str) -> list[str]:
-            return [word for word in words(label) if word not in ("eeg", "eog", "emg", "ref")]
 
-        wanted = sites(name)
-        only_sites = bool(wanted) and all(sites(word) for word in bare(name))
-        for matches in (
-            lambda label: label == name,
-            lambda label: words(label) == words(name),
-            lambda label: bool(bare(name)) and bare(label) == bare(name),
-            lambda label: only_sites and sites(label) == wanted,
-            lambda label: only_sites and sites(label)[:1] == wanted,
-        ):
-            if found := [lead for lead in self._leads if matches(lead.label)]:
-                return found[0]
-        return None
+def _spares(board: Board, eeg: Lead, others: list[Lead], usual: list[Lead], named: bool) -> tuple[Lead, ...]:
+    """Leads from the same part of the head. If it can be, one of them does without the reference of `eeg`."""
+    place, nameless = board.place(eeg), board.is_nameless(eeg)
+
+    def comparable(lead: Lead) -> bool:
+        near = board.place(lead).at_back == place.at_back and board.place(lead).site not in EARS
+        return near and board.same_rate(lead, eeg) and (nameless or not board.is_nameless(lead))
+
+    spares = list(filter(comparable, others))
+    if nameless:  # inputs with neighbouring numbers tend to be neighbours on the head
+        spares.sort(key=lambda lead: (not board.place(lead).site, abs(lead.plus - eeg.plus)))
+    elif place.site:  # another view of the same electrode fails with it
+        spares.sort(key=lambda lead: board.place(lead).site == place.site)
+    spares = spares[: MOST_NAMELESS_SPARES if nameless else MOST_SPARES]
+    if place.reference and all(board.place(lead).reference == place.reference for lead in spares):
+        own = board.leads[eeg.plus]
+        rest = [*usual, *(board.against(own, ear) for ear in EARS)]
+        rest = [lead for lead in rest if comparable(lead) and board.place(lead).reference not in ("", place.reference)]
+        if last := [*sorted(rest, key=board.rank), *([] if named or eeg.minus is None else [own])]:
+            spares[max(len(spares), MOST_SPARES) - 1 :] = last[:1]
+    return tuple(spares)
+
+
+def _eyes(board: Board, eeg: Lead) -> list[Lead]:
+    """The left and the right eye, each against a mastoid if it is bare; or else the best single channel."""
+    channels = sorted(
+        (lead for lead in board.of_kind(Kind.EOG) if lead.plus != eeg.plus), key=lambda x: ordinal(x.label)
+    )
+    left, right, across, unsaid, vertical = (
+        [lead for lead in channels if eye(lead.label) == side] for side in ("left", "right", "across", "", "vertical")
+    )
+    chosen = [left[0], right[0]] if left and right else across[:1] or (left + unsaid + right)[:2] or vertical[:1]
+    electrodes = len(chosen) == 2 or chosen[:1] in (left[:1], right[:1])
+    return [board.against(lead, "m2", "m1") if electrodes and not sites(lead.label) else lead for lead in chosen]
+
+
+def _across(board: Board, left: Lead, right: Lead | None = None) -> Lead:
+    if right is None or (left.minus is None) != (right.minus is None) or not board.same_rate(left, right):
+        return left
+    return board.leads[left.plus].less(board.leads[right.plus]) if left.plus != right.plus else left
+
+
+def _muscles(board: Board) -> list[Lead]:
+    def rank(lead: Lead) -> tuple[bool, int]:
+        return not re.search("chin|ment|neck", lead.label.lower()), ordinal(lead.label)
+
+    return sorted(board.of_kind(Kind.EMG), key=rank)
+
+
+def _advice(board: Board, eeg: Lead) -> str:
+    place, several = board.place(eeg), len(board.of_kind(Kind.EEG)) > 1
+    if board.is_nameless(eeg):
+        return "The labels do not say where the electrodes lie: choose another with --eeg." * several
+    if place.site and not place.site.endswith("al") and not sites(eeg.label):
+        return f"On a HydroCel net that is {place.site.upper()}-{place.reference.upper()}; on another, give --eeg."
+    if sites(eeg.label) and not place.reference and several:
+        return "If it is unreferenced, name a reference: --eeg A-B."
+    return ""

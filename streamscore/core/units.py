@@ -20,5 +20,6 @@ def microvolts_per(unit: str) -> float | None:
 
 
 def check_unit(unit: str) -> None:
+    """Refuse what a user gives as a unit, unless it is a voltage or `unknown`."""
     if unit.lower() != "unknown" and microvolts_per(unit) is None:
         raise StreamscoreError(f"'{printable(unit)}' is not a unit of voltage. Use uV, mV, V or unknown.")
