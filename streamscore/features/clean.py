@@ -1,0 +1,56 @@
+"""The standard band powers again, less what is not EEG: `clean_NAME` estimates `NAME` without lines and sweat.
+
+All come from one spectrum, weighted by the frequency response of the column that each stands for. So a model can learn
+from tables that have only the standard columns, and be given these live.
+"""
+
+import numpy as np
+import pywt
+
+from streamscore.core.arrays import Array
+from streamscore.features import FeatureSet, Track
+from streamscore.kernels import clean, stft, welch
+from streamscore.kernels.jit import Advance, bind
+
+PREFIX = "clean_"
+
+
+def _gain(taps: Array, hertz: Array) -> Array:
+    """The power gain of a filter at each frequency."""
+    return np.abs(np.polyval(taps, np.exp(2j * np.pi * hertz / clean.RATE))) ** 2
+
+
+def _wavelet_responses() -> dict[str, Array]:
+    low, high = (np.array(taps) / np.sqrt(2) for taps in pywt.Wavelet("db4").filter_bank[:2])
+    passed, details = np.ones(clean.BINS), {}
+    for level in range(5):
+        details[f"dwt_d{level + 1}"] = passed * _gain(high, clean.HERTZ * 2**level)
+        passed = passed * _gain(low, clean.HERTZ * 2**level)
+    return {"dwt_a5": passed} | {name: details[name] for name in ("dwt_d5", "dwt_d4", "dwt_d3", "dwt_d2")}
+
+
+def _band(low: float, high: float, slope_hz: float) -> Array:
+    """One inside a band, and a half at its edges."""
+    return np.clip(0.5 + np.minimum(clean.HERTZ - low, high - clean.HERTZ) / slope_hz, 0, 1)
+
+
+_MEDIANS = {f"welch_{name}": _band(*edges, welch.BIN_HZ) for name, edges in welch.BANDS_HZ.items()}
+_MEANS = _wavelet_responses() | {
+    f"stft_{name}": _band(low - stft.BIN_HZ / 2, high + stft.BIN_HZ / 2, 2 * stft.BIN_HZ)
+    for name, (low, high) in stft.BANDS_HZ.items()
+}
+WEIGHTS = {name: clean.BIN_HZ * np.where(clean.HERTZ, gain, gain / 2) for name, gain in (_MEANS | _MEDIANS).items()}
+"""By standard column, the hertz that each bin of the spectrum adds to it. DC has no mirror image to fold in."""
+
+
+def _feature_set(columns: list[str]) -> FeatureSet:
+    weights = np.array([WEIGHTS[name] for name in columns], np.float32)
+
+    def start(track: Track, out: Array) -> Advance:
+        return bind(clean.advance, *clean.new_clean(len(track.signal)), weights, len(_MEDIANS), track.signal, out)
+
+    return FeatureSet(tuple(PREFIX + name for name in columns), start)
+
+
+CLEAN = _feature_set(list(WEIGHTS))
+CLEAN_WELCH = _feature_set(list(_MEDIANS))
