@@ -6,8 +6,20 @@ from typing import Annotated
 
 from typer import Option, echo
 
-from streamscore.cli.learning import Aasm, Base, Inputs, Leads, Method, Seed, Settings, progress_bar, training_options
-from streamscore.cli.options import Codes, Eeg, Emg, Eog, Jobs, NoFilter, Truth, Unit
+from streamscore.cli.learning import (
+    Aasm,
+    Base,
+    Inputs,
+    Leads,
+    Method,
+    Seed,
+    Settings,
+    Shares,
+    progress_bar,
+    read_nights,
+    training_options,
+)
+from streamscore.cli.options import Codes, Eeg, Emg, Eog, Jobs, NoFilter, Stream, Truth, Unit, With
 from streamscore.core.errors import StreamscoreError
 
 FOLDS = 5
@@ -26,6 +38,7 @@ def evaluate(
     base: Base = None,
     leads: Leads = None,
     settings: Settings = None,
+    shares: Shares = None,
     seed: Seed = 0,
     no_filter: NoFilter = False,
     aasm: Aasm = False,
@@ -33,6 +46,8 @@ def evaluate(
     eog: Eog = None,
     emg: Emg = None,
     unit: Unit = None,
+    stream: Stream = None,
+    joined: With = None,
     truth: Truth = None,
     codes: Codes = None,
     jobs: Jobs = 1,
@@ -46,20 +61,20 @@ def evaluate(
       streamscore evaluate night.edf --json
       streamscore evaluate nights/ --method kerkeni --folds 5
     """
-    from streamscore.core.montage import LeadChoice
     from streamscore.fitting.options import parse_leads
     from streamscore.learning import evaluation
-    from streamscore.learning.inputs import Reading, load_nights, reading_for
+    from streamscore.learning.inputs import Reading, reading_for
     from streamscore.learning.summary import evaluation_lines
     from streamscore.methods.store import load_model
+    from streamscore.sources.file import StreamChoice
 
     trains = bool(method or folds or base)
-    if (model and trains) or (settings and not trains):
+    if (model and trains) or ((settings or shares) and not trains):
         raise StreamscoreError(
-            "--model measures a finished model; --method, --folds, --from and --set train new ones to cross-validate.\n"
+            "--model measures a finished model; --method, --folds, --from, --set and --shares are for training.\n"
             "Give either --model MODEL, or --method METHOD --folds K."
         )
-    choice = LeadChoice(eeg, eog, emg, unit)
+    choice = StreamChoice(eeg, eog, emg, unit, stream=stream, others=tuple(joined or ()))
     if trains:
         method, options = training_options(method, base, leads, settings, seed, no_filter, aasm, choice)
         reading = reading_for(method, options)
@@ -68,11 +83,10 @@ def evaluate(
         loaded = loaded.with_settings(filter=False) if no_filter else loaded
         reading = Reading(loaded.epoch_seconds, loaded.feature_sets)
     reading = replace(reading, choice=choice, truth=truth, codes=codes, labelled=True)
-    with progress_bar("Reading") as progress:
-        nights = load_nights(inputs, reading, jobs=jobs, progress=progress)
+    nights = read_nights(inputs, shares, reading, jobs)
     if aasm:
         nights = [night.in_aasm() for night in nights]
-    with progress_bar("Cross-validating" if method else "Scoring") as progress:
+    with progress_bar("Cross-validating" if method else "Scoring", slow=trains) as progress:
         if method:
             options = replace(options, progress=progress)
             result = evaluation.cross_validate(nights, method, folds or FOLDS, options, jobs=jobs)

@@ -1,6 +1,9 @@
 """What `train`, `evaluate` and `export` share."""
 
-from collections.abc import Callable, Iterator
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +15,11 @@ from streamscore.core.errors import StreamscoreError
 
 if TYPE_CHECKING:
     from streamscore.core.montage import LeadChoice
+    from streamscore.fitting.night import Night
     from streamscore.fitting.options import Options
+    from streamscore.learning.inputs import Reading
+
+LINE_SECONDS = 5  # at least, between lines of progress where there is no terminal to draw a bar on
 
 Inputs = Annotated[
     list[Path],
@@ -28,6 +35,27 @@ Aasm = Annotated[bool, Option("--aasm", help="Merge stages 3 and 4 even where th
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change a setting of the method; may be repeated.")
 ]
+Shares = Annotated[
+    str | None, Option("--shares", metavar="LIST", help="Each input's share of the training, such as 60,40.")
+]
+
+
+def read_nights(inputs: Sequence[Path], shares: str | None, reading: "Reading", jobs: int) -> list["Night"]:
+    """The nights of all inputs, weighted by `--shares`."""
+    from streamscore.learning.inputs import load_nights, shared_out
+
+    with progress_bar("Reading") as progress:
+        if shares is None:
+            return load_nights(inputs, reading, jobs=jobs, progress=progress)
+        try:
+            numbers = [float(share) for share in shares.split(",")]
+        except ValueError:
+            numbers = []
+        if len(numbers) != len(inputs) or not all(0 < number < math.inf for number in numbers):
+            raise StreamscoreError(f"--shares takes a positive number for each of the {len(inputs)} inputs, as in 3,1.")
+        if reading.truth and len(inputs) > 1:
+            raise StreamscoreError("--truth is the hypnogram of one recording. Put NAME.hypnogram.txt beside each.")
+        return shared_out([load_nights([each], reading, jobs=jobs, progress=progress) for each in inputs], numbers)
 
 
 def training_options(
@@ -59,13 +87,30 @@ def training_options(
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """A bar on stderr, where that is a terminal. It has no thread of its own, so workers can still be forked."""
+def progress_bar(label: str, *, slow: bool = False) -> Iterator[Callable[[float], None]]:
+    """A bar on stderr. It has no thread of its own, so workers can still be forked.
+
+    Without a terminal, work that can be `slow` gives a line for each tenth, unless it is over in a few seconds.
+    """
     from rich.console import Console
     from rich.progress import Progress
 
     console = Console(stderr=True)
-    shown = console.is_terminal
-    with Progress(console=console, transient=True, auto_refresh=False, redirect_stdout=False, disable=not shown) as bar:
+    if not console.is_terminal or console.is_dumb_terminal:
+        yield _lines(label) if slow else lambda share: None
+        return
+    with Progress(console=console, transient=True, auto_refresh=False, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=1)
-        yield lambda share: bar.update(task, completed=share, refresh=shown)
+        yield lambda share: bar.update(task, completed=share, refresh=True)
+
+
+def _lines(label: str) -> Callable[[float], None]:
+    said, when = -1, time.monotonic()
+
+    def say(share: float) -> None:
+        nonlocal said, when
+        if int(10 * share) > said and time.monotonic() >= when + LINE_SECONDS:
+            said, when = int(10 * share), time.monotonic()
+            print(f"{label}  {share:.0%}", file=sys.stderr, flush=True)
+
+    return say

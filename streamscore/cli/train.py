@@ -6,8 +6,20 @@ from typing import Annotated
 
 from typer import Option, echo
 
-from streamscore.cli.learning import Aasm, Base, Inputs, Leads, Method, Seed, Settings, progress_bar, training_options
-from streamscore.cli.options import Codes, Eeg, Emg, Eog, Force, Jobs, NoFilter, Truth, Unit
+from streamscore.cli.learning import (
+    Aasm,
+    Base,
+    Inputs,
+    Leads,
+    Method,
+    Seed,
+    Settings,
+    Shares,
+    progress_bar,
+    read_nights,
+    training_options,
+)
+from streamscore.cli.options import Codes, Eeg, Emg, Eog, Force, Jobs, NoFilter, Stream, Truth, Unit, With
 from streamscore.core.files import claim
 from streamscore.core.text import printable
 
@@ -19,6 +31,7 @@ def train(
     base: Base = None,
     leads: Leads = None,
     settings: Settings = None,
+    shares: Shares = None,
     seed: Seed = 0,
     no_filter: NoFilter = False,
     aasm: Aasm = False,
@@ -34,6 +47,8 @@ def train(
     eog: Eog = None,
     emg: Emg = None,
     unit: Unit = None,
+    stream: Stream = None,
+    joined: With = None,
     truth: Truth = None,
     codes: Codes = None,
     jobs: Jobs = 1,
@@ -45,33 +60,30 @@ def train(
     Example:
       streamscore train nights/ --from default --out lab.npz
     """
-    from streamscore.core.montage import LeadChoice
     from streamscore.learning import training
     from streamscore.learning.evaluation import cross_validate, evaluate
     from streamscore.learning.inputs import load_nights, reading_for
     from streamscore.learning.summary import card_lines
     from streamscore.methods.store import save_model
+    from streamscore.sources.file import StreamChoice
 
     claim(out, force)
-    choice = LeadChoice(eeg, eog, emg, unit)
+    choice = StreamChoice(eeg, eog, emg, unit, stream=stream, others=tuple(joined or ()))
     method, options = training_options(method, base, leads, settings, seed, no_filter, aasm, choice)
     reading = replace(reading_for(method, options), choice=choice, codes=codes)
-    with progress_bar("Reading") as progress:
-        labelled = reading.labelled or bool(folds)
-        nights = load_nights(inputs, replace(reading, truth=truth, labelled=labelled), jobs=jobs, progress=progress)
-        others = {path: load_nights([path], replace(reading, labelled=True), jobs=jobs) for path in check or ()}
-    agreement = {}
+    nights = read_nights(inputs, shares, replace(reading, truth=truth, labelled=reading.labelled or bool(folds)), jobs)
+    others = {path: load_nights([path], replace(reading, labelled=True), jobs=jobs) for path in check or ()}
+    agreement, seen = {}, ", with training subjects"
     if folds:
-        with progress_bar("Cross-validating") as progress:
+        with progress_bar("Cross-validating", slow=True) as progress:
             result = cross_validate(nights, method, folds, replace(options, progress=progress), jobs=jobs)
-        agreement[result.split] = result.headline()
-    with progress_bar("Training") as progress:
+        agreement[result.split + seen * bool(result.seen)] = result.headline()
+    with progress_bar("Training", slow=True) as progress:
         model = training.train(nights, method, replace(options, progress=progress))
-    subjects = {night.subject for night in nights}
     for path, other in others.items():
-        seen = ", with training subjects" if subjects & {night.subject for night in other} else ""
-        agreement[path.resolve().name + seen] = evaluate(model, other).headline()
+        result = evaluate(model, other)
+        agreement[path.resolve().name + seen * bool(result.seen)] = result.headline()
     trained_on = f"{about}: {model.trained_on}" if about else model.trained_on
     model = replace(model, trained_on=trained_on, agreement={**model.agreement, **agreement})
-    save_model(model, out)
+    save_model(model, claim(out, force))  # again: another run may have taken the name meanwhile
     echo("\n".join([printable(f"Wrote {out}"), *card_lines(model)]))

@@ -14,6 +14,8 @@ from streamscore.staging.checks import find_columns, role_of
 
 @dataclass(frozen=True, eq=False)
 class Night:
+    """Each epoch's features beside the expert's stage."""
+
     name: str
     subject: str
     names: tuple[str, ...]
@@ -21,6 +23,8 @@ class Night:
     """(epochs, names); NaN where a lead was without signal."""
     expert: Hypnogram
     """One stage for each row of `features`; all `?` for a night without labels."""
+    weight: float = 1.0
+    """How much each of its epochs counts in training, for a method that can weigh nights."""
 
     def __len__(self) -> int:
         return len(self.features)
@@ -36,13 +40,16 @@ class Night:
         return np.array([place.get(stage, -1) for stage in self.expert.in_terms_of(stages).stages], np.int64)
 
     def part(self, start: int, stop: int) -> "Night":
+        """The epochs from `start` up to `stop`."""
         expert = replace(self.expert, stages=self.expert.stages[start:stop])
         return replace(self, features=self.features[start:stop], expert=expert)
 
     def in_aasm(self) -> "Night":
+        """The same night, with stages 3 and 4 merged."""
         return replace(self, expert=self.expert.in_terms_of(AASM))
 
     def with_leads(self, roles: Collection[Role]) -> "Night":
+        """The same night, with only the columns of these leads."""
         kept = [place for place, name in enumerate(self.names) if role_of(name) in roles]
         return replace(self, names=tuple(self.names[place] for place in kept), features=self.features[:, kept])
 

@@ -28,6 +28,8 @@ def unwatched(share: float) -> None:
 
 @dataclass(frozen=True)
 class Options:
+    """How to train, whatever the method."""
+
     seed: int = 0
     base: Model | None = None
     """The model to adapt; None to start from scratch."""
@@ -50,6 +52,7 @@ class Setting:
     high: float = 1e6
 
     def parse(self, name: str, value: object) -> bool | int | float:
+        """`value` as the type of the default, if it is in range."""
         text = str(value).strip().lower()
         if isinstance(self.default, bool):
             if text not in ("true", "false"):

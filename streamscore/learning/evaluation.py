@@ -1,5 +1,6 @@
 """Agreement with the expert, of a finished model or of a method under cross-validation."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,16 +14,19 @@ from streamscore.core.arrays import Array
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.stage import AASM, RK, RODENT, Stage
+from streamscore.core.text import listing
 from streamscore.engine.files import ready_for_features
 from streamscore.engine.parallel import map_jobs
 from streamscore.fitting.night import Night, stages_of
 from streamscore.fitting.options import Options, Progress, unwatched
+from streamscore.learning.identity import copies, seen_by, with_true_subjects
 from streamscore.learning.training import check_epochs, train
 from streamscore.methods import make_stager
 from streamscore.methods.trainers import trainer
 from streamscore.staging.model import Model
 
 Fold = tuple[list[Night], list[Night]]  # to train on, to test on
+_BLOCKS = "contiguous blocks of one night"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,23 +39,34 @@ class Calls:
     live: tuple[Stage, ...]
     settled: tuple[Stage, ...]
     confidence: Array
+    seen: str = ""
+    """`night` if the model had learnt from this night, `sleeper` if from a sleeper of this name."""
 
 
 @dataclass(frozen=True)
 class Evaluation:
+    """A model's calls on some nights, and their agreement with the expert over all of them."""
+
     nights: Sequence[Calls]
     split: str = ""
     """How the test data was kept from training, under cross-validation."""
+
+    @property
+    def seen(self) -> list[Calls]:
+        """The nights that are no fair test, since the model had learnt from them or their sleepers."""
+        return [night for night in self.nights if night.seen]
 
     def _pooled(self, field: str) -> list[Any]:
         return [value for night in self.nights for value in getattr(night, field)]
 
     @property
     def live(self) -> Agreement:
+        """Of the stages as they were called at each epoch's close."""
         return Agreement.between(self._pooled("expert"), self._pooled("live"))
 
     @property
     def settled(self) -> Agreement:
+        """Of the stages with hindsight."""
         return Agreement.between(self._pooled("expert"), self._pooled("settled"))
 
     @property
@@ -67,6 +82,7 @@ class Evaluation:
         return {**self.live.summary(), "calibration_error": error, "settled": self.settled.summary()}
 
     def as_json(self) -> dict[str, Any]:
+        """Every figure, as `evaluate --json` prints them."""
         calibration = self.calibration
         bins = zip(calibration.epochs.tolist(), calibration.confidence, calibration.accuracy, strict=True)
         return {
@@ -76,7 +92,8 @@ class Evaluation:
             "calibration": [{"epochs": n, "confidence": said, "accuracy": right} for n, said, right in bins],
             "split": self.split or None,
             "nights": [
-                {"name": night.name, "subject": night.subject, **Evaluation([night]).headline()}
+                {"name": night.name, "subject": night.subject, "seen": night.seen or None}
+                | Evaluation([night]).headline()
                 for night in self.nights
             ],
         }
@@ -108,13 +125,24 @@ def call_night(model: Model, night: Night, expert_stages: Sequence[Stage] = RK) 
 
 
 def evaluate(model: Model, nights: Sequence[Night], *, jobs: int = 1, progress: Progress = unwatched) -> Evaluation:
-    """The agreement of a finished model. It means little on nights that the model was trained on."""
+    """The agreement of a finished model. It means little on nights that trained the model, and a warning names them."""
     _check_labels(nights)
     calls = []
-    for night in map_jobs(partial(call_night, model, expert_stages=stages_of(nights)), nights, jobs):
-        calls.append(night)
+    scored = map_jobs(partial(call_night, model, expert_stages=stages_of(nights)), nights, jobs)
+    for called, night in zip(scored, nights, strict=True):
+        calls.append(replace(called, seen=seen_by(model, night)))
         progress(len(calls) / len(nights))
-    return Evaluation(calls)
+    return _warned(Evaluation(calls), "The model")
+
+
+def _warned(result: Evaluation, model: str) -> Evaluation:
+    kinds = {"night": "was trained on", "sleeper": "was trained on a sleeper with the same name as that of"}
+    for kind, verb in kinds.items():
+        if names := [night.name for night in result.seen if night.seen == kind]:
+            logging.getLogger("streamscore").warning(
+                f"{model} {verb} {listing(names, 4)}. Expect less agreement on other people."
+            )
+    return result
 
 
 def cross_validate(
@@ -140,21 +168,28 @@ def cross_validate(
     for done, fold in enumerate(map_jobs(partial(_run_fold, method, stages), work, jobs), 1):
         calls += fold
         options.progress(done / len(parts))
-    return Evaluation(sorted(calls, key=lambda night: night.name) if len(nights) > 1 else [_joined(calls)], how)
+    calls = [_joined(calls)] if how.endswith(_BLOCKS) else sorted(calls, key=lambda night: night.name)
+    return _warned(Evaluation(calls, how), "The model that is adapted")
 
 
 def split(nights: Sequence[Night], folds: int) -> tuple[list[Fold], str]:
     """Folds by subject, and their description. One subject is split by night, and one night into contiguous blocks.
 
-    There are never more folds than subjects, or nights of the one subject.
+    There are never more folds than subjects, or nights of the one subject. Copies of a night stay together, whatever
+    their names and subjects.
     """
     if folds < 2:
         raise StreamscoreError(f"Cross-validation needs at least 2 folds, not {folds}.")
-    if len(nights) == 1:
-        return list(_blocks(nights[0], folds)), f"{folds} contiguous blocks of one night"
+    nights, originals = with_true_subjects(nights), copies(nights)
+    if not any(originals):
+        return list(_blocks(nights[0], folds)), f"{folds} {_BLOCKS}"
     subjects = sorted({night.subject for night in nights})
     by_subject = len(subjects) > 1
-    groups = [subjects.index(night.subject) for night in nights] if by_subject else list(range(len(nights)))
+    groups = (
+        [subjects.index(night.subject) for night in nights]
+        if by_subject
+        else [*map(sorted(set(originals)).index, originals)]
+    )
     folds = min(folds, max(groups) + 1)
     parts: list[Fold] = [([], []) for _ in range(folds)]
     for night, group in zip(nights, groups, strict=True):
@@ -174,13 +209,15 @@ def _blocks(night: Night, folds: int) -> Iterator[Fold]:
 def _run_fold(method: str, stages: Sequence[Stage], work: tuple[Fold, Options]) -> list[Calls]:
     (training, test), options = work
     model = train(training, method, options)
-    return [call_night(model, night, stages) for night in test]
+    base = options.base
+    return [replace(call_night(model, night, stages), seen=seen_by(base, night) if base else "") for night in test]
 
 
 def _joined(blocks: Sequence[Calls]) -> Calls:
     whole = Evaluation(blocks)._pooled
     expert, live, settled = (tuple(whole(field)) for field in ("expert", "live", "settled"))
-    return Calls(blocks[0].name, blocks[0].subject, expert, live, settled, np.array(whole("confidence")))
+    seen = next((block.seen for block in blocks if block.seen), "")
+    return Calls(blocks[0].name, blocks[0].subject, expert, live, settled, np.array(whole("confidence")), seen)
 
 
 def _check_labels(nights: Sequence[Night]) -> None:

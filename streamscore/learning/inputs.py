@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+from replay import files
+from replay.formats import main_file
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.montage import LeadChoice
@@ -16,14 +18,15 @@ from streamscore.engine.parallel import map_jobs
 from streamscore.fitting.night import Night
 from streamscore.fitting.options import Options, Progress, unwatched
 from streamscore.learning.tables import is_feature_table, is_table, read_table
+from streamscore.methods.store import load_model
 from streamscore.methods.trainers import trainer
 from streamscore.sources.hypnograms import Codes, expert_hypnogram
 from streamscore.sources.hypnograms.reader import is_recording
 from streamscore.sources.results import holds_results
 from streamscore.sources.text import read_text
 
-RECORDINGS = (".edf", ".bdf", ".xdf", ".rec")
-_HYPNOGRAM = re.compile(r"[-_. ](hypnogram|hypno|sleepscoring)$", re.IGNORECASE)
+RECORDINGS = (".edf", ".bdf", ".xdf", ".rec", ".vhdr")  # so named, a file that cannot be read is reported, not skipped
+_HYPNOGRAM = re.compile(r"[-_. ](hypnogram|hypno|sleepscoring|annot)$", re.IGNORECASE)
 _SUBJECT = re.compile(r"S[CT]\d{3}(?=\d[A-Z]\w-PSG$)|sub-[A-Za-z0-9]+")  # Sleep-EDF's names, and BIDS's
 
 
@@ -52,7 +55,8 @@ def reading_for(method: str, options: Options | None = None) -> Reading:
 def load_nights(
     inputs: Iterable[str | Path], reading: Reading | None = None, *, jobs: int = 1, progress: Progress = unwatched
 ) -> list[Night]:
-    reading = reading or Reading()
+    """The nights in recordings, feature tables and folders of them. By default, as the default model reads them."""
+    reading = reading or Reading(feature_sets=load_model().feature_sets)
     paths = find_inputs(inputs)
     if reading.truth and (len(paths) > 1 or is_table(paths[0])):
         raise StreamscoreError(
@@ -80,9 +84,9 @@ def find_inputs(inputs: Iterable[str | Path]) -> list[Path]:
             raise StreamscoreError(f"There is no file or folder {given}. Check the name.")
         paths = sorted(filter(_is_input, given.rglob("[!.]*"))) if given.is_dir() else [given]
         if not paths:
-            raise StreamscoreError(f"The folder {given} holds no recording (EDF, BDF, XDF) and no feature table (CSV).")
+            raise StreamscoreError(f"The folder {given} holds no recording and no feature table (CSV).")
         for path in paths:
-            found.setdefault(path.resolve(), path)
+            found.setdefault(main_file(path).resolve(), main_file(path))
     # `folder/*.edf` also matches the hypnograms that are kept as EDF+.
     nights = [path for path in found.values() if not _HYPNOGRAM.search(path.stem)] or list(found.values())
     if not nights:
@@ -92,14 +96,26 @@ def find_inputs(inputs: Iterable[str | Path]) -> list[Path]:
 
 def subject_of(path: Path) -> str:
     """Who was recorded, as far as the file's name says; otherwise each file is someone else."""
-    known = _SUBJECT.match(path.stem)
-    return known[0] if known else path.stem
+    known = _SUBJECT.match(name_of(path))
+    return known[0] if known else name_of(path)
+
+
+def name_of(path: Path) -> str:
+    """The name of a recording's night."""
+    return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
+
+
+def shared_out(sets: Sequence[Sequence[Night]], shares: Sequence[float]) -> list[Night]:
+    """The nights of all `sets`, weighted so that each set's scored epochs make up its share of the training."""
+    sizes = [sum(stage is not Stage.UNSCORED for night in nights for stage in night.expert.stages) for nights in sets]
+    weights = [share / sum(shares) * sum(sizes) / max(size, 1) for share, size in zip(shares, sizes, strict=True)]
+    return [replace(night, weight=weight) for nights, weight in zip(sets, weights, strict=True) for night in nights]
 
 
 def _is_input(path: Path) -> bool:
     if not path.is_file() or _HYPNOGRAM.search(path.stem):
         return False
-    return is_feature_table(path) if is_table(path) else path.suffix.lower() in RECORDINGS
+    return is_feature_table(path) if is_table(path) else path.suffix.lower() in RECORDINGS or files.is_recording(path)
 
 
 def _load(reading: Reading, path: Path) -> list[Night]:
@@ -113,4 +129,4 @@ def _load(reading: Reading, path: Path) -> list[Night]:
         path, epoch_seconds=seconds, feature_sets=reading.feature_sets, choice=reading.choice
     )
     stages = (*stages, *[Stage.UNSCORED] * len(features))[: len(features)]
-    return [Night(path.stem, subject_of(path), names, features, Hypnogram(stages, seconds))]
+    return [Night(name_of(path), subject_of(path), names, features, Hypnogram(stages, seconds))]

@@ -10,8 +10,10 @@ from streamscore.staging.model import Model
 
 
 def evaluation_lines(result: Evaluation) -> list[str]:
+    """The figures of an evaluation as tables."""
     live, settled, calibration = result.live, result.settled, result.calibration
     nights = f"{len(result.nights)} night{'s' * (len(result.nights) != 1)}"
+    nights += f" ({len(result.seen)} not new to the model)" if result.seen else ""
     bins = zip(calibration.confidence, calibration.accuracy, calibration.epochs, strict=True)
     lines = [
         f"{live.epochs:,} epochs of {nights}" + (f", cross-validated in {result.split}" if result.split else ""),
@@ -34,6 +36,7 @@ def evaluation_lines(result: Evaluation) -> list[str]:
 
 
 def card_lines(model: Model) -> list[str]:
+    """What a model is, what trained it, and how good it was measured to be."""
     facts = [
         ("method", model.method + ("" if model.filtered else ", without the filter")),
         ("stages", f"{' '.join(model.stages)}, in epochs of {model.epoch_seconds} s"),

@@ -4,12 +4,13 @@ import csv
 import gzip
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from replay import is_recording
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.files import replacing
 from streamscore.core.hypnogram import Hypnogram
@@ -22,13 +23,15 @@ SUFFIXES = (".csv", ".csv.gz")
 NOT_FEATURES = ("subject", "night", "epoch", "onset", "duration", "stage")
 USUAL_EPOCH_SECONDS = 30.0
 TITLE_ROWS = 20  # the most that may stand above the header
+PLAINLY_NUMBERS = 20  # more numbers than words, at which a column need not be read on to know it for a feature
 LONGEST_GAP = 30_000  # epochs missing from one night: over a day, even of 4 s epochs
 
 _STAGES = {**{stage.value: stage for stage in Stage}, "": Stage.UNSCORED, "R": Stage.REM, "WAKE": Stage.W}
 
 
 def is_table(path: Path) -> bool:
-    return path.name.lower().endswith(SUFFIXES)
+    """Whether a file is named like a table, and is not a recording that an amplifier's program saved as CSV."""
+    return path.name.lower().endswith(SUFFIXES) and not is_recording(path)
 
 
 def is_feature_table(path: Path) -> bool:
@@ -48,20 +51,22 @@ def read_table(path: Path) -> list[Night]:
             f"{path.name} is a results table: its stages are a model's calls, not an expert's.\n"
             "Give the recording with its expert's hypnogram, or a table from `streamscore export`."
         )
-    names = tuple(name for name in header if name not in NOT_FEATURES)
-    if "stage" not in header or not names or len(set(header)) < len(header):
+    notes = _notes(header, rows)
+    places = {name: place for place, name in enumerate(header) if place not in notes}
+    names = tuple(name for name in places if name not in NOT_FEATURES)
+    if "stage" not in header or not names or len(places) + len(notes) < len(header):
         raise StreamscoreError(
             f"{path.name} is not a feature table, which has a column 'stage' and one for each feature. "
             f"Its columns: {listing(header, 8)}.\nMake one with `streamscore export`."
         )
     stem = path.name[: path.name.lower().rindex(".csv")]
     nights: list[tuple[tuple[str, str, float], list[Stage], list[list[float]]]] = []
-    previous, grouping = 0, _grouping_mark(rows)
+    previous, grouping = 0, _grouping_mark(rows, [places[name] for name in names])
     for line, row in rows:
         try:
-            if len(row) < len(header) or any(row[len(header) :]):
+            if len(row) <= max(places.values()) or any(row[len(header) :]):
                 raise ValueError(f"it has {len(row)} cells and the header has {len(header)}")
-            cells = dict(zip(header, row, strict=False))
+            cells = {name: row[place] for name, place in places.items()}
             seconds = text.number(cells.get("duration") or str(USUAL_EPOCH_SECONDS))
             key = (cells.get("night") or stem, cells.get("subject") or stem, seconds)
             epoch = _whole(cells["epoch"]) if "epoch" in cells else previous + 1
@@ -73,7 +78,7 @@ def read_table(path: Path) -> list[Night]:
             if skipped and len(stages) + skipped > LONGEST_GAP:
                 raise ValueError(f"the epoch number jumps by {skipped}")
             stages += [*[Stage.UNSCORED] * skipped, _stage(cells["stage"])]
-            values += [*[[math.nan] * len(names)] * skipped, [text.number(cells[name], grouping) for name in names]]
+            values += [*[[math.nan] * len(names)] * skipped, [_value(cells, name, grouping) for name in names]]
         except ValueError as error:
             raise StreamscoreError(f"Row {line} of {path.name} cannot be read: {str(error)[:120]}.") from None
     if not nights:
@@ -114,9 +119,33 @@ def _is_our_own(header: Sequence[str]) -> bool:
     return any(name in ("confidence", "settled") or name.startswith("p_") for name in header)
 
 
-def _grouping_mark(rows: Sequence[text.Row]) -> str:
+def _notes(header: Sequence[str], rows: Sequence[text.Row]) -> set[int]:
+    """The places of columns that someone has added for remarks: they have no name, or hold more words than numbers."""
+
+    def is_words(place: int) -> bool:
+        numbers = words = 0
+        for written in filter(None, (row.cell(place) for row in rows)):
+            try:
+                numbers += not math.isnan(text.number(written))
+            except ValueError:
+                words += 1
+            if numbers > words + PLAINLY_NUMBERS:
+                break
+        return words > numbers
+
+    return {place for place, name in enumerate(header) if name not in NOT_FEATURES and (not name or is_words(place))}
+
+
+def _value(cells: Mapping[str, str], name: str, grouping: str) -> float:
+    try:
+        return text.number(cells[name], grouping)
+    except ValueError:
+        raise ValueError(f"'{cells[name][:20]}' in the column {name[:40]} is no number") from None
+
+
+def _grouping_mark(rows: Sequence[text.Row], places: Sequence[int]) -> str:
     """In a table that has both points and commas, the rarer of them parts thousands."""
-    written = "".join(each for row in rows for each in row.cells if each[-1:].isdigit())
+    written = "".join(each for row in rows for each in map(row.cell, places) if each[-1:].isdigit())
     return min(",.", key=written.count) if "," in written and "." in written else ""
 
 

@@ -8,6 +8,7 @@ from streamscore.core.stage import Stage
 from streamscore.core.text import listing
 from streamscore.fitting.night import Night
 from streamscore.fitting.options import Options
+from streamscore.learning.identity import marks_of, with_true_subjects
 from streamscore.methods.trainers import trainer
 from streamscore.staging.model import Model
 
@@ -17,7 +18,11 @@ def train(nights: Sequence[Night], method: str = "default", options: Options | N
     options = options or Options()
     chosen = trainer(method)
     settings = chosen.check(options)
+    if not chosen.weighs and len({night.weight for night in nights}) > 1:
+        raise StreamscoreError(f"The {method} method cannot weigh its inputs. Leave out --shares.")
     nights = [night.with_leads(chosen.sets_for(options)) for night in nights if len(night)]
+    seen = marks_of(nights) | (options.base.seen if options.base else frozenset())
+    nights = with_true_subjects(nights)
     for night in nights:
         check_epochs(night, options.base.epoch_seconds if options.base else chosen.epoch_seconds, method)
     if options.aasm:
@@ -29,11 +34,12 @@ def train(nights: Sequence[Night], method: str = "default", options: Options | N
         )
     model = chosen.fit(nights, replace(options, settings=settings, leads=chosen.leads_for(options)))
     options.progress(1.0)
-    model = replace(model, trained_on=model.trained_on or _describe(nights, options.base))
+    model = replace(model, trained_on=model.trained_on or _describe(nights, options.base), seen=frozenset(seen))
     return model.with_settings(filter=options.filter, seed=options.seed)
 
 
 def check_epochs(night: Night, epoch_seconds: int, method: str) -> None:
+    """Refuse a night whose epochs are not of the method's length."""
     if night.expert.epoch_seconds != epoch_seconds:
         raise StreamscoreError(
             f"{night.name} has epochs of {night.expert.epoch_seconds:g} s, but the {method} method scores "

@@ -78,7 +78,7 @@ def load_model(source: ModelSource = "default") -> Model:
 
 
 def card_of(model: Model) -> dict[str, Any]:
-    """All but the arrays, as JSON values."""
+    """What describes a model, as JSON values."""
     return {
         "format": FORMAT_VERSION,
         "method": model.method,
@@ -94,9 +94,9 @@ def card_of(model: Model) -> dict[str, Any]:
 
 def save_model(model: Model, path: str | PathLike[str]) -> None:
     """Write `model`. The same model always gives the same bytes."""
-    content = io.BytesIO()
+    content, card = io.BytesIO(), card_of(model) | ({"seen": " ".join(sorted(model.seen))} if model.seen else {})
     with zipfile.ZipFile(content, "w") as archive:
-        _add(archive, CARD, json.dumps(card_of(model), indent=1, sort_keys=True, allow_nan=False).encode())
+        _add(archive, CARD, json.dumps(card, indent=1, sort_keys=True, allow_nan=False).encode())
         for name in sorted(model.arrays):
             member = io.BytesIO()
             npy.write_array(member, np.asarray(model.arrays[name], order="C"), (1, 0), allow_pickle=False)
@@ -162,6 +162,7 @@ def _model(card: dict[str, Any], arrays: dict[str, Array]) -> Model:
     kinds = {"method": str, "trained_on": str, "epoch_seconds": int}
     for key, kind in (kinds | dict.fromkeys(("feature_sets", "agreement", "settings"), dict)).items():
         _require(type(card[key]) is kind, key)
+    _require(type(card.get("seen", "")) is str, "seen")
     _require(card["method"] in STAGERS, "method")
     _require(1 <= card["epoch_seconds"] <= LONGEST_EPOCH_SECONDS, "epoch_seconds")
     stages = tuple(Stage(name) for name in _names(card["stages"], "stages"))
@@ -176,6 +177,7 @@ def _model(card: dict[str, Any], arrays: dict[str, Array]) -> Model:
         trained_on=card["trained_on"],
         agreement=card["agreement"],
         settings=card["settings"],
+        seen=frozenset(card.get("seen", "").split()),
     )
 
 

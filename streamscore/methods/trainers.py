@@ -11,6 +11,7 @@ It may also have:
     SETTINGS       name -> Setting, for `--set name=value`
     NEEDS_LABELS   False if it learns without an expert's stages
     ADAPTS         True if `fit` can start from `options.base`
+    WEIGHS         True if `fit` heeds each night's `weight`
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -29,6 +30,8 @@ from streamscore.staging.model import Model
 
 @dataclass(frozen=True)
 class Trainer:
+    """What a method's `train.py` declares."""
+
     name: str
     feature_sets: Mapping[Role, Sequence[str]]
     epoch_seconds: int
@@ -38,6 +41,7 @@ class Trainer:
     settings: Mapping[str, Setting]
     needs_labels: bool
     adapts: bool
+    weighs: bool
 
     def leads_for(self, options: Options) -> tuple[Role, ...]:
         """The leads that the model is to read, where the nights have them."""
@@ -65,6 +69,7 @@ class Trainer:
 
 
 def trainer(name: str) -> Trainer:
+    """The trainer of the method with this name."""
     module = import_module(f"{PACKAGES[check_method(name)]}.train")
     return Trainer(
         name,
@@ -76,4 +81,5 @@ def trainer(name: str) -> Trainer:
         getattr(module, "SETTINGS", {}),
         getattr(module, "NEEDS_LABELS", True),
         getattr(module, "ADAPTS", False),
+        getattr(module, "WEIGHS", False),
     )

@@ -19,6 +19,7 @@ LARGEST_WEIGHT = 1e9
 
 
 def damaged(what: str) -> StreamscoreError:
+    """The error for a model whose parts make no sense."""
     return StreamscoreError(f"The model is damaged: {what}. Copy the file again, or train it again.")
 
 

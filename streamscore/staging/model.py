@@ -11,6 +11,8 @@ from streamscore.core.stage import Stage
 
 @dataclass(frozen=True)
 class Model:
+    """What a method has learnt, and all that is needed to score with it."""
+
     method: str
     stages: tuple[Stage, ...]
     epoch_seconds: int
@@ -24,9 +26,12 @@ class Model:
     """Measured agreement with experts, by the name of the measurement."""
     settings: Mapping[str, Any] = field(default_factory=dict)
     """The method's own settings, as JSON values."""
+    seen: frozenset[str] = field(default=frozenset(), repr=False)
+    """Digests by which an evaluation knows the nights and the sleepers that trained it."""
 
     @property
     def filtered(self) -> bool:
+        """Whether its answers go through the Bayes filter."""
         return bool(self.settings.get("filter", True))
 
     def with_settings(self, **settings: Any) -> "Model":

@@ -47,7 +47,7 @@ def test_joined_tables_are_split_and_left_out_rows_become_gaps(tmp_path):
         ("epoch,a\n0,1\n", "not a feature table"),
         ("stage,a\n", "no epochs"),
         ("stage,a\n4,1\n", "Row 2.*stage '4'"),
-        ("stage,a\nW,1\nW,high\n", "Row 3.*high"),
+        ("stage,a\nW,1\nW,high\n", "Row 3.*high.*column a "),
         ("stage,a\nW,1\nW\n", "1 cells"),
         ("epoch,stage,a\n0,W,1\n99999999999,W,1\n", "jumps"),
     ],
@@ -70,6 +70,12 @@ def test_a_table_saved_by_a_spreadsheet_reads_the_same(tmp_path, encoding):
 def test_thousands_are_not_taken_for_decimals(tmp_path, row):
     (tmp_path / "night.csv").write_text(f"stage;a;b;c\nW;{row}\n")
     assert read_table(tmp_path / "night.csv")[0].features.tolist() == [[1234, 0.5, 2.25]]
+
+
+def test_columns_of_remarks_are_passed_over(tmp_path):
+    text = 'stage,who,a,,notes\nW,AB,1.5,x,"lead off, 2"\nN1,AB,2,,\nN2,CD,3,,3\nN2,CD,4\nN2,,5,,fine\n'
+    (night,) = read_table(table(tmp_path, text))
+    assert (night.names, night.features[:, 0].tolist()) == (("a",), [1.5, 2, 3, 4, 5])
 
 
 def test_a_cut_archive_is_refused(tmp_path):

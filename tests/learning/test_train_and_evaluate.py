@@ -161,6 +161,7 @@ def test_cross_validation_is_the_same_in_workers_and_on_the_card(lab, tmp_path):
         (("--folds", 2, "--set", "members"), "NAME=VALUE"),
         (("--leads", "ecg"), "eeg, occipital, eog, emg"),
         (("--from", "default", "--method", "kerkeni"), "names a default model"),
+        (("--folds", 2, "--shares", "1,2"), "each of the 1 inputs"),
         (("--truth", "one.txt"), "one recording"),
         (("absent.edf",), "no file or folder"),
     ],
