@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from replay.edf import UNDATED
 from replay.formats import Format
 from replay.joined import SLACK, JoinedRecording
 from replay.recording import (
@@ -63,7 +64,7 @@ class RawRecording(Recording):
         self.signals = tuple(signals)
         self._scales = np.array([PER_VOLT.get(signal.unit, 1.0) for signal in signals])
 
-        marks = annotations_of(raw.annotations, raw.first_time)
+        marks = [m for m in annotations_of(raw.annotations, raw.first_time) if (m.onset, m.text) != (0, "New Segment/")]
         self._marks = [Annotation(m.onset, 0.0, m.text) if m.duration < 1.5 / rate else m for m in marks]
         skips = (mark for mark in marks if mark.text == UNRECORDED)
         self._skips = [(round(mark.onset * rate), round((mark.onset + mark.duration) * rate)) for mark in skips]
@@ -132,9 +133,24 @@ def open_with_mne(path: Path, kind: Format) -> Recording:
         if kind is Format.FIF:
             return RawRecording(mne.io.read_raw_fif(path, allow_maxshield="yes", preload=packed), path.name)
         if kind is Format.EEGLAB:
-            raw = mne.io.read_raw_eeglab(path)
-            return RawRecording(raw, path.name, dict.fromkeys(raw.ch_names, "uV"))
+            start, raw = _eeglab_start(path), mne.io.read_raw_eeglab(path)
+            recording = RawRecording(raw, path.name, dict.fromkeys(raw.ch_names, "uV"))
+            if not any(mark.text == "boundary" and mark.onset <= 0 for mark in recording.annotations()):
+                recording.start = recording.start or start  # which is no longer true once the beginning is cut off
+            return recording
         return _brainvision(path, mne.io.read_raw_brainvision(path))
+
+
+def _eeglab_start(path: Path) -> datetime | None:
+    """EEGLAB's importers keep the date and time as six numbers in `etc.T0`, which MNE does not read."""
+    with suppress(ImportError, LookupError, TypeError, ValueError, OverflowError):
+        from pymatreader import read_mat
+
+        content = read_mat(str(path), variable_names=["EEG", "etc"])
+        year, month, day, hour, minute, second = map(float, content.get("EEG", content)["etc"]["T0"])
+        start = datetime(int(year), int(month), int(day), int(hour), int(minute)) + timedelta(seconds=second)
+        return start if start.year >= 1900 and start != UNDATED else None
+    return None
 
 
 def _brainvision(path: Path, raw: Any) -> Recording:

@@ -67,5 +67,6 @@ class Hypnogram:
         """A `yasa.Hypnogram`, made with `options` such as `start`. N4 becomes N3, and `?` becomes UNS."""
         scheme = RODENT if Stage.NREM in self.stages else (Stage.N3,)
         names = [{Stage.W: "WAKE", Stage.UNSCORED: "UNS"}.get(s, s.value) for s in self.in_terms_of(scheme).stages]
-        options = {"n_stages": 3 if scheme == RODENT else 5, "freq": f"{self.epoch_seconds:g}s", **options}
+        step = f"{self.epoch_seconds * 1000:.0f}ms" if self.epoch_seconds % 1 else f"{self.epoch_seconds:.0f}s"
+        options = {"n_stages": 3 if scheme == RODENT else 5, "freq": step, **options}
         return require("yasa", "yasa").Hypnogram(names, **options)
