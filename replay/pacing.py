@@ -52,6 +52,14 @@ class Pacer:
     def paused(self, paused: bool) -> None:
         self._change(self._speed, paused)
 
+    @property
+    def behind(self) -> float:
+        """Seconds of real time by which what was last waited for is overdue."""
+        with self._lock:
+            if self._clock is None or self._paused or self._speed == math.inf:
+                return 0.0
+            return max(time.monotonic() - self._clock - (self._asked - self._position) / self._speed, 0.0)
+
     def restart(self, position: float) -> None:
         """Make `position` due at the next wait, so that time spent elsewhere is not caught up."""
         with self._lock:

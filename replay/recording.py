@@ -35,6 +35,7 @@ class Signal:
     unit: str  # as the file has it
     rate: float  # Hz
     kind: str = ""  # the channel's type, where the format has one
+    guest: bool = False  # it comes from another stream than the main one
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ class Recording(ABC):
     duration: float  # s, gaps included
     start: datetime | None = None  # local time of the first sample
     notes: tuple[str, ...] = ()  # what had to be repaired
+    beside: tuple[str, ...] = ()  # the file's other streams of samples
+    assumed: str = ""  # how time was reckoned, where the file's own claims would not do
 
     @abstractmethod
     def read(self, channels: Sequence[int], first: int, last: int) -> Samples:

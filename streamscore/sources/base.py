@@ -4,12 +4,15 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 
+from streamscore.core.arrays import Array
 from streamscore.core.blocks import Block
 from streamscore.core.channels import Channel
 from streamscore.core.event import Say
 
 
 class Source(ABC):
+    """Gives one sleeper's samples on a regular grid."""
+
     name: str
     rate: float
     channels: tuple[Channel, ...]
@@ -26,6 +29,13 @@ class Source(ABC):
     """Whether it gives `Mixed` blocks, in which a channel that has a rate of its own keeps it."""
     trouble: str = ""
     """What is wrong right now."""
+    assumed: str = ""
+    """How time was reckoned, where the source's own claims would not do."""
+    late: Callable[[int, Array], object] | None = None
+    """Is handed samples that came after their places had been given as missing, with the number of the first."""
+    holds_back: bool = False
+    """Whether it keeps samples waiting for another stream's. Then `early` is handed them as soon as they come."""
+    early: Callable[[Array], object] | None = None
 
     @abstractmethod
     def open(self, stop: threading.Event, say: Say) -> bool:
@@ -41,6 +51,14 @@ class Source(ABC):
     @abstractmethod
     def resume(self, samples: int, clock: float | None, lsl_time: float | None) -> None:
         """Before `samples`: go on with a night that began at these times, and of which so many samples are kept."""
+
+    @property
+    def age(self) -> float:
+        """Seconds since the last sample to have come was measured."""
+        return 0.0
+
+    def close(self) -> None:  # noqa: B027
+        """The run has ended, however it did."""
 
     @property
     def health(self) -> str:

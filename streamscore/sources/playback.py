@@ -17,7 +17,7 @@ class Playback(Source):
     def __init__(self, file: FileSource, speed: float | str = 1.0) -> None:
         self.name, self.rate, self.channels = file.name, file.rate, file.channels
         self.clock, self.duration = file.clock, file.recording.duration
-        self.own_rates = file.own_rates
+        self.own_rates, self.assumed = file.own_rates, file.recording.assumed
         self.pacer = Pacer()
         """Set its `speed` or `paused` from any thread."""
         self.pacer.speed = speed  # type: ignore[assignment]
@@ -41,6 +41,11 @@ class Playback(Source):
         for block in self._file.blocks():
             yield block[skip:]
             skip = max(0, skip - len(block))
+
+    @property
+    def age(self) -> float:
+        """Above real time nothing is acted on, and so nothing is late."""
+        return self.pacer.behind if self.pacer.speed <= 1 else 0.0
 
     @property
     def health(self) -> str:

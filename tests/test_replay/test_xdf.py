@@ -63,11 +63,15 @@ def test_a_dropout_is_missing_and_markers_keep_their_place(opened):
 
 
 def test_the_true_rate_is_used_where_the_nominal_one_is_wrong(opened):
-    assert opened(stream(1, "amp", "EEG", TIME / 0.98)).signals[0].rate == pytest.approx(98)
+    recording = opened(stream(1, "amp", "EEG", TIME / 0.98))
+    assert recording.duration == pytest.approx(60 / 0.98, abs=0.05)
+    assert "true rate is 98 Hz" in recording.assumed
 
 
 def test_a_file_cut_by_a_crash_gives_what_it_has(opened):
-    assert opened(stream(1, "amp", "EEG", TIME), chunk(3, 1, b"\1\x09" + bytes(45))[:20]).duration == 60
+    recording = opened(stream(1, "amp", "EEG", TIME), chunk(3, 1, b"\1\x09" + bytes(45))[:20])
+    assert recording.duration == 60.01
+    assert "cut short" in recording.notes[0]
 
 
 def test_mutated_files_give_a_result_or_an_error(opened):
@@ -86,5 +90,6 @@ def test_mutated_files_give_a_result_or_an_error(opened):
 def test_a_real_clock_reset_is_one_gap(data):
     recording = open_recording(data / "formats/signals/clock_resets.xdf")
     present = np.isfinite(np.concatenate(list(recording.blocks([0])))[:, 0])
-    assert (present.sum(), np.diff(present).sum()) == (27_815, 2)
+    assert np.diff(present).sum() == 2
+    assert present.sum() / 100 == pytest.approx(27_815 / 93, rel=0.01)  # it claims 100 Hz, and has 93
     assert recording.duration == pytest.approx(573, abs=0.5)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from replay import lsl
-from replay.recording import MAX_CHANNELS, unique
-from streamscore.core.channels import Channel, check_rate
+from replay.recording import MAX_CHANNELS
+from streamscore.core.channels import check_rate
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.text import listing, printable
 
@@ -43,12 +43,12 @@ def list_streams(seconds: float = RESOLVE_SECONDS) -> list[Stream]:
     pylsl = lsl.load()
     streams = [
         Stream(
-            _text(info.name),
-            _text(info.type),
+            text_of(info.name),
+            text_of(info.type),
             info.channel_count(),
             info.nominal_srate(),
-            _text(info.source_id),
-            _text(info.hostname),
+            text_of(info.source_id),
+            text_of(info.hostname),
             info.uid(),
             info.channel_format() != pylsl.cf_string,
             info,
@@ -70,6 +70,10 @@ def pick(streams: Sequence[Stream], name: str | None) -> Stream | None:
         ids = listing(f"{stream.source_id or '(none)'} on {stream.host}" for stream in best)
         raise StreamscoreError(f"Several streams are called {printable(best[0].name)}. Name one by source id: {ids}.")
     if not best:
+        if unusable := [stream for stream in named if stream.numeric and _EEG_TYPES.search(stream.type)]:
+            raise StreamscoreError(
+                f"{unusable[0]} states no sampling rate, so it cannot be scored. Set the nominal rate in its sender."
+            )
         return None
     if best[0].width > MAX_CHANNELS:
         raise StreamscoreError(f"{best[0]} has more than {MAX_CHANNELS} channels. Send fewer.")
@@ -77,27 +81,21 @@ def pick(streams: Sequence[Stream], name: str | None) -> Stream | None:
     return best[0]
 
 
-def describe(stream: Stream, full_info: Any) -> tuple[Channel, ...]:
-    """A channel without a label gets its number."""
-    node, found = full_info.desc().child("channels").child("channel"), []
-    for _ in range(stream.width):
-        label, name, unit, kind = (_text(node.child_value, tag) for tag in ("label", "name", "unit", "type"))
-        found.append((label or name, unit, kind or ("EEG" if stream.type.lower() == "eeg" else "")))
-        node = node if node.empty() else node.next_sibling("channel")
-    labels = unique(label for label, _, _ in found)
-    return tuple(Channel(label, unit, kind) for label, (_, unit, kind) in zip(labels, found, strict=True))
-
-
-def replay_speed(full_info: Any) -> float:
-    """How much faster than real time our own `broadcast` says that it sends; 1 for any other sender."""
+def text_of(getter: Any) -> str:
+    """What one of pylsl's getters gives."""
     try:
-        return max(1.0, float(_text(full_info.desc().child("replay").child_value, "speed")))
-    except ValueError:
-        return 1.0
-
-
-def _text(getter: Any, *arguments: str) -> str:
-    try:
-        return str(getter(*arguments)).strip()
+        return str(getter()).strip()
     except UnicodeDecodeError as error:  # pylsl takes UTF-8 for granted, and older Windows senders do not
         return error.object.decode("cp1252", "replace").strip()
+
+
+def pick_other(streams: Sequence[Stream], name: str, beside: Stream) -> Stream | None:
+    """The stream of this name or source id whose channels are to join those of `beside`."""
+    named = [each for each in streams if name in (each.name, each.source_id) and each.uid != beside.uid]
+    signals = [each for each in named if each.is_signal and each.width <= MAX_CHANNELS]
+    if len(signals) > 1:
+        ids = listing(f"{each} as {each.source_id or '(none)'}" for each in signals)
+        raise StreamscoreError(f"--with {printable(name)} fits several streams. Name one by source id: {ids}.")
+    if named and not signals:
+        raise StreamscoreError(f"{named[0]} has no samples at a regular rate. Give --with a stream that has.")
+    return signals[0] if signals else None

@@ -5,13 +5,15 @@ from contextlib import suppress
 import numpy as np
 
 from replay import lsl
+from replay.description import Description
 from streamscore.core.arrays import Array
-from streamscore.sources.lsl.discovery import Stream, describe, replay_speed
+from streamscore.sources.lsl.discovery import Stream, text_of
 
 CONNECT_SECONDS = 3.0
 PULL_SECONDS = 0.1  # the longest wait inside liblsl, and how much signal is gathered before it is worth waking for
 PULL_VALUES = 1 << 15
 FEWEST_BUFFERED = 1 << 20  # samples: a sender may run faster than real time without saying so
+MEASURE_SECONDS = 1.0  # between looks at the offset of the sender's clock
 
 
 class Lost(Exception):
@@ -19,40 +21,93 @@ class Lost(Exception):
 
 
 class Inlet:
+    """Gives a stream's samples in its units, stamped by this machine's clock.
+
+    Without its own recovery, liblsl throws away what it holds when the sender leaves. With it, it silently goes on with
+    any sender of the same source id. So it may recover, but is then `in_doubt`, and gives nothing until `become`.
+    """
+
     def __init__(self, stream: Stream) -> None:
         pylsl = lsl.load()
-        self.stream = stream
-        self._correction = 0.0
+        self.now = pylsl.local_clock
+        self._describe(stream)
+        seconds = max(lsl.USUAL_BUFFER, lsl.STALL * self.description.speed, FEWEST_BUFFERED / stream.rate)
+        self._inlet = pylsl.StreamInlet(
+            stream.info, max_buflen=max(1, int(min(seconds, lsl.MOST_BUFFERED / stream.rate)))
+        )
+        self._doubted: list[tuple[Array, Array]] = []
+        self._most = max(PULL_VALUES // stream.width, 64)
+        self._offset = self._measured = 0.0
+        self._last: float | None = None  # stamp
+        self.in_doubt = False
+        self._measure(CONNECT_SECONDS)
         try:
-            info = pylsl.StreamInlet(stream.info, max_buflen=1, recover=False).info(CONNECT_SECONDS)
-            self.channels = describe(stream, info)
-            seconds = max(lsl.USUAL_BUFFER, lsl.STALL * replay_speed(info), FEWEST_BUFFERED / stream.rate)
-            # liblsl's own recovery would pick up a restarted sender silently, even at another rate.
-            self._inlet = pylsl.StreamInlet(
-                stream.info, max_buflen=max(1, int(min(seconds, lsl.MOST_BUFFERED / stream.rate))), recover=False
-            )
             self._inlet.open_stream(CONNECT_SECONDS)
         except RuntimeError:
             raise Lost from None
-        self.correction()  # sets off the first measurement
-        self._most = max(PULL_VALUES // stream.width, 64)
-        self._enough = min(max(1, int(PULL_SECONDS * stream.rate)), self._most)
+
+    def become(self, stream: Stream) -> None:
+        """What liblsl has gone on with is this stream."""
+        self._describe(stream)
+        self._measure(CONNECT_SECONDS)
+        self._inlet.was_clock_reset()
+        self.in_doubt = False
 
     def has_samples(self) -> bool:
+        """Whether any wait to be pulled."""
         return bool(self._inlet.samples_available())
 
-    def pull(self, wanted: int) -> tuple[Array, Array]:
-        """Samples and their raw timestamps, as soon as `wanted` samples are in, or after a short wait."""
+    def pull(self, wanted: int) -> tuple[Array, Array] | None:
+        """Samples and their stamps, as soon as `wanted` samples are in, or after a short wait. 0 waits for none."""
+        if self.in_doubt:
+            return None
+        samples, stamps = self._doubted.pop(0) if self._doubted else self._raw(wanted)
+        if self._inlet.was_clock_reset():  # which liblsl says once it has recovered
+            self.in_doubt = True
+            samples, stamps = self._sift(samples, stamps)
+        elif self.now() - self._measured > MEASURE_SECONDS:
+            self._measure(0.0)
+        if not len(stamps):
+            return None
+        self._last, scales = stamps[-1], self.description.scales
+        return np.asarray(samples if scales is None else samples * scales, np.float64), stamps + self._offset
+
+    def _raw(self, wanted: int) -> tuple[Array, Array]:
+        enough = min(max(1, min(wanted, int(PULL_SECONDS * self.stream.rate))), self._most)
         try:
-            samples, stamps = self._inlet.pull_chunk(
-                PULL_SECONDS, self._most, min_samples=max(1, min(wanted, self._enough)), as_numpy=True
-            )
+            return self._inlet.pull_chunk(PULL_SECONDS * bool(wanted), self._most, min_samples=enough, as_numpy=True)
         except RuntimeError:
             raise Lost from None
-        return np.asarray(samples, np.float64), stamps
 
-    def correction(self, wait: float = 0.0) -> float:
-        """Seconds to add to the sender's clock to get this machine's, as last measured."""
+    def _sift(self, samples: Array, stamps: Array) -> tuple[Array, Array]:
+        """Of all that liblsl holds, what runs on from the old sender's last stamp is that sender's."""
+        parts = [(samples, stamps)]
+        while self.has_samples() and len(parts) * self._most < lsl.MOST_BUFFERED:
+            parts.append(self._raw(0))
+        samples, stamps = (np.concatenate(each) for each in zip(*parts, strict=True))
+        steps = np.abs(np.diff(stamps, prepend=stamps[:1] if self._last is None else self._last))
+        breaks = np.flatnonzero(steps > MEASURE_SECONDS / 2 + 1 / self.stream.rate)
+        old = int(breaks[0]) if len(breaks) else len(stamps)
+        self._doubted = [(samples[old:], stamps[old:])] * (old < len(stamps))
+        return samples[:old], stamps[:old]
+
+    def _describe(self, stream: Stream) -> None:
+        try:
+            info = lsl.load().StreamInlet(stream.info, max_buflen=1, recover=False).info(CONNECT_SECONDS)
+            self.stream, self.description = stream, Description.parse(text_of(info.as_xml))
+        except (RuntimeError, ValueError, SyntaxError):
+            raise Lost from None
+
+    def _measure(self, wait: float) -> None:
+        self._measured = self.now()
         with suppress(RuntimeError):
-            self._correction = self._inlet.time_correction(wait)
-        return self._correction
+            self._offset = self._inlet.time_correction(wait)
+
+
+def appeared(stream: Stream) -> float | None:
+    """When a stream was made, on this machine's clock; None if its sender does not answer."""
+    try:
+        inlet = lsl.load().StreamInlet(stream.info, max_buflen=1, recover=False)
+        return stream.info.created_at() + inlet.time_correction(CONNECT_SECONDS)
+    except RuntimeError:
+        return None

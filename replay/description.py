@@ -1,0 +1,87 @@
+"""What an LSL stream says of itself, in the XML that a sender gives and an XDF file keeps."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from xml.etree.ElementTree import Element
+
+import numpy as np
+from defusedxml.ElementTree import fromstring
+
+from replay.recording import MAX_CHANNELS, Samples, Signal, unique
+from replay.units import microvolts_per
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """A stream's header."""
+
+    name: str
+    type: str
+    source_id: str
+    format: str
+    rate: float
+    """Nominal; 0 for an irregular stream."""
+    signals: tuple[Signal, ...]
+    """A channel without a label has its number."""
+    scales: Samples | None
+    """Each channel's unit per count, if any is not 1."""
+    speed: float
+    """How much faster than real time our own `broadcast` says that it sends; 1 for any other sender."""
+
+    @classmethod
+    def parse(cls, xml: str) -> "Description":
+        """Raises ValueError or SyntaxError for XML that is no such header."""
+        info = fromstring("".join(each if each >= " " or each in "\t\n\r" else "?" for each in xml.rstrip("\0")))
+        count, rate, kind = int(_text(info, "channel_count")), float(_text(info, "nominal_srate")), _text(info, "type")
+        if not (0 < count <= MAX_CHANNELS and 0 <= rate < math.inf):
+            raise ValueError(f"{count} channels at {rate:g} Hz")
+        nodes = [*info.findall("desc/channels/channel"), *[Element("channel")] * count][:count]
+        labels = unique(_text(node, "label") or _text(node, "name") for node in nodes)
+        signals = tuple(
+            Signal(label, _text(node, "unit"), rate, _text(node, "type") or _implied(kind, label))
+            for label, node in zip(labels, nodes, strict=True)
+        )
+        scales = np.array([_factor(node, "scaling_factor") for node in nodes])
+        names = _text(info, "name"), kind, _text(info, "source_id"), _text(info, "channel_format")
+        return cls(*names, rate, signals, scales if (scales != 1).any() else None, _factor(info, "desc/replay/speed"))
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.type})"
+
+
+def _implied(stream_type: str, label: str) -> str:
+    """The type of a channel that states none. One stream often carries both the eyes and the chin."""
+    if stream_type.lower() == "eeg":
+        return "EEG"
+    telling = re.match("e[omc]g$|accel|gyro|resp|ppg|temp|mocap|audio", stream_type, re.IGNORECASE)
+    return stream_type if telling and not re.search(r"e[eomc]g|[lr]oc|chin|^e[12]\b", label, re.IGNORECASE) else ""
+
+
+def _text(node: Element, path: str) -> str:
+    return node.findtext(path, "").strip()
+
+
+def _factor(node: Element, path: str) -> float:
+    try:
+        value = float(_text(node, path).replace(",", "."))
+    except ValueError:
+        return 1.0
+    return value if 0 < abs(value) < math.inf else 1.0
+
+
+def matched(first: Description, restarted: Description) -> Callable[[Samples], Samples] | None:
+    """What puts a restarted sender's channels in the first one's order and units, by label.
+
+    Those that it lacks are missing. None if it has none of them.
+    """
+    theirs = {each.label: (column, microvolts_per(each.unit)) for column, each in enumerate(restarted.signals)}
+    columns, scales = np.zeros(len(first.signals), int), np.full(len(first.signals), np.nan)
+    for place, signal in enumerate(first.signals):
+        if signal.label in theirs:
+            (columns[place], new), old = theirs[signal.label], microvolts_per(signal.unit)
+            scales[place] = new / old if new and old else 1.0
+    if np.array_equal(columns, np.arange(len(theirs))) and (scales == 1).all():
+        return lambda samples: samples
+    return None if np.isnan(scales).all() else lambda samples: samples[:, columns] * scales

@@ -1,0 +1,6 @@
+"""XDF, as LabRecorder writes it, read in bounded memory."""
+
+from replay.xdf.streams import XdfRecording
+
+__all__ = ["XdfRecording", "open_xdf"]
+open_xdf = XdfRecording
