@@ -2,21 +2,16 @@
 
 import math
 import os
-import warnings
 from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 
-from replay.edf import UNDATED, ZERO_IS_MISSING
-from replay.edf.header import PAGE
+from replay.edf import ZERO_IS_MISSING
 from replay.recording import Recording, ReplayError
+from replay.writing import SignalFields, header, packed
 
-LONGEST_RECORD = 60  # s, the most that pyedflib writes
-
-
-def _ascii(text: str, width: int) -> str:
-    return text.replace("µ", "u").replace("μ", "u").encode("ascii", "replace").decode()[:width]
+LONGEST_RECORD = 60  # s, the most that some readers take
 
 
 def _limit(peak: float) -> float:
@@ -31,8 +26,6 @@ def write_edf(recording: Recording, path: str | os.PathLike[str]) -> Path:
 
     A last part of a record is left out. A signal with missing samples is marked so that this package reads them as NaN.
     """
-    import pyedflib
-
     path, rates = Path(path), [signal.rate for signal in recording.signals]
     seconds = math.lcm(*(Fraction(rate).limit_denominator(10_000).denominator for rate in rates))
     if seconds > LONGEST_RECORD:
@@ -45,43 +38,32 @@ def write_edf(recording: Recording, path: str | os.PathLike[str]) -> Path:
             peaks[group] = np.maximum(peaks[group], np.abs(block).max(axis=0, where=present, initial=0))
             holed[group] |= ~present.all(axis=0)
 
-    bdf = path.suffix.lower() == ".bdf"
-    top, limits = (1 << (23 if bdf else 15)) - 1, [_limit(float(peak)) for peak in peaks]
-    headers: list[dict[str, str | int | float | None]] = [
-        {
-            "label": _ascii(signal.label, 16),
-            "dimension": _ascii(signal.unit, 8),
-            "sample_frequency": signal.rate,
-            "physical_min": -limit,
-            "physical_max": limit,
-            "digital_min": -top,
-            "digital_max": top,
-            "transducer": "",
-            "prefilter": "",
-        }
-        for signal, limit in zip(recording.signals, limits, strict=True)
+    width = 3 if path.suffix.lower() == ".bdf" else 2
+    top, limits = (1 << 8 * width - 1) - 1, [_limit(float(peak)) for peak in peaks]
+    fields = [
+        SignalFields(
+            each.label, "", each.unit, -limit, limit, -top, top, "", round(each.rate * seconds), ZERO_IS_MISSING * holes
+        )
+        for each, limit, holes in zip(recording.signals, limits, holed.tolist(), strict=True)
     ]
-    kind = pyedflib.FILETYPE_BDF if bdf else pyedflib.FILETYPE_EDF
-    with warnings.catch_warnings(action="ignore"), pyedflib.EdfWriter(str(path), len(rates), kind) as writer:
-        writer.setDatarecordDuration(seconds)
-        writer.setSignalHeaders(headers)
-        writer.setStartdatetime((recording.start or UNDATED).replace(microsecond=0))
-        records, stride = int(recording.duration / seconds + 1e-9), max(1, 30 // seconds)
-        for first in range(0, records, stride):
-            last, digital = min(first + stride, records), {}
-            for rate, group in groups.items():
-                each = round(rate * seconds)
-                for channel, values in zip(group, recording.read(group, first * each, last * each).T, strict=True):
-                    steps = np.rint(values * (top / limits[channel]))
-                    if holed[channel]:
-                        steps = np.where(np.isfinite(steps), steps + (steps == 0), 0)
-                    digital[channel] = steps.astype(np.int32).reshape(last - first, each)
-            for record in np.hstack([digital[channel] for channel in range(len(rates))]):
-                if writer.blockWriteDigitalSamples(record) < 0:
-                    raise ReplayError(f"{path} could not be written. Check that the disk has room.")
-
-    with path.open("r+b") as file:  # pyedflib cannot set the reserved fields, which end the header
-        for channel in np.flatnonzero(holed).tolist():
-            file.seek(PAGE * (len(rates) + 1) - 32 * (len(rates) - channel))
-            file.write(ZERO_IS_MISSING.encode())
+    records, stride = int(recording.duration / seconds + 1e-9), max(1, 30 // seconds)
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        with draft.open("wb") as file:
+            file.write(header(recording.start, records, seconds, 0, fields, width))
+            for first in range(0, records, stride):
+                last, digital = min(first + stride, records), {}
+                for rate, group in groups.items():
+                    each = round(rate * seconds)
+                    for channel, values in zip(group, recording.read(group, first * each, last * each).T, strict=True):
+                        steps = np.rint(values * (top / limits[channel]))
+                        if holed[channel]:
+                            steps = np.where(np.isfinite(steps), steps + (steps == 0), 0)
+                        digital[channel] = steps.reshape(last - first, each)
+                file.write(packed(np.hstack([digital[channel] for channel in range(len(rates))]), width))
+        draft.replace(path)
+    except OSError as error:
+        raise ReplayError(f"{path} could not be written: {error.strerror}. Check the folder and the disk.") from None
+    finally:
+        draft.unlink(missing_ok=True)
     return path

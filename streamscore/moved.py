@@ -7,7 +7,8 @@ from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 from typing import Any
 
-# Both are by their place in the package. A module that is gone stands for the one that took its job.
+# Both are by their place in the package, or after a slash by their full name.
+# A module that is gone stands for the one that took its job.
 MODULES = {
     "core.bed": "monitor.state",
     "core.mapview": "methods.coimbra.view",
@@ -41,12 +42,16 @@ MODULES = {
     "learning.options": "fitting.options",
     "learning.perceptron": "fitting.descent",
     "learning.recurrent": "methods.default.recurrent",
+    "outputs.edf": "/replay.writing",
     "outputs.triggers": "cues",
     "outputs.triggers.actions": "cues.actions",
     "outputs.triggers.rule": "cues.rule",
     "report.canvas": "plotting.canvas",
     "report.densities": "methods.wang.plot",
     "report.kohonen": "methods.coimbra.plot",
+    "sources.lsl.clock": "/replay.timeline.stamps",
+    "sources.lsl.retimer": "/replay.resample",
+    "sources.lsl.timeline": "/replay.timeline.grid",
     "staging.clusters": "methods.coimbra.clusters",
     "staging.coimbra": "methods.coimbra.stager",
     "staging.default": "methods.default.stager",
@@ -66,10 +71,12 @@ NAMES = {
     "engine.glance:glance": "engine.snapshot:snapshot",
     "engine.learn:map_file": "learning.mapping:map_file",
     "engine.resume:Past": "engine.resume:EarlierRun",
+    "engine.run:STOP_SIGNALS": "engine.stopping:STOP_SIGNALS",
     "engine.run:warm_up": "pipeline.scorer:warm_up",
     "features:FEATURE_SETS": "methods:FEATURE_SETS",
     "features:feature_set": "methods:feature_set",
     "kernels.coimbra:integrate": "kernels.emg:integrate",
+    "outputs.edf:stage_text": "outputs.results.annotations:stage_text",
     "report.content:Morning": "report.content:ReportContent",
     "report.densities:densities_figure": "methods.wang.plot:explain",
     "report.kohonen:map_figure": "methods.coimbra.plot:explain",
@@ -79,10 +86,14 @@ _PREFIX = "streamscore."
 _LEFT_BEHIND = {key.partition(":")[0] for key in NAMES} - MODULES.keys()
 
 
+def _module(place: str) -> ModuleType:
+    return import_module(place[1:] if place.startswith("/") else _PREFIX + place)
+
+
 def _home(module: ModuleType, name: str) -> tuple[ModuleType, str] | None:
     old = module.__name__.removeprefix(_PREFIX)
     new, _, renamed = NAMES.get(f"{old}:{name}", MODULES.get(old, "")).partition(":")
-    return (import_module(_PREFIX + new), renamed or name) if new and not name.startswith("__") else None
+    return (_module(new), renamed or name) if new and not name.startswith("__") else None
 
 
 class _Forwarding(ModuleType):
@@ -91,7 +102,7 @@ class _Forwarding(ModuleType):
             return getattr(*home)
         if name == "__all__" and (old := self.__name__.removeprefix(_PREFIX)) in MODULES:
             renamed = [key.partition(":")[2] for key in NAMES if key.startswith(f"{old}:")]
-            return [*renamed, *(each for each in vars(import_module(_PREFIX + MODULES[old])) if each[0] != "_")]
+            return [*renamed, *(each for each in vars(_module(MODULES[old])) if each[0] != "_")]
         raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
 
     def __setattr__(self, name: str, value: Any) -> None:

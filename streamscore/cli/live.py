@@ -1,45 +1,42 @@
 """`streamscore live` and `streamscore streams`."""
 
+from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from streamscore.cli import options
-from streamscore.cli.scoring import chosen_model, watch
+from streamscore.cli.running import RunOptions, next_moment, seconds_in, with_run_options
+from streamscore.cli.scoring import watch
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.text import printable
 
+if TYPE_CHECKING:
+    from streamscore.sources.base import Source
 
+
+@with_run_options
 def live(
+    run: RunOptions,
     streams: Annotated[
         list[str] | None, Argument(metavar="[STREAM]...", help="Names or source ids; by default the only EEG stream.")
     ] = None,
-    eeg: options.Eeg = None,
-    eog: options.Eog = None,
-    emg: options.Emg = None,
-    unit: options.Unit = None,
-    model: options.ModelName = "default",
-    no_filter: options.NoFilter = False,
-    learn_minutes: options.LearnMinutes = None,
-    save_model: Annotated[
-        Path | None, Option("--save-model", metavar="FILE", help="At the end, keep what the model has learnt.")
-    ] = None,
-    out: options.Out = None,
-    features: options.Features = False,
-    record: options.Record = None,
-    log: options.Log = None,
-    resume: options.Resume = False,
-    force: options.Force = False,
-    trigger: options.Trigger = None,
-    publish: options.Publish = False,
-    truth: options.Truth = None,
-    codes: options.Codes = None,
-    epochs: options.Epochs = None,
-    plain: options.PlainLines = False,
     wait: Annotated[
         float, Option("--wait", min=0, metavar="SECONDS", help="How long to wait for a stream at the start; or inf.")
     ] = 15,
+    board: Annotated[
+        str | None, Option("--board", metavar="NAME", help="Read this BrainFlow board, such as cyton, instead of LSL.")
+    ] = None,
+    board_option: Annotated[
+        list[str] | None,
+        Option("--board-option", metavar="NAME=VALUE", help="Such as serial_port=COM3; may be repeated."),
+    ] = None,
+    until: Annotated[str | None, Option("--until", metavar="HH:MM", help="Stop at this time of day.")] = None,
+    length: Annotated[str | None, Option("--for", metavar="TIME", help="Stop after so long, such as 9h.")] = None,
+    save_model: Annotated[
+        Path | None, Option("--save-model", metavar="FILE", help="At the end, keep what the model has learnt.")
+    ] = None,
 ) -> None:
     """Score LSL streams, each as a bed of its own.
 
@@ -49,36 +46,43 @@ def live(
     Example:
       streamscore live bed1 --record night.edf --out night.csv
     """
-    from replay import lsl
-    from streamscore.core.montage import LeadChoice
-    from streamscore.cues import Rule
-    from streamscore.engine.plan import Plan
     from streamscore.sources.hypnograms import read_hypnogram
-    from streamscore.sources.lsl import LslSource
 
-    lsl.load()
     names = list(dict.fromkeys(streams or [""]))
-    plan = Plan(
-        chosen_model(model, no_filter, learn_minutes),
-        LeadChoice(eeg, eog, emg, unit),
-        out=out,
-        features=features,
-        record=record,
-        log=log,
-        save_model=save_model,
-        force=force,
-        resume=resume,
-        epochs=epochs,
-        publish=publish,
-        triggers=tuple(map(Rule.parse, trigger or ())),
+    if (run.truth or run.others) and len(names) > 1:
+        option = "--truth is the hypnogram of one night" if run.truth else "--with adds a stream to one bed"
+        raise StreamscoreError(f"{option}. Name one stream, or leave it out.")
+    ends = None if length is None else seconds_in(length), None if until is None else next_moment(until, datetime.now())
+    sources = (
+        _board(board, board_option or [], streams or run.others)
+        if board or board_option
+        else _lsl(names, run.others or [], wait)
     )
+    plan = replace(run.plan(), save_model=save_model, seconds=ends[0], until=ends[1])
     plans = plan.for_beds(names)
     for each in plans:
-        each.check([truth] if truth else [])
-    if truth and len(names) > 1:
-        raise StreamscoreError("--truth is the hypnogram of one night. Name one stream, or leave it out.")
-    expert = read_hypnogram(truth, epoch_seconds=plan.model.epoch_seconds, codes=codes) if truth else None
-    watch([LslSource(name or None, wait) for name in names], plans, plain, expert)
+        each.check([run.truth] if run.truth else [])
+    expert = read_hypnogram(run.truth, epoch_seconds=plan.model.epoch_seconds, codes=run.codes) if run.truth else None
+    watch(sources, plans, run.plain, expert)
+
+
+def _lsl(names: list[str], others: list[str], wait: float) -> list["Source"]:
+    from streamscore.sources.joined import Joined
+    from streamscore.sources.lsl import LslSource
+
+    beds = [LslSource(name or None, wait, besides=others) for name in names]
+    guests = [LslSource(name, wait, beside=beds[0]) for name in dict.fromkeys(others)]
+    return [Joined(beds[0], guests)] if guests else [*beds]
+
+
+def _board(name: str | None, settings: list[str], streams: list[str] | None) -> list["Source"]:
+    from streamscore.sources.board import BoardSource
+
+    if streams or not name:
+        raise StreamscoreError(
+            "--board NAME takes the place of LSL streams, and --board-option needs it. Give one kind."
+        )
+    return [BoardSource(name, dict(each.partition("=")[::2] for each in settings))]
 
 
 def streams(

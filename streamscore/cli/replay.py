@@ -1,39 +1,25 @@
 """`streamscore replay` and `streamscore demo`."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from streamscore.cli import options
-from streamscore.cli.scoring import chosen_model, watch
+from streamscore.cli.running import RunOptions, with_run_options
+from streamscore.cli.scoring import watch
 
 DEMO_SPEED = "600"  # a night in under a minute
 
 
+@with_run_options
 def replay(
-    file: Annotated[Path, Argument(metavar="FILE", help="An EDF, BDF or XDF file.")],
+    run: RunOptions,
+    file: Annotated[Path, Argument(metavar="FILE", help="A recording.")],
     speed: Annotated[str, Option("--speed", metavar="X", help="1 is real time; any factor, or max.")] = "1",
-    eeg: options.Eeg = None,
-    eog: options.Eog = None,
-    emg: options.Emg = None,
-    unit: options.Unit = None,
-    model: options.ModelName = "default",
-    no_filter: options.NoFilter = False,
-    learn_minutes: options.LearnMinutes = None,
-    out: options.Out = None,
-    features: options.Features = False,
-    record: options.Record = None,
-    log: options.Log = None,
-    resume: options.Resume = False,
-    force: options.Force = False,
-    trigger: options.Trigger = None,
-    publish: options.Publish = False,
-    truth: options.Truth = None,
-    codes: options.Codes = None,
-    epochs: options.Epochs = None,
-    plain: options.PlainLines = False,
+    stream: options.Stream = None,
 ) -> None:
     """Play a recording into the monitor, as if it were live.
 
@@ -41,35 +27,20 @@ def replay(
     Example:
       streamscore replay night.edf --speed 600 --truth night.hypnogram.txt
     """
-    from streamscore.core.montage import LeadChoice
-    from streamscore.cues import Rule
     from streamscore.engine.files import open_source, ready_for
-    from streamscore.engine.plan import Plan
     from streamscore.sources.playback import Playback
 
-    choice = LeadChoice(eeg, eog, emg, unit)
-    chosen = chosen_model(model, no_filter, learn_minutes)
-    source = Playback(open_source(file, chosen, choice), speed)
-    plan = Plan(
-        ready_for(file, chosen, choice),
-        choice,
-        out=out,
-        features=features,
-        record=record,
-        log=log,
-        force=force,
-        resume=resume,
-        epochs=epochs,
-        publish=publish,
-        triggers=tuple(map(Rule.parse, trigger or ())),
-    )
-    plan.check([file, *([truth] if truth else [])])
+    plan = run.plan(stream)
+    opened = open_source(file, plan.model, plan.choice)
+    source = Playback(opened, speed)
+    plan = replace(plan, model=ready_for(opened.recording, plan.model, plan.choice))
+    plan.check([file, *([run.truth] if run.truth else [])])
     expert = None
-    if truth:
+    if run.truth:
         from streamscore.sources.hypnograms import expert_hypnogram
 
-        expert = expert_hypnogram(file, truth, epoch_seconds=chosen.epoch_seconds, codes=codes)
-    watch([source], [plan], plain, expert)
+        expert = expert_hypnogram(file, run.truth, epoch_seconds=plan.model.epoch_seconds, codes=run.codes)
+    watch([source], [plan], run.plain, expert)
 
 
 def demo(

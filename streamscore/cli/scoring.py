@@ -49,7 +49,11 @@ def watch(sources: Sequence["Source"], plans: Sequence["Plan"], plain: bool, exp
     plain = plain or piped or not sys.stdout.isatty() or os.environ.get("TERM") == "dumb"
     stop, several = threading.Event(), len(sources) > 1
     beds = [
-        Bed(source, plan, screen=Plain(stop, f"{source.name}  " * several, not piped) if plain else None)
+        Bed(
+            source,
+            plan,
+            screen=Plain(None if plan.lasts else stop, f"{source.name}  " * several, not piped) if plain else None,
+        )
         for source, plan in zip(sources, plans, strict=True)
     ]
     beds[0].state.expert = expert and expert.in_terms_of(plans[0].model.stages)

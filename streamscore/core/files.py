@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from streamscore.core.errors import StreamscoreError
+from streamscore.core.locks import check_free
 
 
 def claim(path: str | Path, force: bool = False) -> Path:
@@ -14,6 +15,7 @@ def claim(path: str | Path, force: bool = False) -> Path:
     path = Path(path)
     if path.is_dir():
         raise StreamscoreError(f"{path} is a folder. Give the name of a file.")
+    check_free(path)
     if path.is_file() and not force:
         raise StreamscoreError(f"{path} exists already. Choose another name, or overwrite it with --force.")
     if not path.parent.is_dir():

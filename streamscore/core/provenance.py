@@ -62,6 +62,7 @@ class Provenance:
         """What is otherwise `now`, in words."""
         named = {"version": "version", "filter": "filter", "leads": "leads", "unit": "unit", "invert": "--invert"}
         pairs = {title: (getattr(self, name), getattr(now, name)) for name, title in named.items()}
+        pairs = pairs if self.leads else {"version": pairs["version"]}  # an annotation file has room for no more
         if self.checksum != now.checksum:
             pairs["model"] = f"{self.model} ({self.checksum})", f"{now.model} ({now.checksum})"
         return [

@@ -9,7 +9,7 @@ from streamscore.core.montage import LeadChoice
 from streamscore.core.provenance import Provenance
 from streamscore.core.stage import Stage
 from streamscore.methods.store import load_model, shipped_models
-from streamscore.outputs.edf import stage_text
+from streamscore.outputs.results.annotations import stage_text
 from streamscore.pipeline.origin import checksum
 from streamscore.sources.results import written_by_us
 from streamscore.sources.text import read_head

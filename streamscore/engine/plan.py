@@ -1,23 +1,28 @@
 """What a run is asked to do."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.files import claim
+from streamscore.core.locks import locked
 from streamscore.core.montage import LeadChoice
 from streamscore.core.units import check_unit
 from streamscore.cues import Rule
 from streamscore.methods.store import load_model
 from streamscore.outputs.recorder import recording_paths
-from streamscore.outputs.results import check_format
+from streamscore.outputs.results import check_format, is_stream
+from streamscore.sources.text import read_head
 from streamscore.staging.model import Model
 
 
 @dataclass(frozen=True)
 class Plan:
+    """The model, the leads, the files and the rules of one bed."""
+
     model: Model = field(default_factory=lambda: load_model("default"))
     choice: LeadChoice = field(default_factory=LeadChoice)
     out: Path | None = None
@@ -32,6 +37,30 @@ class Plan:
     """Stop after so many more."""
     publish: bool = False
     triggers: tuple[Rule, ...] = ()
+    seconds: float | None = None
+    """Stop after so many more."""
+    until: float | None = None
+    """Stop at this Unix time."""
+
+    @property
+    def lasts(self) -> bool:
+        """Whether the run does anything beside showing its stages."""
+        table = self.out and not is_stream(self.out)
+        return bool(table or self.record or self.log or self.save_model or self.publish or self.triggers)
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Check the plan, and keep its files from every other run."""
+        self.check()
+        with ExitStack() as locks:
+            for path in (*self.nights, *filter(None, [self.save_model])):
+                locks.enter_context(locked(Path(path)))
+            yield
+
+    @property
+    def nights(self) -> list[Path]:
+        """The results table, and the names that the recording may have."""
+        return [*([self.out] if self.out else []), *(recording_paths(self.record) if self.record else [])]
 
     def check(self, inputs: Sequence[Path] = ()) -> None:
         """Refuse now, rather than at the end of the night, what cannot work or would overwrite something."""
@@ -43,13 +72,12 @@ class Plan:
             raise StreamscoreError("--resume needs the files of the run to go on with: give --record, --out or both.")
         if self.out:
             check_format(self.out)
-        nights = [*([self.out] if self.out else []), *(recording_paths(self.record) if self.record else [])]
-        others = [path for path in (self.log, self.save_model) if path]
+        nights, others = [*map(Path, self.nights)], [Path(path) for path in (self.log, self.save_model) if path]
         places = [path.resolve() for path in (*nights, *others)] + list({path.resolve() for path in inputs})
         if twice := [place for place in places if places.count(place) > 1 and not place.is_char_device()]:
             raise StreamscoreError(f"{twice[0]} is named for two jobs. Give each file a name of its own.")
         for path in (*nights, *others):
-            claim(path, self.force or self.resume or path == self.log)
+            claim(path, self.force or (self.resume and path in nights) or (path == self.log and _is_log(path)))
 
     def for_beds(self, names: Sequence[str]) -> list["Plan"]:
         """A plan for each bed. With several, the bed's name joins each file's: `night.csv` becomes `night-A.csv`."""
@@ -74,3 +102,9 @@ def _tagged(path: Path | None, tag: str) -> Path | None:
     if path is not None and not path.suffix:
         return path.with_name(f"{path.name}-{tag}")
     return path and path.with_name(f"{path.stem}-{tag}{path.suffix}")
+
+
+def _is_log(path: Path) -> bool:
+    """Whether lines can be added to it without spoiling a recording, a table or a model."""
+    head = read_head(path) if path.is_file() else b""
+    return not (b"\0" in head or head.startswith((b"0    ", b"\xffBIOSEMI", b"epoch,", b"onset\t", b"{")))

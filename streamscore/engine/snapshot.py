@@ -12,16 +12,18 @@ RECENT_SECONDS = 3  # long enough to read a flag, and short enough to show a lea
 
 
 def snapshot(source: Source, scorer: Scorer) -> Snapshot:
+    """The last seconds of each lead."""
     extractor = scorer.extractor
     seconds = extractor.ring.count / extractor.rate
     done, whole = int(seconds) % extractor.epoch_seconds, min(int(seconds), extractor.epoch_seconds)
     recent = range(done - min(RECENT_SECONDS, whole), done)  # a negative index reaches into the last epoch
     flags: dict[str, frozenset[str]] = {}
     lost = []
-    for each in extractor.leads:
+    for each in (*extractor.leads, *extractor.spares):
         bits = each.inspector.per_second[recent]
         flags.setdefault(each.lead.label, flag_names(int(np.bitwise_or.reduce(bits))))
-        if len(bits) == RECENT_SECONDS and (bits & (GAP | FLAT)).all() and each.lead.label not in lost:
+        dead = len(bits) == RECENT_SECONDS and (bits & (GAP | FLAT)).all()
+        if (dead or ("not-eeg" in each.flags and not each.usable and each.judged)) and each.lead.label not in lost:
             lost.append(each.lead.label)
     signal, chosen = extractor.eeg.signals[100], scorer.montage.leads[Role.EEG]
     return Snapshot(
@@ -32,6 +34,8 @@ def snapshot(source: Source, scorer: Scorer) -> Snapshot:
         extractor.eeg.lead.calibrated,
         flags,
         tuple(lost),
+        tuple(each.lead.label for each in extractor.leads if each.role in scorer.helping),
+        tuple(each.lead.label for each in extractor.spares),
         "" if extractor.eeg.lead is chosen else chosen.label,
         scorer.stager.status,
         scorer.stager.view,

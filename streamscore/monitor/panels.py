@@ -23,7 +23,8 @@ SAMPLES_PER_DOT = 4  # at 100 Hz; more, and alpha waves run together
 def alarms(state: BedState, now: Snapshot) -> list[str]:
     if "bed" in state.alarms:
         return [state.alarms["bed"]]
-    lost = [f"NO SIGNAL on {', '.join(now.lost)}"] if now.lost and not now.trouble else []
+    needed = [label for label in now.lost if label not in (*now.helping, *now.spares)]
+    lost = [f"NO SIGNAL on {', '.join(needed)}"] if needed and not now.trouble else []
     return [*([now.trouble] if now.trouble else []), *lost, *state.alarms.values()]
 
 
@@ -45,7 +46,12 @@ def caption(state: BedState, now: Snapshot) -> Text:
         return Text(f"The first stage comes at {state.epoch_seconds} s", QUIET)
     last = state.last
     if shown_stage(state, now) is Stage.UNSCORED:
-        return Text("? no signal" if now.lost or now.trouble else f"? for {time_in_stage(state)}", "bold red")
+        return Text(
+            "? no signal"
+            if next(iter(now.leads), None) in now.lost or now.trouble
+            else f"? for {time_in_stage(state)}",
+            "bold red",
+        )
     return Text(f"{last.stage} {last.confidence:.0%} for {time_in_stage(state)}", f"bold {COLOURS[last.stage]}")
 
 
@@ -131,9 +137,16 @@ def bands(state: BedState, width: int, height: int) -> Lines:
 def leads(state: BedState, now: Snapshot) -> Text:
     line = Text.assemble(f"{now.replaced[:24]} ", ("DIED, REPLACED", ALARM), "   ") if now.replaced else Text()
     for label, flags in now.leads.items():
+        if label in now.spares:
+            continue
         recent = in_order(flags | (state.last.lead_flags.get(label, frozenset()) if state.last else frozenset()))
-        health = ("LOST", ALARM) if label in now.lost else (",".join(recent), "red") if recent else ("ok", "green")
+        lost = ("LOST", "red" if label in now.helping else ALARM)
+        health = lost if label in now.lost else (",".join(recent), "red") if recent else ("ok", "green")
         line.append_text(Text.assemble(f"{label[:24]} ", health, "   "))
+    dead = [label[:24] for label in now.spares if label in now.lost]
+    if now.spares:
+        health = (f"{', '.join(dead)} LOST", "red") if dead else (f"{len(now.spares)} ok", "green")
+        line.append_text(Text.assemble(("spares ", QUIET), health))
     return line
 
 

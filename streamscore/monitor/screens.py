@@ -56,14 +56,15 @@ def bed_screen(state: BedState, width: int, height: int, keys: str, colour: bool
 
 
 def overview(states: Sequence[BedState], width: int, height: int, keys: str) -> Lines:
-    left = 44
+    room = min(max(13, *(len(state.name) for state in states)), max(13, width // 4))
+    left = room + 31
     lines = warning(states, width) or [Text(f"{len(states)} beds", "bold")]
-    lines += [Text(f"{'':3}{'bed':<14}{'stage':<10}{'for':>8}  {'flags':<7}the night", QUIET)]
+    lines += [Text(f"{'':3}{'bed':<{room + 1}}{'stage':<10}{'for':>8}  {'flags':<7}the night", QUIET)]
     tall = (height - 3) // len(states) >= 2
     for number, state in enumerate(states, 1):
         now = state.snapshot()
         stage, last = panels.shown_stage(state, now), state.last
-        row = Text.assemble((f"{number:<3}", QUIET), fitted(Text(state.name), 13), " ")
+        row = Text.assemble((f"{number:<3}", QUIET), fitted(Text(_shortened(state.name, room)), room), " ")
         if stage and last:
             sure = f"{last.confidence:4.0%}" if stage is last.stage and last.confidence else ""
             row.append(f" {stage:<4}", f"bold reverse {COLOURS[stage]}")
@@ -98,7 +99,7 @@ def keepsake(state: BedState, width: int) -> Lines:
 def _header(state: BedState, now: Snapshot, width: int, roomy: bool) -> Lines:
     if alarms := panels.alarms(state, now):
         blank = [fitted(Text("", ALARM), width)] * roomy
-        return [*blank, _banner("; ".join(alarms), width), *blank]
+        return [*blank, _banner(f"{_shortened(state.name, width // 3)}: {'; '.join(alarms)}", width), *blank]
     lights = "" if state.lights_off is None else "lights off   " if state.lights_on is None else "lights on   "
     notes = Text.assemble(panels.agreement(state), "   ", lights, (elapsed(now.seconds), "bold"))
     return [spread(Text.assemble((state.name, "bold"), "   ", now.model_status), notes, width), *[Text()] * roomy]
@@ -121,6 +122,11 @@ def _present(state: BedState, now: Snapshot, width: int, roomy: bool) -> Lines:
         (panels.statistics(state, figures, height + 1), figures),
     ]
     return [*beside(columns, height + 1), *[Text()] * roomy]
+
+
+def _shortened(name: str, width: int) -> str:
+    """Names that are alike mostly differ at their end."""
+    return name if len(name) <= width else f"{name[: width // 3]}~{name[width // 3 + 1 - width :]}"
 
 
 def _at_foot(lines: Lines, foot: Text, height: int) -> Lines:

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamscore.core.arrays import Array
 from streamscore.core.epoch import Epoch
-from streamscore.core.event import Event
+from streamscore.core.event import LIGHTS_OFF, LIGHTS_ON, Event
 from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.stage import Stage
 from streamscore.core.statistics import SleepStatistics, sleep_statistics
@@ -32,6 +32,9 @@ class Snapshot:
     """Each lead's flags in the last seconds, the EEG first."""
     lost: tuple[str, ...] = ()
     """The leads that had no signal in any of those seconds."""
+    helping: tuple[str, ...] = ()
+    spares: tuple[str, ...] = ()
+    """These two are among `leads`, but raise no alarm."""
     replaced: str = ""
     """The EEG lead that was chosen at the start, if it died and another has taken over."""
     model_status: str = ""
@@ -40,6 +43,8 @@ class Snapshot:
 
 @dataclass
 class BedState:
+    """The night so far."""
+
     name: str
     stages: tuple[Stage, ...]
     epoch_seconds: int
@@ -63,6 +68,7 @@ class BedState:
     lights_on: float | None = None
 
     def add(self, epoch: Epoch) -> None:
+        """An epoch has closed."""
         density = np.zeros(0) if epoch.spectrum is None or np.isnan(epoch.spectrum[0]) else epoch.spectrum[1:]
         decibels = 10 * np.log10(density.reshape(-1, 4).mean(axis=1) + 1e-30)
         self.spectra.append(decibels.clip(-127, 127).astype(np.int8).tobytes())
@@ -70,7 +76,16 @@ class BedState:
         self.calls.append(epoch.stage)  # last, since a reader takes its length for that of all three
         self.last = epoch
 
+    def switch_lights(self, seconds: float) -> str:
+        """Mark lights off; or lights on, if they are off. Returns which it was."""
+        if self.lights_off is not None and self.lights_on is None:
+            self.lights_on = seconds
+            return LIGHTS_ON
+        self.lights_off, self.lights_on = seconds if self.lights_off is None else self.lights_off, None
+        return LIGHTS_OFF
+
     def statistics(self) -> SleepStatistics:
+        """Of the live stages so far."""
         hypnogram = Hypnogram(tuple(self.calls), self.epoch_seconds)
         return sleep_statistics(hypnogram, self.lights_off, self.lights_on, stages=self.stages)
 

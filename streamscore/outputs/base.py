@@ -17,15 +17,20 @@ class Output:
     """A run waits for it to close however long that takes, and after a resume gives it the earlier epochs again."""
     immediate = False
     """It never blocks, and is called in the scoring thread itself."""
+    own_rates = False
+    """It takes `Mixed` blocks as they are, from a source whose channels differ in rate."""
 
     def samples(self, block: Array) -> None:
         """Every channel, as it arrives."""
 
     def epoch(self, epoch: Epoch) -> None:
-        pass
+        """Each epoch, as it closes."""
 
     def event(self, event: Event) -> None:
-        pass
+        """Each message."""
+
+    def caught_up(self) -> None:
+        """Nothing more is waiting: a moment for slow work."""
 
     def close(self, settled: Sequence[Stage]) -> None:
         """The run has ended."""

@@ -35,6 +35,8 @@ class LeadPipeline:
         self.lead, self.role, rate = lead, role, ring.rate
         self.flags: frozenset[str] = frozenset()
         self.usable: int = True
+        self.judged = False
+        """Whether `flags` and `usable` are of this lead, and not of the one that it has replaced."""
         self.blanked = False
         """Whether most of the last epoch's samples were missing."""
         self.spectrum = np.zeros(welch.BINS)
@@ -59,7 +61,7 @@ class LeadPipeline:
     def finish(self) -> None:
         """After the steps have closed an epoch."""
         bits, self.usable = self.inspector.verdict.tolist()
-        self.flags = flag_names(bits)
+        self.flags, self.judged = flag_names(bits), True
         self.blanked = not self.usable and bool(bits & GAP)
         if self.blanked:
             self.blank()
@@ -70,7 +72,7 @@ class LeadPipeline:
 
     def take_over(self, lead: Lead, second: int) -> None:
         """Between epochs: from this second on, the row holds another lead."""
-        self.lead = lead
+        self.lead, self.judged = lead, False
         self.inspector.restart(second, lead.calibrated)
         for state in self._conditioners:
             condition.forget_level(state)

@@ -99,7 +99,9 @@ def test_resuming_rebuilds_the_state(nap, tmp_path):
     play(nap, tmp_path, epochs=15, force=True)
     for resumed, expected in zip(play(nap, tmp_path, resume=True).epochs, whole[15:], strict=True):
         assert (resumed.index, resumed.flags) == (expected.index, expected.flags)
-        assert dict(resumed.probabilities) == pytest.approx(dict(expected.probabilities), abs=1e-5)
+        assert dict(resumed.probabilities) == pytest.approx(
+            dict(expected.probabilities), abs=5e-3
+        )  # the recording has steps of 0.1 uV
 
 
 def test_files_that_are_not_ours_or_do_not_fit_are_left_as_they_are(nap, tmp_path):

@@ -4,14 +4,17 @@ import errno
 import os
 import shutil
 import time
+from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
+from replay.writing import COUNT_AT, field
 from streamscore.core.arrays import Array
-from streamscore.outputs.edf import COUNT_AT, field
-from streamscore.outputs.recorder.layout import NOTE_BYTES, SUFFIXES, Layout
+from streamscore.core.files import replacing, sync_folder
+from streamscore.outputs.recorder.layout import LIMITS, NOTE_BYTES, SUFFIXES, Layout
 
 SYNC_SECONDS = 5.0  # the most that a power cut can take; a kill takes nothing that was written
 
@@ -26,6 +29,7 @@ class RecordFile:
         try:
             self._write_at(0, layout.header(records))
             self._file.truncate(self._offset(records))
+            sync_folder(path.parent)
         except OSError:
             self._file.close()
             raise
@@ -65,30 +69,39 @@ class RecordFile:
         """Write it all again with wider samples or other steps. The old file stands until the new one is whole."""
         if shutil.disk_usage(self.path.parent).free < layout.record_bytes * self.records:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        old, draft = self.layout, self.path.with_name(f".{self.path.name}.part")
-        factors = np.divide(old.steps, layout.steps)
+        old, before, target = self.layout, self.path, path_for(self.path, layout)
+        factors, limit = np.repeat(np.divide(old.steps, layout.steps), old.counts), LIMITS[layout.sample_bytes]
+        measured = np.repeat([each.measured for each in old.signals], old.counts)
         try:
-            with draft.open("wb") as new:
+            with replacing(target) as draft, draft.open("wb") as new:
                 new.write(layout.header(self.records))
                 self._file.seek(old.header_bytes)
                 for _ in range(self.records):
                     digital, notes = old.unpack(self._file.read(old.record_bytes))
-                    rescaled = np.rint(digital * factors)
-                    new.write(layout.pack(np.where(rescaled == 0, np.sign(digital), rescaled), notes))
-                new.flush()
-                os.fsync(new.fileno())
-            self._file.close()  # Windows replaces no open file
-            before = self.path
-            self.path = draft.replace(path_for(self.path, layout))
-            self.layout = layout
-            if before != self.path:
+                    rescaled = np.rint(digital * factors).clip(-limit, limit)
+                    least = (rescaled == 0) | ((np.abs(digital) == 1) & (factors > 100))  # which stood for 0
+                    new.write(layout.pack(np.where(least & measured, np.sign(digital), rescaled), notes))
+                self._file.close()  # Windows replaces no open file
+            self.path, self.layout = target, layout
+            if before != target:
                 before.unlink()
         finally:
-            draft.unlink(missing_ok=True)
             if self._file.closed:
                 self._file = self.path.open("r+b", buffering=0)
 
+    def mend(self, record: int, digital: Array, where: Array) -> None:
+        """Replace some of the integers of a record."""
+        self._file.seek(self._offset(record))
+        old, notes = self.layout.unpack(self._file.read(self.layout.record_bytes))
+        self._write_at(self._offset(record), self.layout.pack(np.where(where, digital, old), notes))
+
+    def date(self, start: datetime) -> None:
+        """Correct the time of the first sample."""
+        self.layout = replace(self.layout, start=start)
+        self._write_at(0, self.layout.header(self.records))
+
     def close(self) -> None:
+        """Once it is all on the disk."""
         with self._file:
             os.fsync(self._file.fileno())
 

@@ -7,9 +7,10 @@ from decimal import Decimal
 
 import numpy as np
 
+from replay import writing as edf
 from replay.edf import ZERO_IS_MISSING
 from streamscore.core.arrays import Array
-from streamscore.outputs import edf
+from streamscore.outputs.recorder.signals import Stored
 
 LIMITS = {2: 32_000, 3: 8_000_000}  # by bytes in a sample; round, so that the physical range fits its 8 characters
 SUFFIXES = {2: ".edf", 3: ".bdf"}
@@ -18,46 +19,47 @@ NOTE_BYTES = 120  # for annotations in each record
 
 @dataclass(frozen=True)
 class Layout:
-    labels: tuple[str, ...]
-    units: tuple[str, ...]
-    measured: tuple[bool, ...]
-    """Whether digital 0 stands for a missing sample. On a trigger channel it cannot."""
+    """What the header says."""
+
+    signals: tuple[Stored, ...]
     steps: tuple[float, ...]
     """Physical units in one digital step."""
-    samples: int
+    counts: tuple[int, ...]
     seconds: Decimal
-    """These two are of one record."""
+    """These two are of one record: each signal's samples, and its length."""
     start: datetime | None
     sample_bytes: int = 2
 
     @property
     def header_bytes(self) -> int:
-        return 256 * (len(self.labels) + 2)
+        """With the annotation signal's part."""
+        return 256 * (len(self.signals) + 2)
 
     @property
     def record_bytes(self) -> int:
-        return self.samples * len(self.labels) * self.sample_bytes + NOTE_BYTES
+        """With the annotations."""
+        return sum(self.counts) * self.sample_bytes + NOTE_BYTES
 
     def header(self, records: int) -> bytes:
-        limit = LIMITS[self.sample_bytes]
-        signals = []
-        for label, unit, step, measured in zip(self.labels, self.units, self.steps, self.measured, strict=True):
+        """For a file of so many records."""
+        limit, fields = LIMITS[self.sample_bytes], []
+        for (label, unit, measured, _), step, count in zip(self.signals, self.steps, self.counts, strict=True):
             ranges = (_number(-step * limit), _number(step * limit), -limit, limit)
-            signals.append(edf.SignalFields(label, "", unit, *ranges, "", self.samples, ZERO_IS_MISSING * measured))
-        return edf.header(self.start, records, self.seconds, NOTE_BYTES, signals, self.sample_bytes)
+            fields.append(edf.SignalFields(label, "", unit, *ranges, "", count, ZERO_IS_MISSING * measured))
+        return edf.header(self.start, records, self.seconds, NOTE_BYTES, fields, self.sample_bytes)
 
     def pack(self, digital: Array, notes: bytes) -> bytes:
-        """One record, from (samples, channels) integers."""
-        words = np.ascontiguousarray(digital.T, "<i4").reshape(-1, 1).view(np.uint8)
-        return words[:, : self.sample_bytes].tobytes() + notes.ljust(NOTE_BYTES, b"\0")
+        """One record, from its integers."""
+        return edf.packed(digital, self.sample_bytes) + notes.ljust(NOTE_BYTES, b"\0")
 
     def unpack(self, record: bytes) -> tuple[Array, bytes]:
-        words = np.zeros((self.samples * len(self.labels), 4), np.uint8)
+        """Its integers and its annotations."""
+        words = np.zeros((sum(self.counts), 4), np.uint8)
         words[:, 4 - self.sample_bytes :] = np.frombuffer(record[:-NOTE_BYTES], np.uint8).reshape(len(words), -1)
-        digital = words.view("<i4") >> 8 * (4 - self.sample_bytes)
-        return digital.reshape(len(self.labels), -1).T, record[-NOTE_BYTES:]
+        return words.view("<i4")[:, 0] >> 8 * (4 - self.sample_bytes), record[-NOTE_BYTES:]
 
     def time_keeping(self, record: int) -> bytes:
+        """The annotation that says when a record starts."""
         return edf.time_keeping(f"{self.seconds * record:f}")
 
 

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from datetime import timedelta
 from typing import IO
 
+from replay import writing as edf
 from streamscore.core.epoch import Epoch
-from streamscore.outputs import edf
+from streamscore.core.stage import Stage
 from streamscore.outputs.results.format import Format
 
 RECORD_BYTES = 64  # the time-keeping mark, and one stage with the longest onset and duration that we print
@@ -24,7 +25,7 @@ class EdfAnnotations(Format):
     def row(self, epoch: Epoch) -> bytes:
         if self.start is None and (clock := self.clock(epoch)):
             self.start = clock - timedelta(seconds=epoch.onset)
-        note = edf.annotation(epoch.onset, epoch.duration, edf.stage_text(epoch.stage))
+        note = edf.annotation(epoch.onset, epoch.duration, stage_text(epoch.stage))
         return (TIME_KEEPING + note).ljust(RECORD_BYTES, b"\0")
 
     def owns(self, header: bytes) -> bool:
@@ -33,3 +34,8 @@ class EdfAnnotations(Format):
     def rows(self, file: IO[bytes]) -> Iterator[bytes]:
         while len(record := file.read(RECORD_BYTES)) == RECORD_BYTES:
             yield record
+
+
+def stage_text(stage: Stage) -> str:
+    """As Sleep-EDF spells it."""
+    return f"Sleep stage {'R' if stage == Stage.REM else stage}"

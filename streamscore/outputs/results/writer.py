@@ -13,7 +13,7 @@ from typing import IO
 
 from streamscore.core.epoch import Epoch
 from streamscore.core.errors import StreamscoreError
-from streamscore.core.files import replacing
+from streamscore.core.files import replacing, sync_folder
 from streamscore.core.provenance import Provenance
 from streamscore.core.stage import Stage
 from streamscore.outputs.results.annotations import EdfAnnotations
@@ -90,11 +90,17 @@ class ResultsWriter:
             raise
         if not self._stream:
             self._write_sidecars()
+            sync_folder(self.path.parent)
 
     def write(self, epoch: Epoch) -> None:
         """Hand the row to the operating system. After an OSError the row waits, and a later call writes it."""
         self._pending.append(self._format.row(epoch))
         self._flush()
+
+    def sign(self, made_by: Provenance | None) -> None:
+        """Say this in the rows from now on, in a file that has a place for it."""
+        if made_by and self._format.made_by not in (None, made_by):
+            self._format = replace(self._format, made_by=made_by)
 
     def sync(self) -> None:
         """Wait until the rows are on the disk itself."""

@@ -38,7 +38,7 @@ class Inlet:
         self._doubted: list[tuple[Array, Array]] = []
         self._most = max(PULL_VALUES // stream.width, 64)
         self._offset = self._measured = 0.0
-        self._last: float | None = None  # stamp
+        self._last: float | None = None  # the last stamp, unless the sender has fallen silent since
         self.in_doubt = False
         self._measure(CONNECT_SECONDS)
         try:
@@ -68,6 +68,7 @@ class Inlet:
         elif self.now() - self._measured > MEASURE_SECONDS:
             self._measure(0.0)
         if not len(stamps):
+            self._last = None
             return None
         self._last, scales = stamps[-1], self.description.scales
         return np.asarray(samples if scales is None else samples * scales, np.float64), stamps + self._offset
@@ -85,7 +86,7 @@ class Inlet:
         while self.has_samples() and len(parts) * self._most < lsl.MOST_BUFFERED:
             parts.append(self._raw(0))
         samples, stamps = (np.concatenate(each) for each in zip(*parts, strict=True))
-        steps = np.abs(np.diff(stamps, prepend=stamps[:1] if self._last is None else self._last))
+        steps = np.abs(np.diff(stamps, prepend=np.inf if self._last is None else self._last))
         breaks = np.flatnonzero(steps > MEASURE_SECONDS / 2 + 1 / self.stream.rate)
         old = int(breaks[0]) if len(breaks) else len(stamps)
         self._doubted = [(samples[old:], stamps[old:])] * (old < len(stamps))

@@ -24,12 +24,21 @@ WAIT = 15.0  # s for a stream to appear at the start
 class LslSource(StampedSource):
     """The EEG stream with this name or source id; without one, the only EEG stream in reach.
 
-    With `beside`, it is a stream of any kind whose channels are to join those of that source.
+    With `beside`, it is a stream of any kind whose channels are to join those of that source. That one is
+    told their names as `besides`, so that it is never taken for one of them.
     """
 
-    def __init__(self, name: str | None = None, wait: float = WAIT, *, beside: "LslSource | None" = None) -> None:
+    def __init__(
+        self,
+        name: str | None = None,
+        wait: float = WAIT,
+        *,
+        beside: "LslSource | None" = None,
+        besides: Sequence[str] = (),
+    ) -> None:
         super().__init__(printable(name or "LSL"), lsl.load().local_clock)
         self.identity, self._wait, self._beside = Identity(name), wait, beside
+        self._besides = set(besides) - {name}
         self._inlet: Inlet | None = None
         self._arrange: Callable[[Array], Array] = lambda samples: samples
         self._restarted = self._opened = 0.0
@@ -53,8 +62,9 @@ class LslSource(StampedSource):
             if self._stop.is_set():
                 break
             streams = list_streams()
+            free = [each for each in streams if not {each.name, each.source_id} & self._besides or wanted == each.name]
             with suppress(Lost):
-                if stream := pick_other(streams, wanted or "", main) if main else pick(streams, wanted):
+                if stream := pick_other(free, wanted or "", main) if main else pick(free, wanted):
                     self._inlet = inlet = Inlet(stream)
                     self.name, self.trouble = printable(self.identity.begin(stream, streams)), ""
                     self._description, self._opened = inlet.description, self._now()

@@ -1,4 +1,4 @@
-"""The parts of EDF+ and BDF+ that our recordings and our annotation files share.
+"""The bytes of EDF and BDF, for every file that we write.
 
 pyedflib holds annotations back until it closes and cannot append, so it cannot write a night that may be cut short.
 """
@@ -8,18 +8,22 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from replay.edf import UNDATED
-from streamscore.core.stage import Stage
 
 EQUIPMENT = "streamscore"  # by which our own calls are told from an expert's
 COUNT_AT = 236  # where the header has its number of records
-LONGEST_TEXT = 64  # bytes of an annotation
+LONGEST_TEXT = 72  # bytes of an annotation
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")  # in any locale
 _SIGNAL_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 
 
 class SignalFields(NamedTuple):
+    """A signal's header, in the order of the standard."""
+
     label: str
     transducer: str
     unit: str
@@ -41,21 +45,22 @@ def header(
     sample_bytes: int = 2,
     maker: str = "",
 ) -> bytes:
-    """The annotations, with `note_bytes` in each record, follow the signals."""
+    """The annotations, with `note_bytes` in each record, follow the signals. Without any, it is plain EDF."""
     kind, whole = "EDF" if sample_bytes == 2 else "BDF", 1 << 8 * sample_bytes - 1
     notes = SignalFields(f"{kind} Annotations", "", "", -1, 1, -whole, whole - 1, "", note_bytes // sample_bytes, "")
     start = start if start and 1985 <= start.year <= 2084 else None  # all that two digits can say
     date = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year}" if start else "X"
+    every = (*signals, notes) if note_bytes else signals
     fields = [
         ("X X X X", 80),
-        (f"Startdate {date} X X {EQUIPMENT} {maker}", 80),
+        (f"Startdate {date} X X {f'{EQUIPMENT} {maker}' if note_bytes else 'X'}", 80),
         (f"{start or UNDATED:%d.%m.%y%H.%M.%S}", 16),
-        (256 * (len(signals) + 2), 8),
-        (f"{kind}+C", 44),
+        (256 * (len(every) + 1), 8),
+        (f"{kind}+C" if note_bytes else "24BIT" * (kind == "BDF"), 44),
         (records, 8),
         (seconds, 8),
-        (len(signals) + 1, 4),
-        *((signal[column], width) for column, width in enumerate(_SIGNAL_WIDTHS) for signal in (*signals, notes)),
+        (len(every), 4),
+        *((signal[column], width) for column, width in enumerate(_SIGNAL_WIDTHS) for signal in every),
     ]
     return (b"0       " if kind == "EDF" else b"\xffBIOSEMI") + "".join(field(*each) for each in fields).encode("ascii")
 
@@ -68,14 +73,17 @@ def field(value: object, size: int) -> str:
     return text[:size].ljust(size)
 
 
+def packed(digital: NDArray, sample_bytes: int) -> bytes:
+    """Whole numbers in this many bytes each."""
+    return np.ascontiguousarray(digital, "<i4").reshape(-1, 1).view(np.uint8)[:, :sample_bytes].tobytes()
+
+
 def time_keeping(seconds: object) -> bytes:
+    """The annotation that opens a record."""
     return f"+{seconds}\x14\x14\0".encode()
 
 
 def annotation(onset: float, duration: float, text: str) -> bytes:
+    """One annotation, with its text cut to fit."""
     timing = f"+{onset:.3f}" + (f"\x15{duration:.3f}" if duration else "")
     return f"{timing}\x14{text.encode()[:LONGEST_TEXT].decode(errors='ignore')}\x14\0".encode()
-
-
-def stage_text(stage: Stage) -> str:
-    return f"Sleep stage {'R' if stage == Stage.REM else stage}"
