@@ -99,7 +99,7 @@ def keepsake(state: BedState, width: int) -> Lines:
 def _header(state: BedState, now: Snapshot, width: int, roomy: bool) -> Lines:
     if alarms := panels.alarms(state, now):
         blank = [fitted(Text("", ALARM), width)] * roomy
-        return [*blank, _banner(f"{_shortened(state.name, width // 3)}: {'; '.join(alarms)}", width), *blank]
+        return [*blank, _banner("; ".join(alarms), width, f" {_shortened(state.name, width // 3)} "), *blank]
     lights = "" if state.lights_off is None else "lights off   " if state.lights_on is None else "lights on   "
     notes = Text.assemble(panels.agreement(state), "   ", lights, (elapsed(now.seconds), "bold"))
     return [spread(Text.assemble((state.name, "bold"), "   ", now.model_status), notes, width), *[Text()] * roomy]
@@ -133,8 +133,8 @@ def _at_foot(lines: Lines, foot: Text, height: int) -> Lines:
     return [*lines, *[Text()] * (height - len(lines)), foot]
 
 
-def _banner(text: str, width: int) -> Text:
-    return fitted(Text(f" !! {text} !!".center(width), ALARM), width)
+def _banner(text: str, width: int, name: str = "") -> Text:
+    return fitted(Text(name + f" !! {text} !!".center(width - 2 * len(name)), ALARM), width)
 
 
 def _framed(body: Lines, footer: Text, height: int) -> Lines:

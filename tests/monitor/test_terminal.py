@@ -129,7 +129,7 @@ def test_beds_in_trouble_and_hostile_names():
         terminal.shows(r"!! CHECK quiet, \[red\]x\[/\]")
         terminal.shows(r"1 +quiet +\? .*The sender is silent")
         terminal.press("2")
-        terminal.shows(r"!! NO SIGNAL on C3 \[bold\]")
+        terminal.shows(r"\[red\]x.* !! NO SIGNAL on C3 \[bold\]")
         terminal.shows("LOST")
         terminal.process.terminate()
         terminal.assert_ends_restored()
