@@ -8,6 +8,7 @@ from replay.edf import EdfRecording
 from replay.formats import NAMES, SUFFIXES, Format, format_of, is_recording, main_file
 from replay.raw import open_with_mne
 from replay.recording import Recording, ReplayError
+from replay.text import open_muse, open_openbci
 
 __all__ = ["SUFFIXES", "is_recording", "open_recording"]
 
@@ -35,7 +36,8 @@ def open_recording(path: str | os.PathLike[str], stream: str | None = None, othe
             raise ReplayError(_unknown(path))
         if stream is not None or others:
             raise ReplayError(f"{path.name} is not an XDF file, so it has no stream to choose.")
-        return EdfRecording(path) if kind is Format.EDF else open_with_mne(path, kind)
+        opener = {Format.EDF: EdfRecording, Format.OPENBCI: open_openbci, Format.MUSE: open_muse}.get(kind)
+        return opener(path) if opener else open_with_mne(path, kind)
     except OSError as error:
         raise ReplayError(f"{path} cannot be read: {error.strerror}.") from None
 

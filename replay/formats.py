@@ -10,9 +10,10 @@ from io import BufferedIOBase
 from pathlib import Path
 
 from replay.edf.header import PAGE, looks_like_edf
+from replay.text import looks_like_muse, looks_like_openbci
 from replay.text.lines import first_lines, unpacked
 
-NAMES = "EDF, BDF, XDF, BrainVision, EEGLAB or FIF"
+NAMES = "EDF, BDF, XDF, BrainVision, EEGLAB, FIF, OpenBCI or muse-lsl"
 SUFFIXES = (".edf", ".bdf", ".xdf", ".vhdr", ".vmrk", ".eeg", ".set", ".fdt", ".fif", ".fif.gz")
 HEAD_BYTES = 1 << 14  # enough for a title, a header and the names of many columns, even in UTF-32
 MAIN_FILE = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
@@ -33,6 +34,8 @@ class Format(Enum):
     BRAINVISION = auto()
     EEGLAB = auto()
     FIF = auto()
+    OPENBCI = auto()
+    MUSE = auto()
     FIF_ANNOTATIONS = auto()
     """Annotations that MNE has saved alone."""
 
@@ -52,6 +55,10 @@ def format_of(path: Path) -> Format | None:
         lines = first_lines(head)
         if lines and "brainvision" in (title := lines[0].lower().replace(" ", "")) and "headerfile" in title:
             return Format.BRAINVISION
+        if looks_like_openbci(lines):
+            return Format.OPENBCI
+        if looks_like_muse(lines):
+            return Format.MUSE
     return None
 
 

@@ -57,7 +57,7 @@ def batches(path: Path) -> Iterator[list[str]]:
 
 
 def _filled(lines: list[str]) -> list[str]:
-    return [line.lstrip("\ufeff") for line in lines if line.strip(' \t,;|"\x1a\ufeff\xa0')]
+    return [line.lstrip("\ufeff").replace("\xa0", " ") for line in lines if line.strip(' \t,;|"\x1a\ufeff\xa0')]
 
 
 def separator_of(lines: Sequence[str]) -> str:
@@ -65,9 +65,9 @@ def separator_of(lines: Sequence[str]) -> str:
     bare = [re.sub(r'"[^"]*"', "", line) for line in lines]
     found = next((each for each in SEPARATORS if 2 * sum(each in line for line in bare) > len(bare)), " ")
     # Only where commas are decimal marks is the space after a comma more than padding.
-    if found == ", " and not all(re.fullmatch(r"[^,]*|-?\d+,\d+", cell) for cell in bare[0].split(", ")):
-        return ","
-    return "," if found == ", " and not any(re.search(r"\d,\d", line) for line in bare) else found
+    inner = [cell for line in bare for cell in line.split(", ") if "," in cell.strip(", ")]
+    decimal = inner and all(re.fullmatch(r"[^,.]*\d,\d[^,.]*", cell) for cell in inner)
+    return "," if found == ", " and not decimal else found
 
 
 def cells(line: str, separator: str) -> list[str]:

@@ -3,6 +3,7 @@
 import codecs
 import math
 import re
+import unicodedata
 
 MISSING = frozenset({"", "n/a", "na", "nan", "null", "none", "#n/a", "-"})
 MARKS = (
@@ -31,7 +32,10 @@ def number(cell: str, grouping: str = "") -> float:
     except ValueError:
         if cell.lower() in MISSING:
             return math.nan
-    digits = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3})", "", cell.lstrip("'").replace("\u2212", "-"))
+    digits = unicodedata.normalize("NFKC", cell).lstrip("'").replace("\u2212", "-")
+    digits = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3})", "", digits)
+    if negative := re.fullmatch(r"\(([\d.,]+)\)|([\d.,]+)-", digits):  # as accountants write it
+        digits = f"-{negative[1] or negative[2]}"
     if "," in digits and "." in digits:  # the later mark is the decimal one
         digits = digits.replace("," if digits.rfind(",") < digits.rfind(".") else ".", "")
     return float(digits.replace(",", "."))
