@@ -39,6 +39,7 @@ class JoinedRecording(Recording):
             self.duration, before = self.duration + part.duration, part
         if self.duration > MAX_DURATION:
             raise ReplayError(f"Joined, the files last over {MAX_DURATION / DAY:g} days, the limit. Join fewer.")
+        self.beside, self.assumed = first.beside, "; ".join(dict.fromkeys(filter(None, (p.assumed for p in parts))))
         self.notes = tuple(dict.fromkeys(f"{part.name}: {note}" for part in self.parts for note in part.notes))
         if gaps:
             self.notes += (f"{sum(gaps):g} s are missing between the parts, in {len(gaps)} gap{'s' * (len(gaps) > 1)}",)

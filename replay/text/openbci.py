@@ -48,12 +48,17 @@ def open_openbci(path: Path) -> Recording:
     shown = 0 if stamp is None else round(rate_of(table.trial(stamp) * tick))
     rate = _stated(table, "sample rate") or float(shown) or CYTON_RATE
     signals = [
-        Signal(label, "uV", rate, "EEG") if column in columns(CHANNEL) else Signal(label, "", rate, "misc")
+        Signal(label, "uV", rate, "EEG") if column in columns(CHANNEL) else Signal(_short(label), "", rate, "misc")
         for column, label in zip(channels, unique(names[column] for column in channels), strict=True)
     ]
     began = None if unix is None else float(table.trial(unix)[0] * tick)
     start = _start(path, began, "" if clock is None else first[clock])
     return TextRecording(table, Layout(channels, stamp, columns("marker.*")), signals, start, tick)
+
+
+def _short(label: str) -> str:
+    """So that the sensors can still be told apart in the 16 characters of an EDF label."""
+    return re.sub("(?i) channel", "", label)
 
 
 def _stated(table: Table, what: str) -> float:

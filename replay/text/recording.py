@@ -29,7 +29,8 @@ class TextRecording(StampedRecording):
         self._untimed = self._unreadable = 0
         super().__init__(name, tuple(signals), lambda: self._stamped(table, layout, rate, tick), start)
         if layout.stamp is None:
-            self.notes += ("it has no usable timestamps, so lost samples cannot be seen",)
+            self.assumed = "it has no usable timestamps, so lost samples cannot be seen"
+            self.notes += (self.assumed,)
         if self._untimed:
             self.notes += (f"rows without a readable time were left out: {self._untimed}",)
         if self._unreadable:

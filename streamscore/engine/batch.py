@@ -1,14 +1,17 @@
 """Scoring whole recordings: one into memory, or many into results files."""
 
+import shutil
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from replay import RawRecording, ReplayError
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.extras import require
-from streamscore.core.files import claim
+from streamscore.core.files import replacing
 from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.montage import LeadChoice
 from streamscore.core.night import ScoredNight
@@ -19,7 +22,7 @@ from streamscore.engine.files import AUTOMATIC, epochs_of, night_of, open_source
 from streamscore.engine.parallel import map_jobs
 from streamscore.engine.plan import Plan
 from streamscore.methods.store import load_model
-from streamscore.outputs.results import FORMATS, ResultsWriter
+from streamscore.outputs.results import FORMATS, ResultsWriter, is_stream
 from streamscore.pipeline.scorer import warm_up
 from streamscore.sources.file import File
 from streamscore.sources.lights import lights_for
@@ -99,28 +102,39 @@ def _score(parts: Sequence[Path], plan: Plan) -> Outcome:
     notes, stages, lead = [str(scorer.montage), *source.recording.notes], [], scorer.extractor.eeg.lead.label
     marks = source.recording.annotations()
     run = following.run_of(parts[0], marks)
-    if run and (run.model, Stage.NREM in plan.model.stages) == (following.RODENT_MODEL, False):
+    if run and run.model.startswith(following.RODENT_MODEL) and Stage.NREM not in plan.model.stages:
         notes.append(f"it was recorded as a rodent's night: score it with --model {run.model}")
-    if plan.out:
-        claim(plan.out, plan.force)  # again, for a cohort takes long enough for a file to appear
     columns = scorer.feature_names if plan.features else ()
-    writer = (
-        ResultsWriter(plan.out, plan.model.stages, feature_names=columns, made_by=scorer.provenance)
-        if plan.out
-        else None
-    )
-    try:
-        for epoch in epochs_of(source, scorer):
-            stages.append(epoch.stage)
-            if (scored := next(iter(epoch.lead_flags))) != lead:
-                notes.append(f"switched from {lead} to {scored} at {epoch.onset:g} s")
-                lead = scored
+    made_by = replace(scorer.provenance, time=source.recording.assumed)
+    with plan.claimed(), _place_for(plan.out) as out:
+        writer = ResultsWriter(out, plan.model.stages, feature_names=columns, made_by=made_by) if out else None
+        try:
+            for epoch in epochs_of(source, scorer):
+                stages.append(epoch.stage)
+                if (scored := next(iter(epoch.lead_flags))) != lead:
+                    notes.append(f"switched from {lead} to {scored} at {epoch.onset:g} s")
+                    lead = scored
+                if writer:
+                    writer.write(epoch)
+        finally:
             if writer:
-                writer.write(epoch)
-    finally:
-        if writer:
-            writer.close(scorer.settled())
+                writer.close(scorer.settled())
     hypnogram = Hypnogram(tuple(stages), plan.model.epoch_seconds)
     lights = lights_for(hypnogram, marks)
     statistics = sleep_statistics(hypnogram, *lights, stages=plan.model.stages)
     return Outcome(parts[0], tuple(notes), statistics, scope=scope("live", *lights))
+
+
+@contextmanager
+def _place_for(out: Path | None) -> Iterator[Path | None]:
+    """Where to write. Earlier results stay until the new ones are whole, and so does a sidecar that is not ours."""
+    if out is None or is_stream(out) or not out.is_file():
+        yield out
+        return
+    with TemporaryDirectory(prefix=".streamscore-", dir=out.resolve().parent) as folder:
+        yield Path(folder, out.name)  # a format may depend on the name
+        for new in list(Path(folder).iterdir()):
+            old = out.with_name(new.name)
+            if old == out or not old.exists() or b"called automatically by streamscore" in old.read_bytes():
+                with replacing(old) as draft:
+                    shutil.move(new, draft)

@@ -42,6 +42,11 @@ def choice_of(run: Provenance | None, choice: LeadChoice) -> LeadChoice:
     return replace(choice, **{name: value for name, value in earlier.items() if not getattr(choice, name)})
 
 
+def relearnt(now: Provenance, model: Model) -> bool:
+    """Whether `model` learnt from the night, and so has weights that no other scoring of it need have had."""
+    return now.checksum != checksum(model)
+
+
 def differences(run: Provenance | None, now: Provenance, model: Model, choice: LeadChoice) -> list[str]:
     """A remark if the night was scored otherwise `now`. `model` is as it was before it learnt from the night."""
     if run is None:
@@ -49,8 +54,8 @@ def differences(run: Provenance | None, now: Provenance, model: Model, choice: L
     if not run.version:
         found = [] if Stage.NREM in model.stages else [f"model {now.model}, not a rodent's"]
     else:
-        same_weights = run.checksum == checksum(model)
-        now = replace(now, checksum=run.checksum if same_weights else now.checksum)
+        if run.checksum == checksum(model) or (relearnt(now, model) and run.model.startswith(model.method)):
+            now = replace(now, checksum=run.checksum)
         found = run.differences(now if choice.unit else replace(now, unit=run.unit))  # a recording has its own unit
     advice = " For the run's own stages, give its model with --model, or report its results file."
     return [f"Scored otherwise than in the run that recorded it: {'; '.join(found)}.{advice}"] if found else []

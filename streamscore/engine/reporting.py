@@ -90,7 +90,8 @@ def _scored(
     title = scorer.provenance.model if isinstance(name, Model) else Path(name).name
     facts = _facts(replace(scorer.provenance, model=title)) | {"Leads": str(scorer.montage)}
     if run and run.version:
-        facts["Recorded by"] = _facts(run)["Scored by"]
+        again = ". The model has learnt again from the recording" * following.relearnt(scorer.provenance, model)
+        facts["Recorded by"] = _facts(run)["Scored by"] + again
     if notes := [*recording.notes, *([run.time] if run and run.time else [])]:
         facts["Notes on the file"] = "; ".join(notes)
     examples = {stage: example(source, epoch) for stage, epoch in typical_epochs(night).items()}

@@ -14,7 +14,7 @@ from streamscore.core.channels import HIGHEST_RATE, LOWEST_RATE, Channel, needs_
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.montage import LeadChoice, choose_montage
 from streamscore.core.roles import Role
-from streamscore.core.text import printable
+from streamscore.core.text import listing, printable
 
 BLOCK_VALUES = 1 << 18  # 2 MB: enough to spread the cost of a read, and little enough to stay in cache
 
@@ -57,7 +57,9 @@ class FileSource:
         try:
             self.montage = choose_montage(self.channels, roles, choice)
         except StreamscoreError as error:
-            raise StreamscoreError(f"{self.name}: {error}") from None
+            beside = listing(self.recording.beside)
+            others = f" --stream picks another stream, and --with adds one: {beside}." * bool(self.recording.beside)
+            raise StreamscoreError(f"{self.name}: {error}{others}") from None
         self.rate = self.recording.signals[self.montage.leads[Role.EEG].plus].rate
 
     @property

@@ -1,5 +1,6 @@
 from dataclasses import replace
 from datetime import date, datetime, time
+from itertools import islice
 
 import edfio
 import numpy as np
@@ -16,14 +17,17 @@ from streamscore.core.epoch import Epoch
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.montage import LeadChoice
 from streamscore.core.night import ScoredNight
+from streamscore.core.provenance import Provenance
 from streamscore.core.stage import Stage
+from streamscore.core.version import VERSION
 from streamscore.engine.batch import score_file
-from streamscore.engine.files import open_source, scorer_for
+from streamscore.engine.files import epochs_of, open_source, scorer_for
 from streamscore.engine.reporting import gather
 from streamscore.engine.signals import typical_epochs
 from streamscore.outputs.results import FORMATS, ResultsWriter
 from streamscore.report.content import MARGIN
 from streamscore.sources.lights import lights_for, lights_in
+from tests.support import InMemory
 
 START = datetime(2024, 3, 5, 23, 50)
 
@@ -183,6 +187,29 @@ def test_nothing_is_overwritten_without_force_nor_an_input_with_it(recording, mo
     assert (table.read_bytes(), sidecar.read_text(), page.exists()) == (before, "mine", False)
 
 
+def test_earlier_results_stay_until_the_new_ones_are_whole(recording, tmp_path, monkeypatch):
+    table = tmp_path / "night.tsv"
+    invoke(score, recording, "--out", table)
+    assert invoke(score, recording, "--out", table, "--force", "--features").exit_code == 0
+    before = {path.name: path.read_text() for path in tmp_path.iterdir()}
+    assert sorted(name for name, text in before.items() if "dfa_theta" in text) == ["night.json", "night.tsv"]
+
+    def failing(source, scorer):
+        yield from islice(epochs_of(source, scorer), 3)
+        raise StreamscoreError("the disk has gone")
+
+    monkeypatch.setattr("streamscore.engine.batch.epochs_of", failing)
+    assert "has gone" in str(invoke(score, recording, "--out", table, "--force").exception)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == before
+
+
+def test_a_lead_that_is_not_found_may_be_in_another_stream():
+    recording = InMemory(np.zeros(6000), 100, ["C3"])
+    recording.beside = ("bedB",)
+    with pytest.raises(StreamscoreError, match=r"--stream.*bedB"):
+        score_file(recording, choice=LeadChoice(eeg="C4"))
+
+
 def test_a_results_file_says_what_made_it(recording, tmp_path):
     invoke(score, recording, "--out", tmp_path / "night.csv", "--eeg", "M2", "--no-filter")
     content = gather(tmp_path / "night.csv")
@@ -246,6 +273,13 @@ def test_the_emg_level_is_in_microvolts_and_a_persons_model_is_remarked_on(mouse
     content = gather(mouse, model="default", choice=LeadChoice(emg="known"), light_phase="7-19")
     np.testing.assert_allclose(content.emg.levels, 20, rtol=0.01)
     assert ["rodent" in remark for remark in content.remarks] == [True, True]
+
+
+def test_a_model_that_learns_again_from_its_own_recording_is_no_other_model(mouse, tmp_path):
+    run = Provenance(VERSION, "coimbra", "00c0ffee", leads="EEG+EMG")
+    content = gather(recorded(mouse, tmp_path / "mouse.edf", str(run)))
+    assert (content.night.stages, content.remarks) == (("W", "NREM", "REM"), ())
+    assert "learnt again" in content.facts["Recorded by"]
 
 
 def test_a_light_phase_needs_a_clock(morning, tmp_path):
