@@ -1,9 +1,10 @@
 """What a night in the lab asks for, measured with real processes. It needs Linux, and the `test` extra.
 
-    python benchmarks/overnight.py beds|days|kills|pace
+    python benchmarks/overnight.py beds|days|faults|kills|pace
 
 beds   the share of a core that 16 beds of 8 channels at 256 Hz take, with the monitor on a terminal
 days   memory and time per epoch over 80 hours of signal, with a results table and a recording
+faults what 1,000 random faults cost, one at a time and each up to five minutes long, in accelerated time
 kills  what SIGKILL costs at twenty random moments of a live run in real time, each followed by --resume
 pace   how closely `replay --speed 1` keeps real time
 """
@@ -27,6 +28,7 @@ import edfio
 import mne
 import numpy as np
 import pyedflib
+from fault_nights import faults
 
 from replay import Recording, broadcast, open_recording, synthetic_night, write_edf
 from streamscore.bench.loopback import loopback_only
@@ -146,7 +148,7 @@ def pace(folder: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    measures = {measure.__name__: measure for measure in (beds, days, kills, pace)}
+    measures = {measure.__name__: measure for measure in (beds, days, faults, kills, pace)}
     parser.add_argument("measure", choices=measures)
     with tempfile.TemporaryDirectory() as scratch:
         measures[parser.parse_args().measure](Path(scratch))
