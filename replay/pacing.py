@@ -38,18 +38,22 @@ class Pacer:
 
     @property
     def speed(self) -> float:
+        """Seconds of signal in a second of the clock."""
         return self._speed
 
     @speed.setter
     def speed(self, speed: float) -> None:
+        """Seconds of signal in a second of the clock."""
         self._change(parse_speed(speed), self._paused)
 
     @property
     def paused(self) -> bool:
+        """While it is, no signal falls due."""
         return self._paused
 
     @paused.setter
     def paused(self, paused: bool) -> None:
+        """While it is, no signal falls due."""
         self._change(self._speed, paused)
 
     @property

@@ -31,6 +31,8 @@ class ReplayError(ValueError):
 
 @dataclass(frozen=True)
 class Signal:
+    """One channel of a recording."""
+
     label: str
     unit: str  # as the file has it
     rate: float  # Hz
@@ -40,6 +42,8 @@ class Signal:
 
 @dataclass(frozen=True)
 class Annotation:
+    """A note or a marker."""
+
     onset: float  # s from the first sample
     duration: float  # s; 0 where none is given
     text: str
@@ -62,6 +66,7 @@ class Recording(ABC):
         """A new (samples, channels) array of samples `first` up to `last`, of channels that share one rate."""
 
     def annotations(self) -> list[Annotation]:
+        """In order of onset."""
         return []
 
     def length(self, rate: float) -> int:

@@ -15,22 +15,30 @@ BURST_SPACING = 1e-5  # s between the stamps of samples that are pushed in one g
 
 
 class Push(NamedTuple):
+    """Send these samples."""
+
     due: float  # s of signal at which it is sent
     samples: Samples
     stamps: Samples  # s from the first sample
 
 
 class Close(NamedTuple):
+    """Take the outlet away."""
+
     due: float
 
 
 class Open(NamedTuple):
+    """Make the outlet."""
+
     due: float
     rate: float  # nominal
     identity: int  # goes up when the sender comes back as another source
 
 
 class Hush(NamedTuple):
+    """Stay listed, but send nothing."""
+
     due: float
     lost: float  # s of signal
     seconds: float  # of real time at least, however fast the signal goes

@@ -84,6 +84,7 @@ NAMES = {
 }
 _PREFIX = "streamscore."
 _LEFT_BEHIND = {key.partition(":")[0] for key in NAMES} - MODULES.keys()
+_before: dict[tuple[ModuleType, str], Any] = {}
 
 
 def _module(place: str) -> ModuleType:
@@ -107,9 +108,16 @@ class _Forwarding(ModuleType):
 
     def __setattr__(self, name: str, value: Any) -> None:
         if not isinstance(value, _Forwarding) and (home := _home(self, name)):
+            _before.setdefault(home, getattr(*home, None))
             setattr(*home, value)
         else:
             super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:  # which is how a mock is taken off a name that is not the module's own
+        if (home := _home(self, name)) and home in _before:
+            setattr(*home, _before.pop(home))
+        else:
+            super().__delattr__(name)
 
 
 class _Finder:

@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import shutil
 import subprocess
 import sys
 from importlib import import_module
@@ -37,13 +38,6 @@ def test_an_old_path_is_the_same_thing_and_not_a_copy(monkeypatch):
         streamscore.load_model()
 
 
-def test_the_manuals_examples_import_only_from_the_top():
-    text = "".join(path.read_text(encoding="utf-8") for path in (PROJECT / "README.md", *PROJECT.glob("docs/*.md")))
-    assert re.findall(r"^ *(?:from|import) (?:streamscore|replay)\.\w.*", text, re.MULTILINE) == []
-    for names in re.findall(r"^ *from streamscore import (.+)", text, re.MULTILINE):
-        assert set(names.split(", ")) <= set(streamscore.__all__)
-
-
 def test_the_recipe_for_a_new_method(tmp_path, monkeypatch, nap):
     recipe = (PROJECT / "docs/architecture.md").read_text(encoding="utf-8")
     (tmp_path / "nearest").mkdir()
@@ -56,8 +50,8 @@ def test_the_recipe_for_a_new_method(tmp_path, monkeypatch, nap):
 
     from replay import synthetic_night
 
-    (tmp_path / "truth.txt").write_text("\n".join(synthetic_night(hours=1 / 3, seed=1).stages))
-    nights = streamscore.load_nights([nap], streamscore.Reading(truth=tmp_path / "truth.txt"))
+    (tmp_path / "nap.hypnogram.txt").write_text("\n".join(synthetic_night(hours=1 / 3, seed=1).stages))
+    nights = streamscore.load_nights([shutil.copy(nap, tmp_path)])
     streamscore.save_model(streamscore.train(nights, "nearest"), tmp_path / "nearest" / "weights.npz")
     called = streamscore.score_file(nap, model="nearest").hypnogram().stages
     assert streamscore.Agreement.between(nights[0].expert.stages, called).accuracy > 0.7

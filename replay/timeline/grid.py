@@ -240,12 +240,16 @@ class Timeline:
         if room > -PATIENCE:
             lost = 0 < step <= room + LEEWAY
         else:
-            returns = position - when < GLITCH and abs(step + last) < SHORTEST_GAP
-            lost = 0 < step <= self._longest_gap and not returns
+            if position - when < GLITCH and 0 < -last < step + SHORTEST_GAP:  # the clock is back where it was
+                self._origin, self._jump, step = self._origin - last, (0.0, when), step + last
+                if step < SHORTEST_GAP:
+                    self._origin += step
+                    return
+            lost = 0 < step <= self._longest_gap
         if lost and clock.trusted is not False:
             yield from self._lose(step)
             return
-        self._origin, self._jump = self._origin + step, (step, position)
+        self._origin, self._jump = self._origin + step, (step + last * (position - when < GLITCH), position)
         if position - when > GLITCH and clock.trusted is not False:
             way = "ahead" if step > 0 else "back"
             self._say(f"The timestamps jumped {way} by {abs(step):.3g} s; the epochs stay as they are", Remark.JUMP)

@@ -93,6 +93,9 @@ class Reader:
         while count and left > 0 and (piece := self.read(min(left, PIECE))):
             left, data = left - len(piece), np.frombuffer(rest + piece, np.uint8)
             starts, end = _starts(data, size, count)
+            whole = left > 0 or self.cut or (len(starts), end) == (count, len(data))
+            if len(starts) and not whole:  # what lies before the damage cannot be told from what follows it
+                starts, end = starts[:0], 0
             if len(starts):
                 stamped = data[starts] == 8
                 windows = np.lib.stride_tricks.sliding_window_view

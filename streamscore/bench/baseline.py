@@ -31,6 +31,7 @@ class LibraryFeatures:
         self._delays = {wave: np.zeros((2, 2)) for wave in WAVES}
 
     def __call__(self, x: Array) -> dict[str, float]:
+        """The next epoch's features."""
         features = stft(x) | welch(x) | dwt(x) | packets(x) | {"dfa_raw": dfa(x)}
         for wave, sections in self._filters.items():
             filtered, self._delays[wave] = signal.sosfilt(sections, x, zi=self._delays[wave])
@@ -39,6 +40,7 @@ class LibraryFeatures:
 
 
 def stft(x: Array) -> dict[str, float]:
+    """The moments, and the bands of the short-time transform."""
     hz, _, frames = signal.stft(x, RATE, "hann", 200, 100)
     power = np.mean(np.abs(frames) ** 2, axis=1)
     shares, variance = power / power.sum(), x.var()
@@ -49,12 +51,14 @@ def stft(x: Array) -> dict[str, float]:
 
 
 def welch(x: Array) -> dict[str, float]:
+    """The bands of the median Welch density."""
     hz, density = signal.welch(x, RATE, "hamming", 400, 200, average="median")
     inside = {band: (hz >= low) & (hz <= high) for band, (low, high) in WELCH_BANDS.items()}
     return {f"welch_{band}": float(np.trapezoid(density[bins], hz[bins])) for band, bins in inside.items()}
 
 
 def dwt(x: Array) -> dict[str, float]:
+    """The power and entropy of each wavelet array."""
     features = {}
     for name, array in zip(("a5", "d5", "d4", "d3", "d2", "d1"), pywt.wavedec(x, "db4", level=5), strict=True):
         squares = array**2
@@ -65,12 +69,14 @@ def dwt(x: Array) -> dict[str, float]:
 
 
 def packets(x: Array) -> dict[str, float]:
+    """The bands of the wavelet packets."""
     nodes = pywt.WaveletPacket(x, "db20", mode="zero", maxlevel=7).get_level(7, order="freq")
     energies = np.sum(np.array([node.data for node in nodes]) ** 2, axis=1)
     return {f"packet_{band}": energies[first : last + 1].sum() / len(x) for band, (first, last) in PACKET_NODES.items()}
 
 
 def dfa(x: Array) -> float:
+    """The first-order DFA exponent."""
     profile = np.cumsum(x - x.mean())
     scales = np.unique(np.round(np.geomspace(4, len(x), 30)).astype(int))
     fluctuations = []

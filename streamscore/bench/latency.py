@@ -28,9 +28,11 @@ class Workload:
     choice: LeadChoice
 
     def scorer(self) -> Scorer:
+        """A new one, with every feature."""
         return Scorer(self.rate, self.channels, model=self.model, **lead_options(self.choice))
 
     def chunks(self, seconds: float) -> Iterator[Array]:
+        """The samples, in pushes of this length."""
         size = min(max(1, round(seconds * self.rate)), len(self.samples))
         cut = [self.samples[first : first + size] for first in range(0, len(self.samples) - size + 1, size)]
         for i in range(int(np.ceil(self.epochs * self.model.epoch_seconds * self.rate / size))):

@@ -51,6 +51,7 @@ def measure(work: latency.Workload, chunk: float, model: str, speed: float | Non
 
 
 def lines(result: dict[str, Any]) -> list[str]:
+    """What `measure` gave, as a table and a histogram."""
     closing, memory = result["closing"], result["peak_memory_mb"]
     paced = f", paced at {result['paced_speed']:g}x" if result["paced_speed"] else ""
     rows = [

@@ -16,6 +16,7 @@ MOST_VALUES = 1 << 23  # a longer signal is played round and round
 
 
 def from_file(file: Path, model: Model, epochs: int, choice: LeadChoice) -> Workload:
+    """The start of a recording, at the rate of its EEG."""
     source, blocks = open_source(file, model, choice), []
     for block in source.blocks():
         blocks.append(np.ascontiguousarray(block, np.float32))

@@ -71,6 +71,7 @@ def _start(
 
 
 def main() -> None:
+    """Run a command, and turn its failure into a short message."""
     # The kernels use one thread. A pool that numpy starts for nothing would cost start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Numba's import leaves many lasting objects. Searching them for garbage, then and at exit, costs half a second.

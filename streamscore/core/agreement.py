@@ -23,6 +23,7 @@ class Agreement:
 
     @classmethod
     def between(cls, expert: Sequence[Stage], called: Sequence[Stage]) -> "Agreement":
+        """Of two hypnograms of one length."""
         pairs = [pair for pair in zip(expert, called, strict=True) if pair[0] != Stage.UNSCORED]
         used = {stage for pair in pairs for stage in pair}
         place = {stage: index for index, stage in enumerate(stage for stage in Stage if stage in used)}
@@ -31,10 +32,12 @@ class Agreement:
 
     @property
     def epochs(self) -> int:
+        """How many were counted."""
         return int(self.confusion.sum())
 
     @property
     def accuracy(self) -> float:
+        """The share of epochs on which both agree."""
         return _share(np.trace(self.confusion), self.epochs)
 
     @property
@@ -45,6 +48,7 @@ class Agreement:
 
     @property
     def per_stage(self) -> dict[Stage, dict[str, float]]:
+        """Each stage's precision, recall and F1, and the expert's count of it."""
         counts = zip(self.stages, self.confusion.diagonal(), self.confusion.sum(1), self.confusion.sum(0), strict=True)
         return {
             stage: {
@@ -80,6 +84,7 @@ class Calibration:
 
     @classmethod
     def of(cls, confidence: Array, correct: Array) -> "Calibration":
+        """From each call's confidence, and whether it was right."""
         bins = np.minimum((confidence * CALIBRATION_BINS).astype(np.int64), CALIBRATION_BINS - 1)
         _, used, epochs = np.unique(bins, return_inverse=True, return_counts=True)
         return cls(epochs, np.bincount(used, confidence) / epochs, np.bincount(used, correct) / epochs)

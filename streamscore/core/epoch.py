@@ -38,6 +38,8 @@ class NamedValues(Mapping[str, float]):
 
 @dataclass(slots=True)
 class Epoch:
+    """One epoch's stage, and what lies behind it."""
+
     index: int
     onset: float
     """Seconds from the first sample."""
@@ -60,6 +62,7 @@ class Epoch:
 
     @property
     def end(self) -> float:
+        """Seconds from the first sample."""
         return self.onset + self.duration
 
     @property

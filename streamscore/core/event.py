@@ -8,6 +8,8 @@ from enum import Enum, auto
 
 
 class Level(Enum):
+    """How much a message matters."""
+
     NOTE = auto()
     MARK = auto()  # belongs to the night itself, and so to its recording: lights, a trigger firing, a change of lead
     ALARM = auto()
@@ -18,6 +20,8 @@ LIGHTS_OFF, LIGHTS_ON = "Lights off", "Lights on"
 
 @dataclass(frozen=True)
 class Event:
+    """A message about a run."""
+
     onset: float
     """Seconds from the first sample."""
     text: str
@@ -33,5 +37,6 @@ Say = Callable[[str, Level], None]
 
 
 def elapsed(seconds: float) -> str:
+    """As h:mm:ss."""
     minutes, seconds = divmod(int(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

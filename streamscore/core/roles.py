@@ -4,6 +4,8 @@ from enum import StrEnum
 
 
 class Role(StrEnum):
+    """What a lead is used for."""
+
     EEG = "eeg"
     OCCIPITAL = "occipital"  # the second EEG lead: an occipital one where there is any
     EOG = "eog"  # the left eye, or the only EOG channel

@@ -4,6 +4,8 @@ from enum import StrEnum
 
 
 class Stage(StrEnum):
+    """A stage, which is also its name as a string."""
+
     W = "W"
     N1 = "N1"
     N2 = "N2"
@@ -15,6 +17,7 @@ class Stage(StrEnum):
 
     @property
     def asleep(self) -> bool:
+        """Neither wake nor unscored."""
         return self not in (Stage.W, Stage.UNSCORED)
 
 

@@ -43,6 +43,7 @@ def new_conditioner(rate: float, new_rate: int, capacity: int) -> tuple[State, A
 
 
 def forget_level(state: State) -> None:
+    """Take the next sample as a new DC level."""
     state["still"], state["output"] = math.ceil(state["rate"][0]), 0
 
 

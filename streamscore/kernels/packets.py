@@ -36,6 +36,7 @@ LAYOUT = np.dtype(
 
 
 def new_packets(low: list[float], high: list[float]) -> State:
+    """The state, for a wavelet with these two filters."""
     state = new_state(LAYOUT)
     state["low"], state["high"], state["held"] = low[::-1], high[::-1], _LEAD
     nodes = [(0, 2**DEPTH)]  # each one's place in frequency order, and its width

@@ -12,6 +12,8 @@ from streamscore.sources.file import FileSource
 
 
 class Playback(Source):
+    """Plays `file` at `speed` times real time, or at `max`."""
+
     waits = True
 
     def __init__(self, file: FileSource, speed: float | str = 1.0) -> None:
@@ -25,15 +27,18 @@ class Playback(Source):
         self._skip = 0
 
     def open(self, stop: threading.Event, say: Say) -> bool:
+        """Say what had to be repaired in the file."""
         self.pacer.stop = stop
         for note in self._file.recording.notes:
             say(f"In the file, {note}", Level.NOTE)
         return True
 
     def resume(self, samples: int, clock: float | None, lsl_time: float | None) -> None:
+        """Skip what is kept."""
         self._skip = samples
 
     def samples(self, wanted: Callable[[], int]) -> Iterator[Block]:
+        """Each chunk as it falls due."""
         return paced(self._rest(), self.rate, self.pacer)
 
     def _rest(self) -> Iterator[Block]:
@@ -49,5 +54,6 @@ class Playback(Source):
 
     @property
     def health(self) -> str:
+        """The rate and the speed."""
         speed = "full speed" if math.isinf(self.pacer.speed) else f"{self.pacer.speed:g}x"
         return f"{self.rate:g} Hz, {'PAUSED' if self.pacer.paused else speed}"

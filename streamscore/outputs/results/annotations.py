@@ -14,6 +14,8 @@ TIME_KEEPING = edf.time_keeping(0)  # records last 0 s in a file without signals
 
 
 class EdfAnnotations(Format):
+    """A record for each epoch."""
+
     counts_rows = True
 
     def header(self, rows: int) -> bytes:
@@ -23,15 +25,18 @@ class EdfAnnotations(Format):
         return edf.header(self.start, rows + 1, 0, RECORD_BYTES, maker=maker) + TIME_KEEPING.ljust(RECORD_BYTES, b"\0")
 
     def row(self, epoch: Epoch) -> bytes:
+        """Its stage as an annotation."""
         if self.start is None and (clock := self.clock(epoch)):
             self.start = clock - timedelta(seconds=epoch.onset)
         note = edf.annotation(epoch.onset, epoch.duration, stage_text(epoch.stage))
         return (TIME_KEEPING + note).ljust(RECORD_BYTES, b"\0")
 
     def owns(self, header: bytes) -> bool:
+        """Whether the header is of this format, whatever its date and count."""
         return header[244:] == self.header(0)[244:]  # all that follows the dates and the count
 
     def rows(self, file: IO[bytes]) -> Iterator[bytes]:
+        """The whole records."""
         while len(record := file.read(RECORD_BYTES)) == RECORD_BYTES:
             yield record
 

@@ -28,16 +28,19 @@ class Format(ABC):
     """A row has a place for the settled stage."""
 
     def header(self, rows: int) -> bytes:
+        """For a file of so many rows."""
         return b""
 
     @abstractmethod
-    def row(self, epoch: Epoch) -> bytes: ...
+    def row(self, epoch: Epoch) -> bytes:
+        """An epoch's bytes."""
 
     def settle(self, row: bytes, stage: Stage) -> bytes:
         """`row` with its settled stage filled in, unless it has one."""
         return row
 
     def sidecars(self) -> dict[Path, bytes]:
+        """Files that belong beside this one, and their content."""
         return {}
 
     def owns(self, header: bytes) -> bool:

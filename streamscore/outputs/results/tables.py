@@ -23,6 +23,8 @@ def _by_lead(leads: tuple[tuple[str, frozenset[str]], ...]) -> str:
 
 
 class Csv(Format):
+    """The results table."""
+
     settles = True
     separator = ","
     missing = ""
@@ -30,6 +32,7 @@ class Csv(Format):
 
     @cached_property
     def columns(self) -> list[str]:
+        """Their names, in order."""
         probabilities = (f"p_{stage}" for stage in self.stages)
         rest = ("flags", "settled", "clock", "lsl_time", "lead_flags")
         return [*self.first_columns, "confidence", *probabilities, *rest, *self.feature_names, *self._last]
@@ -40,12 +43,15 @@ class Csv(Format):
         return {"made_by": self._quoted(str(self.made_by))} if self.made_by else {}
 
     def first_cells(self, epoch: Epoch) -> list[str]:
+        """Those under `first_columns`."""
         return [str(epoch.index), f"{epoch.onset:.12g}", f"{epoch.duration:.12g}", epoch.stage]
 
     def header(self, rows: int) -> bytes:
+        """The names of the columns."""
         return self._line([self._quoted(cell(name)) for name in self.columns])
 
     def row(self, epoch: Epoch) -> bytes:
+        """With no settled stage yet."""
         clock, probabilities, features = self.clock(epoch), epoch.probabilities, epoch.features
         values = (features.get(name, math.nan) for name in self.feature_names)
         return self._line(
@@ -64,6 +70,7 @@ class Csv(Format):
         )
 
     def settle(self, row: bytes, stage: Stage) -> bytes:
+        """See `Format.settle`."""
         # No cell up to this one is ever quoted, so a plain split finds it.
         column, separator = self.columns.index("settled"), self.separator.encode()
         cells = row.split(separator, column + 1)
@@ -81,15 +88,19 @@ class Csv(Format):
 
 
 class BidsEvents(Csv):
+    """The same table as a BIDS events file."""
+
     separator = "\t"
     missing = "n/a"
     first_columns = ("onset", "duration", "trial_type", "epoch")
 
     def first_cells(self, epoch: Epoch) -> list[str]:
+        """In the order that BIDS asks for."""
         index, *rest = super().first_cells(epoch)
         return [*rest, index]
 
     def sidecars(self) -> dict[Path, bytes]:
+        """The JSON file that describes the columns."""
         levels = {str(stage): f"Sleep stage {stage}" for stage in self.stages} | {"?": "No usable signal"}
         columns = {
             "trial_type": {"Description": "Sleep stage, called automatically by streamscore", "Levels": levels},
@@ -108,9 +119,12 @@ class BidsEvents(Csv):
 
 
 class JsonLines(Format):
+    """An object for each epoch."""
+
     settles = True
 
     def row(self, epoch: Epoch) -> bytes:
+        """With a settled stage of null."""
         clock = self.clock(epoch)
         features = ((name, epoch.features.get(name, math.nan)) for name in self.feature_names)
         record = {
@@ -131,13 +145,18 @@ class JsonLines(Format):
         return (json.dumps(record, default=float) + "\n").encode()
 
     def settle(self, row: bytes, stage: Stage) -> bytes:
+        """See `Format.settle`."""
         return row.replace(b'"settled": null', f'"settled": "{stage}"'.encode(), 1)
 
 
 class StageList(Format):
+    """One stage a line."""
+
     def header(self, rows: int) -> bytes:
+        """None, unless the file's name calls for a warning."""
         # Under this kind of name the file would be paired with its recording, and pass for an expert's.
         return b"# Scored by streamscore\n" if ".hypnogram." in self.path.name.lower() else b""
 
     def row(self, epoch: Epoch) -> bytes:
+        """The live stage."""
         return f"{epoch.stage}\n".encode()

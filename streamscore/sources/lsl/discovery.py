@@ -19,6 +19,8 @@ _VAGUE_TYPES = ("", "data", "signal", "raw")
 
 @dataclass(frozen=True)
 class Stream:
+    """A stream in reach, as it announces itself."""
+
     name: str
     type: str
     width: int
@@ -32,6 +34,7 @@ class Stream:
 
     @property
     def is_signal(self) -> bool:
+        """Whether it has numbers at a regular rate."""
         return self.numeric and self.rate > 0
 
     def __str__(self) -> str:
@@ -40,6 +43,7 @@ class Stream:
 
 
 def list_streams(seconds: float = RESOLVE_SECONDS) -> list[Stream]:
+    """Those that answer within so many seconds."""
     pylsl = lsl.load()
     streams = [
         Stream(
