@@ -18,6 +18,7 @@ OWN_STEP = 0.02  # Hz that each burst moves it: a running median
 OWN_LOWEST, OWN_HIGHEST = 12.0, 15.0
 SCORE = 1.95  # amplitude over the background's, times the rhythm's share of the power to the 1.5
 OVER = 2.0  # times the background: a burst lasts while its amplitude is above this
+CLEAR = 0.35  # of the power: a rhythm with this share is one, whether or not it scores
 APART = 0.7 * RATE  # samples between two bursts, at least
 GLANCE = 24  # samples between two looks at the background
 LEAST_GLANCES = 20
@@ -38,6 +39,7 @@ LAYOUT = np.dtype(
         ("ranked", "f8", _GLANCES),
         ("glances", "i8"),
         ("background", "f8"),
+        ("rhythmic", "i8"),  # whether a clear one is going on
         ("own", "f8"),  # Hz
         ("quiet", "i8"),  # the last sample without a burst
         ("found", "i8"),  # the sample at which the last one was found
@@ -53,7 +55,7 @@ def bursting(s: State, n: int, x: float) -> bool:
     """Take sample `n` since the last break. True once in each burst; its size, frequency and length are then set."""
     if n == 1:
         clear(s.memory)
-        s.quiet = s.found = 0
+        s.quiet = s.found = s.rhythmic = 0
     slot = n % WINDOW
     s.recent[slot] = s.recent[slot + WINDOW] = cascade(s.sections, s.memory, x)
     if n % HOP or n < WINDOW:
@@ -77,8 +79,9 @@ def bursting(s: State, n: int, x: float) -> bool:
         s.glances += 1
     size, share = math.sqrt(peak / s.background), peak / total
     if s.glances < LEAST_GLANCES or size < OVER or not LOWEST <= hz <= HIGHEST:
-        s.quiet = n
+        s.quiet, s.rhythmic = n, False
         return False
+    s.rhythmic = share > CLEAR
     if s.found > s.quiet or n - s.found < APART:
         return False
     if size * share * math.sqrt(share) * math.exp(-(((hz - s.own) / SPREAD_HZ) ** 2) / 2) < SCORE:

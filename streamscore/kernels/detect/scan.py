@@ -9,7 +9,7 @@ from streamscore.kernels.detect.burst import bursting
 from streamscore.kernels.detect.iir import RATE, condition
 from streamscore.kernels.detect.phase import LARGEST, crossing, risen
 from streamscore.kernels.detect.ridge import HISTORY, STEP, follow, forecast, gather
-from streamscore.kernels.detect.surge import BEGUN, NONE, SURGE_SECONDS, surging
+from streamscore.kernels.detect.surge import BEGUN, NONE, surging
 from streamscore.kernels.jit import State, kernel, part
 
 TROUGH, BURST, SURGE, SURGE_GOES_ON, FIRST_AIM = range(5)
@@ -87,9 +87,9 @@ def advance(
             if not live:
                 continue
             y = f.latest + (f.before - f.latest) * (sample - now * f.rate)
-            news = surging(u, n, y)
+            news = surging(u, n, y, b.rhythmic > 0)
             if news != NONE:
-                _note(s, found, SURGE if news == BEGUN else SURGE_GOES_ON, sample, now - SURGE_SECONDS, u.size, 0.0)
+                _note(s, found, SURGE if news == BEGUN else SURGE_GOES_ON, sample, now - u.length / RATE, u.size, 0.0)
             if bursting(b, n, y):
                 _note(s, found, BURST, sample, now - b.length / RATE, b.size, b.hz)
             follow(r, n, y)

@@ -9,52 +9,55 @@ from streamscore.kernels.detect.median import admit
 from streamscore.kernels.jit import State, part
 
 BLOCK = RATE // 4  # samples
-MEAN = 4  # blocks over which the power is taken
-RISE = 10 ** (4 / 10)  # over the background
-LASTING = 5  # blocks: one more than a single spike can fill
-CALM = 12  # blocks below it that end a surge
+MEAN = 8  # blocks over which the rise is averaged
+RISE = 2.5  # dB over the background
+MOST = 6.0  # dB that one block can count for, so that a spike is not enough
+CALM = 12  # blocks without a rise that end a surge
 LEAST_BLOCKS = 40
-SURGE_SECONDS = (LASTING + 1) * BLOCK / RATE  # about how long one has lasted when it is found
 
 _BLOCKS = 240
 LAYOUT = np.dtype(
     [
         ("sections", "f8", (4, 6)),
         ("memory", "f8", (4, 2)),
-        ("recent", "f8", MEAN),
+        ("rises", "f8", MEAN),
         ("powers", "f8", _BLOCKS),
         ("ranked", "f8", _BLOCKS),
         ("blocks", "i8"),
         ("power", "f8"),
+        ("excused", "i8"),  # samples of this block
         ("above", "i8"),  # blocks in a row
         ("left", "i8"),  # blocks until the surge counts as over
         ("size", "f8"),
+        ("length", "i8"),
     ]
 )
 NONE, BEGUN, GOING_ON = range(3)
 
 
 @part
-def surging(s: State, n: int, x: float) -> int:
-    """Take sample `n` since the last break. Says `BEGUN` once in a surge, and then `GOING_ON` with each block."""
+def surging(s: State, n: int, x: float, excused: bool) -> int:
+    """Take sample `n` since the last break. Says `BEGUN` once in a surge, and then `GOING_ON` with each block.
+
+    While `excused`, a rise does not count: it is the overtone of a slower rhythm.
+    """
     if n == 1:
         clear(s.memory)
-        s.power, s.above, s.left = 0.0, 0, 0
+        s.power, s.excused, s.above, s.left = 0.0, 0, 0, 0
     s.power += cascade(s.sections, s.memory, x) ** 2
+    s.excused += excused
     if n % BLOCK:
         return NONE
-    s.recent[n // BLOCK % MEAN], s.power = s.power, 0.0
-    if n < MEAN * BLOCK:
-        return NONE
-    power = 0.0
+    rise = 10 * math.log10((s.power + 1e-200) / (admit(s.powers, s.ranked, s.blocks, s.power) + 1e-200))
+    s.rises[n // BLOCK % MEAN] = rise = min(rise, 0.0 if 2 * s.excused > BLOCK else MOST)
+    s.blocks, s.power, s.excused = s.blocks + 1, 0.0, 0
+    s.above = s.above + 1 if rise > RISE / 2 else 0
+    mean = 0.0
     for k in range(MEAN):
-        power += s.recent[k]
-    rise = power / (admit(s.powers, s.ranked, s.blocks, power) + 1e-200)
-    s.blocks += 1
-    s.above = s.above + 1 if rise > RISE and s.blocks > LEAST_BLOCKS else 0
-    if s.above < LASTING:
+        mean += s.rises[k] / MEAN
+    if mean < RISE or n < MEAN * BLOCK or s.blocks < LEAST_BLOCKS:
         s.left = max(s.left - 1, 0)
         return NONE
     news = GOING_ON if s.left else BEGUN
-    s.left, s.size = CALM, math.sqrt(rise)
+    s.left, s.size, s.length = CALM, 10 ** (mean / 20), min(max(s.above, MEAN // 2), MEAN) * BLOCK
     return news
