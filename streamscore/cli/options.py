@@ -31,17 +31,21 @@ LearnMinutes = Annotated[
     float | None, Option("--learn-minutes", min=1, metavar="N", help="How long a model that needs no labels learns.")
 ]
 Record = Annotated[Path | None, Option("--record", metavar="FILE.edf", help="Record every channel, with the stages.")]
-Resume = Annotated[
-    bool, Option("--resume", help="Go on with the --record and --out files of a run that was cut short.")
-]
+Resume = Annotated[bool, Option("--resume", help="Go on with the recording and tables of a run that was cut short.")]
 Epochs = Annotated[int | None, Option("--epochs", min=1, metavar="N", help="Stop after this many epochs.")]
 PlainLines = Annotated[bool, Option("--plain", help="A line an epoch instead of the monitor; the default in a pipe.")]
-Publish = Annotated[bool, Option("--publish", help="Send the stages and probabilities as LSL streams.")]
+Publish = Annotated[bool, Option("--publish", help="Send the stages, probabilities and events as LSL streams.")]
 Trigger = Annotated[
     list[str] | None,
-    Option("--trigger", metavar="RULE", help="Such as 'N2 for=2m confidence=0.8 rest=5m marker=cue'; may be repeated."),
+    Option("--trigger", metavar="RULE", help="Such as 'N3 for=2m on=slow-wave sound=pink'; may be repeated."),
 ]
-Log = Annotated[Path | None, Option("--log", metavar="FILE", help="Add every event and trigger firing to this file.")]
+Events = Annotated[
+    Path | None,
+    Option("--events", metavar="FILE.csv", help="Detect and write slow waves, spindles and arousals."),
+]
+Cues = Annotated[Path | None, Option("--cues", metavar="FILE.csv", help="Write what each trigger did, and when.")]
+Invert = Annotated[bool, Option("--invert", help="The EEG lead is upside down. It is still recorded as it comes.")]
+Log = Annotated[Path | None, Option("--log", metavar="FILE", help="Add every message and firing to this file.")]
 Stream = Annotated[
     str | None, Option("--stream", metavar="NAME", help="The stream of an XDF file to score, by name or source id.")
 ]

@@ -36,6 +36,9 @@ class RunOptions:
     resume: options.Resume = False
     force: options.Force = False
     trigger: options.Trigger = None
+    cues: options.Cues = None
+    events: options.Events = None
+    invert: options.Invert = False
     publish: options.Publish = False
     truth: options.Truth = None
     codes: options.Codes = None
@@ -60,6 +63,9 @@ class RunOptions:
             epochs=self.epochs,
             publish=self.publish,
             triggers=tuple(map(Rule.parse, self.trigger or ())),
+            events=self.events,
+            cues=self.cues,
+            invert=self.invert,
         )
 
 

@@ -5,7 +5,7 @@ import os
 import sys
 import threading
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
 from typing import TYPE_CHECKING
 
 from streamscore.core.errors import StreamscoreError
@@ -23,6 +23,7 @@ LAST_WORDS_SECONDS = 5.0  # once the files are finished, how long a frozen termi
 
 
 def chosen_model(name: str, no_filter: bool, learn_minutes: float | None) -> "Model":
+    """The model that the options describe."""
     from streamscore.methods.store import load_model
 
     model = load_model(name)
@@ -42,10 +43,7 @@ def watch(sources: Sequence["Source"], plans: Sequence["Plan"], plain: bool, exp
     from streamscore.outputs.results import is_stream
     from streamscore.pipeline.scorer import warm_up
 
-    warm_up(plans[0].model)
-    gc.freeze()  # so that no collection in mid-night has numba's objects to go through
-    sys.setswitchinterval(TURN_SECONDS)
-    piped = any(plan.out and is_stream(plan.out) for plan in plans)
+    piped = any(path and is_stream(path) for plan in plans for path in (plan.out, plan.events, plan.cues))
     plain = plain or piped or not sys.stdout.isatty() or os.environ.get("TERM") == "dumb"
     stop, several = threading.Event(), len(sources) > 1
     beds = [
@@ -57,12 +55,19 @@ def watch(sources: Sequence["Source"], plans: Sequence["Plan"], plain: bool, exp
         for source, plan in zip(sources, plans, strict=True)
     ]
     beds[0].state.expert = expert and expert.in_terms_of(plans[0].model.stages)
-    if plain:
-        run(beds, stop)
-    else:
-        controls = Controls(stop, [bed.switch_lights for bed in beds], getattr(sources[0], "pacer", None))
-        with Monitor([bed.state for bed in beds], controls) as monitor:
-            run(beds, stop, monitor.attend)
+    with ExitStack() as held:
+        for bed in beds:  # a device that one bed lacks refuses them all, while someone is still there to see it
+            held.enter_context(closing(bed.open_devices()))
+        warm_up(plans[0].model, any(plan.detects for plan in plans))
+        gc.freeze()  # so that no collection in mid-night has numba's objects to go through
+        sys.setswitchinterval(TURN_SECONDS)
+        if plain:
+            run(beds, stop)
+        else:
+            lights, pacer = [bed.switch_lights for bed in beds], getattr(sources[0], "pacer", None)
+            controls = Controls(stop, lights, pacer, [bed.arm for bed in beds], [bed.test_cue for bed in beds])
+            with Monitor([bed.state for bed in beds], controls) as monitor:
+                run(beds, stop, monitor.attend)
 
     last_words = threading.Thread(target=_sum_up, args=(beds, plain), daemon=True)
     last_words.start()
@@ -92,5 +97,5 @@ def _sum_up(beds: Sequence["Bed"], plain: bool) -> None:
                 print("\n".join(lines), file=sys.stderr)
             else:
                 console = Console()
-                print("\n".join([*map(str, state.firings), *lines, ""]), flush=True)
+                print("\n".join([*map(str, state.firings), *state.cues.totals(), *lines, ""]), flush=True)
                 console.print(printed(console, keepsake(state, console.width), console.width))

@@ -10,21 +10,26 @@ from functools import partial
 from streamscore.core.cue import ALARM, EPOCH, SENT, SHAM, TEST, WITHHELD, Cue
 from streamscore.core.event import Event, Level
 from streamscore.core.flags import in_order
+from streamscore.core.stage import Stage
 from streamscore.cues.commands import Commands
 from streamscore.cues.decide import LIMIT, Order
 from streamscore.cues.devices import Devices
 from streamscore.cues.rule import Rule
 from streamscore.cues.timer import Timer
+from streamscore.outputs.base import Output
 from streamscore.outputs.publisher import Outlet
 
-NO_SOUND, NO_PORT = "audio device lost", "port lost"
+NO_SOUND, NO_PORT = "no audio", "no port"
 
 
-class Actions:
+class Actions(Output):
     """Carries out a bed's orders. `log` is told of failures, and of each firing but those on events, which are many.
 
     Commands and callbacks are started by threads of their own, or with `inline` by the caller.
+    It is an output only so that a run closes it as one, and does not wait for ever for a callback.
     """
+
+    name = "the triggers"
 
     def __init__(
         self, rules: Sequence[Rule], bed: str, devices: Devices, log: Callable[[Event], object], inline: bool = False
@@ -52,7 +57,7 @@ class Actions:
                 cue = replace(cue, outcome=WITHHELD if void else SENT, reason=faults[0])
         if cue.outcome != WITHHELD and rule.marker and self._markers:
             suffix = "-sham" if cue.outcome == SHAM else "-test" if cue.on == TEST else ""
-            self._markers.send([rule.marker + suffix], stamp)
+            self._guarded(order, partial(self._markers.send, [rule.marker + suffix], stamp))
         self._tell(order._replace(cue=cue))
         if cue.outcome == SENT:
             if rule.bell:  # in a thread, since a terminal may be frozen
@@ -63,7 +68,7 @@ class Actions:
                 self._errand(self._caller, order, partial(rule.call, order.epoch))
         return replace(cue, sound=sound.name) if sound and cue.outcome != WITHHELD else cue
 
-    def close(self) -> None:
+    def close(self, settled: Sequence[Stage] = ()) -> None:
         """Callbacks come last, since one may never return."""
         self._starter.close()
         self._commands.close()
@@ -90,16 +95,16 @@ class Actions:
         self._log(Event(epoch.end if epoch else order.cue.time, text, level))
 
     def _errand(self, lane: Timer, order: Order, job: Callable[[], object]) -> None:
-        def guarded() -> None:
-            try:
-                job()
-            except (Exception, SystemExit) as error:  # the user's own code must not cost the other rules their turn
-                self._say(order, f"Trigger {order.rule.when} failed: {error}", Level.ALARM)
-
         if self._inline:
-            guarded()
+            self._guarded(order, job)
         else:
-            lane.at(0, guarded)
+            lane.at(0, partial(self._guarded, order, job))
+
+    def _guarded(self, order: Order, job: Callable[[], object]) -> None:
+        try:
+            job()
+        except (Exception, SystemExit) as error:  # the user's own code must not cost the other rules their turn
+            self._say(order, f"Trigger {order.rule.when} failed: {error}", Level.ALARM)
 
     def _run(self, order: Order, line: str) -> None:
         cue, rule, _, epoch = order

@@ -107,15 +107,21 @@ class Decider:
 
     def finding(self, found: Finding, now: float | None = None) -> list[Order]:
         """The cues of the rules that fire on what the detector has found. Without `now`, it was found at once."""
-        if isinstance(found, StillAroused):
-            self._hinder([AROUSAL], found.time)
-            return []
+        self.notice(found)
         if isinstance(found, Moment):
             each = self._aiming[found.aim]
             start = found.time - each.rule.delay
             return self._on_event([each], SLOW_WAVE, found.decided, start, (now or 0.0) - start > PATIENCE[SLOW_WAVE])
-        self._hinder([found.kind], found.detected)
-        return [] if found.kind == SLOW_WAVE else self._on_detection(found, max(now or 0.0, found.detected))
+        if isinstance(found, Detection) and found.kind != SLOW_WAVE:
+            return self._on_detection(found, max(now or 0.0, found.detected))
+        return []
+
+    def notice(self, found: Finding) -> None:
+        """Take a finding without deciding anything: it may still withhold later cues."""
+        if isinstance(found, StillAroused):
+            self._hinder([AROUSAL], found.time)
+        elif isinstance(found, Detection):
+            self._hinder([found.kind], found.detected)
 
     def test(self, now: float) -> list[Order]:
         """A cue of the next rule in turn that is neither sham nor an alarm. It counts towards nothing."""

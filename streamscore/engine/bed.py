@@ -3,16 +3,18 @@
 import threading
 import time
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from functools import partial
 
 from streamscore.core.blocks import Block
 from streamscore.core.epoch import Epoch
 from streamscore.core.event import Level, elapsed
 from streamscore.core.text import printable
-from streamscore.cues import Triggers
+from streamscore.cues.devices import Devices
 from streamscore.engine.commentary import Commentary
+from streamscore.engine.cueing import Cueing
 from streamscore.engine.keeping import keep_model, open_files
+from streamscore.engine.pace import Pace
 from streamscore.engine.plan import Plan
 from streamscore.engine.resume import EarlierRun
 from streamscore.engine.snapshot import snapshot
@@ -22,7 +24,7 @@ from streamscore.outputs.base import Output
 from streamscore.outputs.publisher import Publisher
 from streamscore.outputs.recorder import Recorder
 from streamscore.outputs.table import EventLog
-from streamscore.pipeline.scorer import Scorer, lead_options
+from streamscore.pipeline.scorer import Scorer, lead_options, warm_up
 from streamscore.sources.base import Source
 
 LAST_SAMPLES = 3.0  # s by the clock that a night of a set length waits for them
@@ -42,6 +44,8 @@ class Bed:
         self.outputs = self._voice.outputs
         self._scorer: Scorer | None = None
         self._recorder: Recorder | None = None
+        self._cueing: Cueing | None = None
+        self.state.cues.offered = any(rule.stages for rule in plan.triggers)
 
     def run(self, stop: threading.Event, among_others: bool = False) -> None:
         """Until the source ends, `stop` is set, or something fails: then that is in `error`. Files are finished."""
@@ -50,8 +54,15 @@ class Bed:
                 ending.enter_context(self.plan.claimed())
                 self.outputs.add(*([EventLog(self.plan.log)] if self.plan.log else []))
                 earlier = EarlierRun(self.plan)
+                devices = ending.enter_context(closing(self.open_devices()))
+                devices.watch(self._device_changed)
+                if self.plan.detects:
+                    warm_up(self.plan.model, detect=True)
                 if self.source.open(stop, self.say):
-                    self._score(self._prepare(earlier), stop)
+                    scorer = self._prepare(earlier, devices)
+                    if self._cueing:
+                        self._cueing.point_out(scorer.stager.callable_stages, among_others)
+                    self._score(scorer, stop)
             except Exception as error:  # one bed's failure must not reach the others
                 self.error = error
                 self.state.alarms["bed"] = printable(f"Stopped: {error}".splitlines()[0])
@@ -62,6 +73,12 @@ class Bed:
                 ending.callback(lambda: self.outputs.close(self._scorer.settled() if self._scorer else (), stop))
                 if self._scorer:
                     ending.callback(keep_model, self.plan, self._scorer, self._voice)
+                if self._cueing:
+                    ending.callback(self._cueing.close)
+
+    def open_devices(self) -> Devices:
+        """The sounds, speakers and ports of its triggers. Raises if one is missing; close what it returns."""
+        return Devices(self.plan.triggers, Pace(self.source).audible)
 
     def say(self, text: str, level: Level = Level.NOTE) -> None:
         """Tell the outputs and the monitor of something that happens now."""
@@ -71,29 +88,58 @@ class Bed:
         """Mark lights off; or lights on, if they are off. The statistics run from the first to the last."""
         self.say(self.state.switch_lights(self._voice.seconds), Level.MARK)
 
-    def _prepare(self, earlier: EarlierRun) -> Scorer:
+    def arm(self, armed: bool) -> None:
+        """Let cues through, or withhold them all. Alarms fire either way."""
+        if self.state.cues.offered and armed != self.state.cues.armed:
+            self.state.cues.armed = armed
+            if self._cueing:
+                self._cueing.follow_key()
+            self.say("Cues armed" if armed else "Cues paused", Level.MARK)
+
+    def test_cue(self) -> None:
+        """Give one cue now, whatever the stage: that of each trigger in turn."""
+        if self._cueing:
+            self._cueing.test()
+
+    def _prepare(self, earlier: EarlierRun, devices: Devices) -> Scorer:
         source, plan, state = self.source, self.plan, self.state
-        options = lead_options(plan.choice)
-        scorer = Scorer(source.rate, source.channels, model=plan.model, own_rates=source.own_rates, **options)
+        options = {**lead_options(plan.choice), "own_rates": source.own_rates, "invert": plan.invert}
+        scorer = Scorer(source.rate, source.channels, model=plan.model, **options)
         self.say(str(scorer.montage))
         state.name, state.duration, state.snapshot = source.name, source.duration, partial(snapshot, source, scorer)
+        if plan.triggers or plan.detects:
+            self._cueing = Cueing(source, plan, scorer, devices, self._voice, state.cues)
+        cueing = self._cueing
         if plan.publish:
-            self.outputs.add(Publisher(source.name, plan.model.stages))
-        triggers = Triggers(plan.triggers, source.name, self._voice.fired)
+            stamp = cueing.pace.stamp if cueing and plan.detects else None
+            self.outputs.add(Publisher(source.name, plan.model.stages, stamp))
         self._recorder, self._scorer = open_files(plan, source, scorer, earlier, self._voice), scorer
+        if cueing:
+            cueing.add_outputs(self._recorder, resumed=bool(earlier))
         if earlier:
-            for epoch in earlier.score_again(source, scorer, self._recorder, self._hand_over):
-                triggers.recall(epoch)
-                state.add(epoch)
-                self.outputs.recall(epoch)
-            state.clock, (state.lights_off, state.lights_on) = source.clock, earlier.lights
-            self._voice.seconds = scorer.extractor.ring.count / source.rate
-            self.say(f"Resumed after {elapsed(self._voice.seconds)} of signal", Level.MARK)
-            if differences := earlier.differences(scorer.provenance):
-                self.say(f"This run differs from the first: {'; '.join(differences)}", Level.ALARM)
-        if plan.triggers:
-            self.outputs.add(triggers)
+            self._resume(earlier, scorer)
         return scorer
+
+    def _resume(self, earlier: EarlierRun, scorer: Scorer) -> None:
+        source, state, cueing = self.source, self.state, self._cueing
+        epochs = earlier.score_again(source, scorer, self._recorder, self._hand_over, cueing.recall if cueing else None)
+        for epoch in epochs:
+            state.add(epoch)
+            self.outputs.recall(epoch)
+        state.clock, (state.lights_off, state.lights_on) = source.clock, earlier.lights
+        self._voice.seconds = scorer.extractor.ring.count / source.rate
+        self.say(f"Resumed after {elapsed(self._voice.seconds)} of signal", Level.MARK)
+        if differences := earlier.differences(scorer.provenance):
+            self.say(f"This run differs from the first: {'; '.join(differences)}", Level.ALARM)
+        if cueing:
+            cueing.resume(epochs, earlier)
+
+    def _device_changed(self, device: str, fault: str) -> None:
+        if fault:
+            self._voice.report(device, fault)
+        else:
+            self.state.alarms.pop(device, None)
+            self.say(f"{device} works again")
 
     def _score(self, scorer: Scorer, stop: threading.Event) -> None:
         source, plan, extractor, state, voice = self.source, self.plan, scorer.extractor, self.state, self._voice
@@ -101,18 +147,24 @@ class Bed:
         end = None if plan.seconds is None else voice.seconds + plan.seconds
         if plan.seconds is not None and not source.waits:
             self.deadline = min(time.time() + plan.seconds + LAST_SAMPLES, self.deadline or float("inf"))
-        commentary = Commentary(scorer, self.say)
-        for block in source.samples(lambda: extractor.samples_to_close):
+        commentary, cueing = Commentary(scorer, self.say), self._cueing
+        for block in source.samples(lambda: cueing.wanted if cueing else extractor.samples_to_close):
             state.clock = source.clock
+            if cueing:
+                cueing.arrived(block)
             while len(block):
-                arrived, room = time.perf_counter(), extractor.samples_to_close
+                arrived, room = time.perf_counter(), cueing.room if cueing else extractor.samples_to_close
                 piece, block = block[:room], block[room:]
+                if cueing:
+                    cueing.before(piece)
                 epochs = scorer.push(piece)
                 voice.seconds = extractor.ring.count / source.rate
                 self._hand_over(piece)
                 if epochs:
                     self._closed(epochs[0], time.perf_counter() - arrived)
                     commentary.after(epochs[0])
+                if cueing:
+                    cueing.after(epochs)
                 if len(state.calls) == last or (end is not None and voice.seconds >= end):
                     return
             if source.waits:

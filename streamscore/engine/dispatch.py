@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from streamscore.core.blocks import Block, Mixed
+from streamscore.core.cue import Cue
+from streamscore.core.detection import Detection
 from streamscore.core.epoch import Epoch
 from streamscore.core.event import Event
 from streamscore.core.stage import Stage
@@ -60,6 +62,18 @@ class Outputs:
         """To all."""
         for each in self._workers:
             each.send("event", event)
+
+    def detection(self, detection: Detection, recalled: bool = False) -> None:
+        """To those that take detections. One from before a resume goes only to files."""
+        for each in self._workers:
+            if type(each.output).detection is not Output.detection and (each.output.keeps_file or not recalled):
+                each.send("detection", detection)
+
+    def cue(self, cue: Cue) -> None:
+        """To those that take cues."""
+        for each in self._workers:
+            if type(each.output).cue is not Output.cue:
+                each.send("cue", cue)
 
     def keep_up(self, stop: threading.Event) -> None:
         """Wait until few samples are queued."""

@@ -8,10 +8,13 @@ import numpy as np
 
 from replay import Recording, open_recording
 from streamscore.core.blocks import Block, Mixed, missing, other_rates, samples_beside
+from streamscore.core.cue import Cue
 from streamscore.core.epoch import Epoch
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.provenance import MAKER, Provenance
 from streamscore.core.units import microvolts_per
+from streamscore.cues.marks import cues_in
+from streamscore.cues.tables import CUE_COLUMNS, EVENT_COLUMNS, read_cues, whole_rows
 from streamscore.engine.plan import Plan
 from streamscore.kernels.ring import first_sample
 from streamscore.outputs.recorder import Recorder, existing_recording
@@ -37,6 +40,8 @@ class EarlierRun:
         if self.epochs and self.epochs[0].duration != plan.model.epoch_seconds and self.epochs[0].probabilities:
             raise StreamscoreError(f"{plan.out} has epochs of another length. Resume with the model of the first run.")
         self._unit, self._scored = plan.choice.unit, len(self.epochs) * plan.model.epoch_seconds
+        self.cues = self._cues(plan)
+        """None if no account was kept of them."""
         self._made_by = next(filter(None, map(provenance_of, filter(None, (self._out, self.path)))), None)
 
     def __bool__(self) -> bool:
@@ -68,24 +73,57 @@ class EarlierRun:
         return ["its default model was the one that is now default-0.1"] * (unsigned and now.model == "default")
 
     def score_again(
-        self, source: Source, scorer: Scorer, recorder: Recorder | None, hand_over: Callable[[Block], None]
+        self,
+        source: Source,
+        scorer: Scorer,
+        recorder: Recorder | None,
+        hand_over: Callable[[Block], None],
+        scored: Callable[[Block, int, list[Epoch]], None] | None = None,
     ) -> list[Epoch]:
-        """The night's epochs so far. Scoring what was recorded rebuilds every state, and any row that was lost."""
-        source.clock, ring, epochs = self.clock or source.clock, scorer.extractor.ring, []
+        """The night's epochs so far. Scoring what was recorded rebuilds every state, and any row that was lost.
+
+        `scored` is told of each piece, its first sample's number, and the epoch that it ends with, if any.
+        """
+        source.clock, ring = self.clock or source.clock, scorer.extractor.ring
+        epochs: list[Epoch] = []
+
+        def push(block: Block) -> None:
+            while len(block):
+                first, room = ring.count, scorer.extractor.samples_to_close
+                epochs.extend(closed := scorer.push(block[:room]))
+                if scored:
+                    scored(block[:room], first, closed)
+                block = block[room:]
+
         for block in self._recorded(source):
             if recorder:
                 recorder.recall(block)
-            epochs += scorer.push(block)
+            push(block)
         size, end = math.ceil(source.rate), first_sample(self._scored, source.rate)
         for first in range(ring.count, end, size):  # the rows can be ahead of the recording
             hand_over(block := missing(first, min(size, end - first), source.channels, source.rate, source.own_rates))
-            epochs += scorer.push(block)
+            push(block)
         kept = [*self.epochs, *epochs[len(self.epochs) :]]
         for epoch in kept:
             epoch.spectrum = epochs[epoch.index].spectrum
             epoch.clock = None if source.clock is None else source.clock + epoch.onset
         source.resume(ring.count, self.clock, self.lsl_time)
         return kept
+
+    def _cues(self, plan: Plan) -> list[Cue] | None:
+        """From the cue table; or from the recording, if that knows of more. A table without a night is refused."""
+        marked = cues_in(self.recording.annotations()) if self.recording and plan.triggers else []
+        for path, columns in ((plan.events, EVENT_COLUMNS), (plan.cues, CUE_COLUMNS)):
+            if path and plan.resume and (self or not plan.force):
+                rows = whole_rows(Path(path), columns).count(b"\n")
+                if rows > 1 and not self and columns is CUE_COLUMNS:
+                    raise StreamscoreError(
+                        f"{path} holds cues, but there is no night to resume. "
+                        "Give the first run's --record or --out, or overwrite it with --force."
+                    )
+                if rows and self and columns is CUE_COLUMNS:
+                    return max(read_cues(Path(path)), marked, key=len)
+        return marked or None
 
     def _recorded(self, source: Source) -> Iterator[Block]:
         """The recording's samples, in the source's units and at its rates."""

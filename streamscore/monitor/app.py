@@ -32,6 +32,9 @@ class Controls:
     lights: Sequence[Callable[[], None]]
     """A switch for each bed."""
     pacer: Pacer | None = None
+    arms: Sequence[Callable[[bool], None]] = ()
+    tests: Sequence[Callable[[], None]] = ()
+    """These two are for each bed: to arm or pause its cues, and to give a test cue."""
 
 
 class Monitor:
@@ -59,12 +62,14 @@ class Monitor:
         self._stack.close()
 
     def attend(self, seconds: float) -> None:
+        """Serve the keys that are pressed within so many seconds."""
         for key in self._read(seconds).lower():
             self._press(key)
             self._changed.set()
 
     def frame(self, width: int, height: int) -> Lines:
-        keys = "q quit  h help  l lights"
+        """What the screen shows now."""
+        keys = "q quit  h help  l lights" + "  c cues" * any(state.cues.offered for state in self._states)
         keys += "  p pause  +/- speed" if self._controls.pacer else "  n/p bed  0 all" * (len(self._states) > 1)
         if self._help:
             return screens.help_screen(self._states, width, height)
@@ -85,6 +90,12 @@ class Monitor:
         elif key == "l":
             for switch in self._controls.lights if self._bed is None else [self._controls.lights[self._bed]]:
                 switch()
+        elif key == "c":
+            armed = all(state.cues.armed for state in self._states)
+            for arm in self._controls.arms:
+                arm(not armed)
+        elif key == "t" and self._controls.tests and self._bed is not None:  # never to every sleeper at once
+            self._controls.tests[self._bed]()
         elif pacer and key in " p":
             pacer.paused = not pacer.paused
         elif pacer and key in "+=":

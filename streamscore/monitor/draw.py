@@ -50,6 +50,7 @@ def large(word: str, style: str, wide: int, tall: int = 1) -> Lines:
 
 
 def bar(share: float, width: int, style: str = "") -> Text:
+    """Filled to this share."""
     filled = round(min(max(share, 0), 1) * width) if np.isfinite(share) else 0
     return Text.assemble(("█" * filled, style), ("·" * (width - filled), QUIET))
 
@@ -68,6 +69,7 @@ def curve(values: Array, limit: float, width: int, height: int) -> Lines:
 
 
 def fitted(line: Text, width: int) -> Text:
+    """A copy, cut or padded to this width."""
     line = line.copy()
     line.truncate(max(width, 0), overflow="crop", pad=True)
     return line

@@ -37,6 +37,7 @@ class NightAxis:
         self.columns = [slice(a, max(a + 1, b)) for a, b in pairwise(edges.tolist()) if a < self.count]
 
     def commonest(self, stages: Sequence[Stage]) -> list[Stage]:
+        """The stage that each column shows."""
         parts = (stages[column.start : min(column.stop, self.count)] for column in self.columns)
         return [Counter(part).most_common(1)[0][0] if part else Stage.UNSCORED for part in parts]
 

@@ -8,19 +8,25 @@ import numpy as np
 from rich.text import Text
 
 from streamscore.core.agreement import Agreement
+from streamscore.core.cue import OUTCOMES, SENT, SHAM, WITHHELD
+from streamscore.core.detection import AROUSAL, SLOW_WAVE, SPINDLE
 from streamscore.core.event import Level, elapsed
 from streamscore.core.flags import in_order
 from streamscore.core.stage import DEPTH_ORDER, Stage
 from streamscore.methods.coimbra.view import MapView
 from streamscore.monitor.draw import ALARM, COLOURS, QUIET, Lines, bar, curve
 from streamscore.monitor.night import LETTERS, MARGIN
-from streamscore.monitor.state import BedState, Snapshot
+from streamscore.monitor.state import BedState, CueState, Snapshot
 
 BANDS = ("delta", "theta", "alpha", "sigma", "beta")
 SAMPLES_PER_DOT = 4  # at 100 Hz; more, and alpha waves run together
+PAUSED = " CUES PAUSED "
+EVENT_MARKS = {SLOW_WAVE: ("~", QUIET), AROUSAL: ("!", "yellow"), SPINDLE: ("=", "cyan")}
+CUE_MARKS = {WITHHELD: ("x", "red"), SHAM: ("o", "bold"), SENT: ("^", "bold green")}
 
 
 def alarms(state: BedState, now: Snapshot) -> list[str]:
+    """What is wrong right now."""
     if "bed" in state.alarms:
         return [state.alarms["bed"]]
     needed = [label for label in now.lost if label not in (*now.helping, *now.spares)]
@@ -37,11 +43,13 @@ def shown_stage(state: BedState, now: Snapshot) -> Stage | None:
 
 
 def time_in_stage(state: BedState) -> str:
+    """For how long the last call has held."""
     calls = state.calls[:]
     return elapsed(state.epoch_seconds * sum(1 for _ in takewhile(lambda call: call is calls[-1], reversed(calls))))
 
 
 def caption(state: BedState, now: Snapshot) -> Text:
+    """The words under the large letters."""
     if not state.last:
         return Text(f"The first stage comes at {state.epoch_seconds} s", QUIET)
     last = state.last
@@ -56,12 +64,14 @@ def caption(state: BedState, now: Snapshot) -> Text:
 
 
 def progress(state: BedState, now: Snapshot, width: int) -> Text:
+    """A bar for the epoch that is under way."""
     done, label = now.seconds % state.epoch_seconds, f"epoch {len(state.calls)} "
     tail = f" {int(done):>2}/{state.epoch_seconds} s"
     return Text.assemble((label, QUIET), bar(done / state.epoch_seconds, width - len(label) - len(tail)), (tail, QUIET))
 
 
 def probabilities(state: BedState, width: int) -> Lines:
+    """A bar for each stage."""
     last = state.last
     shares = last.probabilities if last and last.stage is not Stage.UNSCORED else {}
     return [
@@ -73,6 +83,7 @@ def probabilities(state: BedState, width: int) -> Lines:
 
 
 def statistics(state: BedState, width: int, height: int) -> Lines:
+    """As many as fit, in hours and minutes."""
     night = state.statistics()
 
     def minutes(value: float | None) -> str:
@@ -92,6 +103,7 @@ def statistics(state: BedState, width: int, height: int) -> Lines:
 
 
 def stage_times(state: BedState) -> Lines:
+    """Each stage's time, and its share of sleep."""
     return [
         Text.assemble((f"{stage:<5}", QUIET), f"{time:>9}{'' if of_sleep == '-' else of_sleep:>7}")
         for stage, time, of_sleep, _ in state.statistics().stage_rows()
@@ -99,6 +111,7 @@ def stage_times(state: BedState) -> Lines:
 
 
 def agreement(state: BedState) -> str:
+    """With the expert so far, if there is one."""
     count = min(len(state.calls), len(state.expert or ()))
     if not state.expert or not count:
         return ""
@@ -107,16 +120,42 @@ def agreement(state: BedState) -> str:
     return f"expert {state.expert.stages[count - 1]}: agree {so_far.accuracy:.0%}{kappa}"
 
 
-def trace(now: Snapshot, width: int, height: int) -> Lines:
+def trace(now: Snapshot, width: int, height: int, loop: CueState | None = None) -> Lines:
+    """The last seconds of the EEG; beneath them, in a closed loop, its events and cues."""
     values = now.trace[-2 * SAMPLES_PER_DOT * (width - MARGIN) // 100 * 100 :]
     if not len(values) or width <= MARGIN:
         return []
+    marks = []
+    if loop and (loop.detects or loop.offered):
+        end = int(now.seconds) - loop.trace_lag
+        marks, height = [_marks(loop, end - len(values) / 100, end, width - MARGIN)], height - 1
+        values = -values if loop.inverted else values
     peak = max(float(np.percentile(np.abs(values), 99)), 10.0 if now.calibrated else 1e-12)
     power = 10.0 ** math.floor(math.log10(peak))
     limit = next(step * power for step in (1, 2, 3, 5, 10) if step * power >= peak)
     labels = {height - 1: f"{len(values) // 100} s", height // 2: "uV" if now.calibrated else "", 0: f"{limit:.3g}"}
     lines = curve(values, limit, width - MARGIN, height)
-    return [Text.assemble((f"{labels.get(row, '')[:5]:>5} ", QUIET), line) for row, line in enumerate(lines)]
+    return [Text.assemble((f"{labels.get(row, '')[:5]:>5} ", QUIET), line) for row, line in enumerate(lines + marks)]
+
+
+def _marks(loop: CueState, start: float, end: float, width: int) -> Text:
+    spans = [(each.onset, each.detected, EVENT_MARKS[each.kind]) for each in list(loop.detections)]
+    spans += [(cue.time, cue.time, CUE_MARKS[cue.outcome]) for cue in list(loop.recent)]
+    cells = [(" ", "")] * width
+    for first, last, mark in spans:
+        low, high = (math.floor((time - start) / (end - start) * width) for time in (first, last))
+        for column in range(max(low, 0), min(high + 1, width)):
+            cells[column] = mark
+    return Text.assemble(*cells)
+
+
+def cues(state: BedState) -> Text:
+    """The night's cues by outcome, and whether they are paused."""
+    loop = state.cues
+    if not loop.offered:
+        return Text()
+    counts = ", ".join(f"{loop.counts[each]} {each}" for each in OUTCOMES if loop.counts[each]) or "none yet"
+    return Text.assemble(("cues", QUIET) if loop.armed else (PAUSED, "bold reverse"), " ", counts)
 
 
 def bands(state: BedState, width: int, height: int) -> Lines:
@@ -135,6 +174,7 @@ def bands(state: BedState, width: int, height: int) -> Lines:
 
 
 def leads(state: BedState, now: Snapshot) -> Text:
+    """The health of each lead in use, and of the spares."""
     line = Text.assemble(f"{now.replaced[:24]} ", ("DIED, REPLACED", ALARM), "   ") if now.replaced else Text()
     for label, flags in now.leads.items():
         if label in now.spares:
@@ -151,11 +191,13 @@ def leads(state: BedState, now: Snapshot) -> Text:
 
 
 def events(state: BedState, height: int) -> Lines:
+    """The latest messages."""
     recent = list(state.events)[-height:] if height > 0 else []
     return [Text(str(event), "bold red" if event.level is Level.ALARM else QUIET) for event in recent]
 
 
 def link(state: BedState, now: Snapshot) -> str:
+    """The source's health, and the usual latency of a stage."""
     latencies = list(state.latencies)
     return now.source + (f", latency {1000 * median(latencies):.2f} ms" if latencies else "")
 

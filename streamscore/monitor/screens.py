@@ -18,6 +18,8 @@ Keys
   q, Ctrl-C   finish the files and quit
   h or ?      show or hide this help
   l           mark lights off, and then lights on
+  c           pause all cues, or arm them again
+  t           give a test cue to the bed that is shown
   space or p  pause a replay, or go on
   + and -     double or halve its speed
   n and p     the next or previous bed; 1 to 9 choose one, and 0 is the overview
@@ -26,10 +28,12 @@ The hypnogram has wake at the top. Beneath it:
   ?  signal was lost     !  most epochs have artifacts     ·  some have
 In one line, stages are W, R for REM, and 1, 2, 3 for N1, N2, N3.
 In the spectrogram, brighter or denser is more power than usual at that frequency.
+Under the trace: ~ slow wave, = spindle, ! arousal; ^ cue sent, o sham, x withheld.
 Latency runs from the arrival of an epoch's last sample to its stage."""
 
 
 def bed_screen(state: BedState, width: int, height: int, keys: str, colour: bool) -> Lines:
+    """All that is known of one bed."""
     now, axis = state.snapshot(), NightAxis(state, width)
     roomy = height >= 40
     top = [*_header(state, now, width, roomy), *_present(state, now, width, roomy)]
@@ -48,17 +52,22 @@ def bed_screen(state: BedState, width: int, height: int, keys: str, colour: bool
     side = 36 if width >= 120 else 24
     middle = [*night, *axis.spectrogram(strip, colour), axis.clock(), *[Text()] * roomy]
     room = width - side - MAP_WIDTH * bool(now.map)
-    parts = [(panels.trace(now, room - 2, waves), room), (panels.bands(state, side, waves), side)]
-    lower = [*beside(parts, waves), *[Text()] * roomy, panels.leads(state, now), *panels.events(state, events)]
+    parts = [(panels.trace(now, room - 2, waves, state.cues), room), (panels.bands(state, side, waves), side)]
+    lower_width = width - MAP_WIDTH * bool(now.map)
+    health = spread(panels.leads(state, now), panels.cues(state), lower_width)
+    lower = [*beside(parts, waves), *[Text()] * roomy, health, *panels.events(state, events)]
     if now.map:
-        lower = beside([(lower, width - MAP_WIDTH), ([], 2), (panels.kohonen(now.map), MAP_WIDTH - 2)], len(lower))
+        lower = beside([(lower, lower_width), ([], 2), (panels.kohonen(now.map), MAP_WIDTH - 2)], len(lower))
     return _framed([*top, *middle, *lower], spread(Text(keys, QUIET), Text(panels.link(state, now)), width), height)
 
 
 def overview(states: Sequence[BedState], width: int, height: int, keys: str) -> Lines:
+    """A line or two for each bed."""
     room = min(max(13, *(len(state.name) for state in states)), max(13, width // 4))
     left = room + 31
-    lines = warning(states, width) or [Text(f"{len(states)} beds", "bold")]
+    paused = Text(panels.PAUSED, "bold reverse") if any(not state.cues.armed for state in states) else Text()
+    (title,) = warning(states, width) or [Text(f"{len(states)} beds", "bold")]
+    lines = [spread(title, paused, width) if paused else title]
     lines += [Text(f"{'':3}{'bed':<{room + 1}}{'stage':<10}{'for':>8}  {'flags':<7}the night", QUIET)]
     tall = (height - 3) // len(states) >= 2
     for number, state in enumerate(states, 1):
@@ -76,11 +85,13 @@ def overview(states: Sequence[BedState], width: int, height: int, keys: str) -> 
             rest = NightAxis(state, width - left + MARGIN).letters(state.calls)[MARGIN:]
         lines.append(Text.assemble(fitted(row, left), rest))
         if tall:
-            lines.append(Text.assemble("   ", (now.model_status or panels.link(state, now), QUIET)))
+            status = now.model_status or panels.link(state, now)
+            lines.append(Text.assemble("   ", (status, QUIET), "   ", panels.cues(state)))
     return _framed(lines, Text(keys, QUIET), height)
 
 
 def help_screen(states: Sequence[BedState], width: int, height: int) -> Lines:
+    """The keys and the symbols."""
     return _framed([*warning(states, width), *map(Text, HELP.splitlines())], Text("h back", QUIET), height)
 
 

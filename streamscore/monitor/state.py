@@ -1,12 +1,14 @@
 """What is known of one bed during a run. The scoring thread writes it, and the monitor reads it when it likes."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from streamscore.core.arrays import Array
+from streamscore.core.cue import ALARM, OUTCOMES, TEST, WITHHELD, Cue
+from streamscore.core.detection import KINDS, Detection
 from streamscore.core.epoch import Epoch
 from streamscore.core.event import LIGHTS_OFF, LIGHTS_ON, Event
 from streamscore.core.hypnogram import Hypnogram
@@ -42,6 +44,43 @@ class Snapshot:
 
 
 @dataclass
+class CueState:
+    """The closed loop so far."""
+
+    offered: bool = False
+    """Whether any trigger gives cues."""
+    armed: bool = True
+    detects: bool = False
+    inverted: bool = False
+    trace_lag: float = 0.0
+    """Seconds by which the filtered trace trails the samples."""
+    detections: deque[Detection] = field(default_factory=lambda: deque(maxlen=100))
+    recent: deque[Cue] = field(default_factory=lambda: deque(maxlen=100))
+    counts: Counter[str] = field(default_factory=Counter)
+    """By outcome, without alarms and tests."""
+    on_events: dict[str, Counter[str]] = field(default_factory=dict)
+    """By rule; then by outcome, and by the reason for withholding."""
+
+    def add_cue(self, cue: Cue) -> None:
+        """Its outcome is known."""
+        self.recent.append(cue)
+        if cue.on not in (ALARM, TEST):
+            self.counts[cue.outcome] += 1
+        if cue.on in KINDS:
+            reasons = [cue.reason] * (cue.outcome == WITHHELD)
+            self.on_events.setdefault(cue.rule, Counter()).update([cue.outcome, *reasons])
+
+    def totals(self) -> list[str]:
+        """A line for each rule on events that has fired."""
+        lines = []
+        for rule, counts in self.on_events.items():
+            reasons = ", ".join(f"{name} {count}" for name, count in counts.most_common() if name not in OUTCOMES)
+            outcomes = ", ".join(f"{counts[outcome]} {outcome}" for outcome in OUTCOMES)
+            lines.append(f"Trigger {rule}: {outcomes}" + f" ({reasons})" * bool(reasons))
+        return lines
+
+
+@dataclass
 class BedState:
     """The night so far."""
 
@@ -66,6 +105,7 @@ class BedState:
     """What is failing now, by the name of the part."""
     lights_off: float | None = None
     lights_on: float | None = None
+    cues: CueState = field(default_factory=CueState)
 
     def add(self, epoch: Epoch) -> None:
         """An epoch has closed."""

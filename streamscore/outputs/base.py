@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 
 from streamscore.core.arrays import Array
+from streamscore.core.cue import Cue
+from streamscore.core.detection import Detection
 from streamscore.core.epoch import Epoch
 from streamscore.core.event import Event
 from streamscore.core.stage import Stage
@@ -28,6 +30,12 @@ class Output:
 
     def event(self, event: Event) -> None:
         """Each message."""
+
+    def detection(self, detection: Detection) -> None:
+        """Each slow wave, spindle and arousal, if the plan has the detectors run."""
+
+    def cue(self, cue: Cue) -> None:
+        """Each row of the cue table, once its outcome is known."""
 
     def caught_up(self) -> None:
         """Nothing more is waiting: a moment for slow work."""

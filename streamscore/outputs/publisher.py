@@ -1,10 +1,11 @@
-"""Stages, probabilities and markers as LSL streams."""
+"""Stages, probabilities, events and markers as LSL streams."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from replay import lsl
+from streamscore.core.detection import Detection
 from streamscore.core.epoch import Epoch
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.stage import Stage
@@ -34,24 +35,35 @@ class Outlet:
         self._outlet.push_sample(values, stamp or 0.0)
 
     def close(self) -> None:
+        """Once what was sent has had time to leave."""
         if self._outlet.have_consumers():
             time.sleep(LINGER)
         del self._outlet
 
 
 class Publisher(Output):
+    """With `stamp`, which puts a time of the signal on LSL's clock, there is a stream of events too."""
+
     name = "publishing"
     immediate = True
 
-    def __init__(self, bed: str, stages: Sequence[Stage]) -> None:
+    def __init__(self, bed: str, stages: Sequence[Stage], stamp: Callable[[float], float] | None = None) -> None:
+        self._stamp, self._events = stamp, Outlet(bed, "events", ["kind"]) if stamp else None
         self._stage = Outlet(bed, "stage", ["stage"])
         self._probabilities = Outlet(bed, "probabilities", [str(stage) for stage in stages], numeric=True)
 
     def epoch(self, epoch: Epoch) -> None:
+        """Stamped with its end."""
         end = lsl.load().local_clock() if epoch.lsl_time is None else epoch.lsl_time + epoch.duration
         self._stage.send([epoch.stage.value], end)
         self._probabilities.send(list(epoch.probabilities.values()), end)
 
+    def detection(self, detection: Detection) -> None:
+        """Its kind, stamped with the last sample that it used."""
+        if self._events and self._stamp:
+            self._events.send([detection.kind], self._stamp(detection.detected))
+
     def close(self, settled: Sequence[Stage]) -> None:
-        self._stage.close()
-        self._probabilities.close()
+        """End the streams."""
+        for outlet in filter(None, (self._stage, self._probabilities, self._events)):
+            outlet.close()

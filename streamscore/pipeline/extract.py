@@ -90,7 +90,7 @@ class Extractor:
         if type(block) is Mixed:
             write = self._wiring.write
         elif type(block) is not np.ndarray or block.dtype not in _FLOATS or block.shape[1:] != (self._width,):
-            block = self._checked(block)
+            block = self.checked(block)
         while len(block) >= (room := self._next_epoch - ring.count):
             write(block[:room])
             block = block[room:]
@@ -142,7 +142,8 @@ class Extractor:
                 spare.usable = False
                 return
 
-    def _checked(self, samples: ArrayLike) -> Array:
+    def checked(self, samples: ArrayLike) -> Array:
+        """The samples as a (samples, channels) array of floats."""
         block = samples if type(samples) is np.ndarray and samples.dtype in _FLOATS else _as_floats(samples)
         if block.shape[1:] == (self._width,) or block.size == 0 or (block.ndim == 1 and self._width == 1):
             return block.reshape(-1, self._width)

@@ -1,21 +1,26 @@
 """From samples to stages."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from streamscore.core.arrays import Array
 from streamscore.core.blocks import Mixed
 from streamscore.core.channels import Channel
+from streamscore.core.detection import Detection
 from streamscore.core.epoch import Epoch, NamedValues
+from streamscore.core.errors import StreamscoreError
 from streamscore.core.montage import LeadChoice, choose_montage
 from streamscore.core.provenance import Provenance
 from streamscore.core.roles import Role
 from streamscore.core.stage import Stage
 from streamscore.methods import make_stager
 from streamscore.methods.store import ModelSource, load_model, shipped_models
+from streamscore.pipeline.detecting import Detecting
 from streamscore.pipeline.extract import Extractor
 from streamscore.pipeline.origin import checksum, provenance
 from streamscore.staging.model import Model
@@ -30,6 +35,9 @@ class Scorer:
 
     Without `all_features`, only the features that the model reads are computed. `own_rates` is for a `Source` that
     has it, whose blocks keep each channel at its own rate.
+
+    With `detect`, slow waves, spindles and arousals are found too: see `detections`. `invert` says that the EEG lead is
+    upside down, which matters to those alone.
     """
 
     def __init__(
@@ -44,6 +52,8 @@ class Scorer:
         emg: str | None = None,
         all_features: bool = True,
         own_rates: bool = False,
+        detect: bool = False,
+        invert: bool = False,
     ) -> None:
         self.model = model = load_model(model or "default")
         given = [channels] if isinstance(channels, str) else channels
@@ -72,10 +82,30 @@ class Scorer:
         self._duration = float(self.model.epoch_seconds)
         self._lead = self.extractor.eeg.lead
         self._index = -1
+        self.detecting = Detecting(self.extractor, invert=invert) if detect else None
+        self._invert = invert
+        self._detections: list[Detection] = []
 
     def push(self, samples: ArrayLike | Mixed) -> list[Epoch]:
         """Take a (samples, channels) array of any length, NaN where missing. Return the epochs that it closes."""
-        return self.extractor.push(samples, self._close)
+        if self.detecting is None:
+            return self.extractor.push(samples, self._close)
+        block, epochs = samples if isinstance(samples, Mixed) else self.extractor.checked(samples), []
+        while len(block):
+            room = self.extractor.samples_to_close
+            piece, block = block[:room], block[room:]
+            self._detections += (each for each in self.detecting.push(np.asarray(piece)) if isinstance(each, Detection))
+            for epoch in self.extractor.push(piece, self._close):
+                self.detecting.closed(epoch)
+                epochs.append(epoch)
+        return epochs
+
+    def detections(self) -> list[Detection]:
+        """The events that have been detected since the last call, in that order."""
+        if self.detecting is None:
+            raise StreamscoreError("This scorer detects no events. Make it with detect=True.")
+        found, self._detections = self._detections, []
+        return found
 
     def settled(self) -> list[Stage]:
         """The stage of every epoch so far, with a little hindsight."""
@@ -87,7 +117,7 @@ class Scorer:
         model = self.model
         earlier = (name for name in shipped_models() if name.startswith(f"{model.method}-"))
         name = next((name for name in earlier if checksum(load_model(name)) == checksum(model)), model.method)
-        return provenance(name, model, self.montage, self._choice)
+        return replace(provenance(name, model, self.montage, self._choice), invert="yes" * self._invert)
 
     def _close(self) -> Epoch:
         extractor, stager = self.extractor, self.stager
@@ -116,9 +146,9 @@ class Scorer:
         )
 
 
-def warm_up(model: Model) -> None:
-    """Compile or load every kernel that `model` can need. Do it before a stream is opened."""
-    Scorer(256, ("C4-M1", "O2-M1", "E1-M2", "E2-M2", "EMG"), model=model, eog="E1-M2,E2-M2", emg="EMG")
+def warm_up(model: Model, detect: bool = False) -> None:
+    """Compile or load every kernel that `model` can need, and the detectors'. Do it before a stream is opened."""
+    Scorer(256, ("C4-M1", "O2-M1", "E1-M2", "E2-M2", "EMG"), model=model, eog="E1-M2,E2-M2", emg="EMG", detect=detect)
 
 
 def lead_options(choice: LeadChoice) -> dict[str, Any]:

@@ -128,7 +128,7 @@ def test_a_lost_speaker_withholds_cues_and_raises_an_alarm_until_it_is_back(monk
             patch.setattr(Speaker, "open", refuse)
             devices_module._shared[Speaker, "null"]._device.stop()
             assert (rig.cue().reason, until(lambda: rig.alarms)) == (
-                "audio device lost",
+                "no audio",
                 ["The audio device null is lost"],
             )
         until(lambda: rig.alarms[-1] == "")
@@ -161,7 +161,7 @@ def test_a_lost_port_raises_an_alarm_and_is_opened_again(tmp_path):
         rig = Rig(f"serial={link}:7")
         link.unlink()
     with closing(rig), trigger_box() as box:
-        assert rig.cue().reason == "port lost"
+        assert rig.cue().reason == "no port"
         assert "is lost" in until(lambda: rig.alarms)[0]
         link.symlink_to(box.port)
         until(lambda: rig.alarms[-1] == "")

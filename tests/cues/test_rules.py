@@ -2,11 +2,12 @@ from dataclasses import replace
 
 import pytest
 
+from replay import Annotation
 from streamscore import Rule, Stage, StreamscoreError
 from streamscore.core.detection import Detection
 from streamscore.cues import Triggers
 from streamscore.cues.decide import Decider
-from streamscore.cues.marks import cue_mark, cues_in
+from streamscore.cues.marks import cue_text, cues_in
 from streamscore.cues.rule import names_of
 from streamscore.cues.tables import CueTable, EventTable, read_cues
 from streamscore.events.detector import Moment, StillAroused
@@ -160,7 +161,9 @@ def test_a_cue_that_could_not_be_given_does_not_count():
 def test_a_cue_comes_back_from_its_annotation_and_its_row(tmp_path):
     (order,) = decider_in("N3", "N3 on=slow-wave phase=-45").finding(Moment(0, 40, 40))
     cue = replace(order.cue, sound="=it's, a.wav", lead="-C3 A2", inverted=True)
-    assert cues_in([cue_mark(cue), replace(cue_mark(cue), text="Cue card rule='")]) == [cue]
+    others = [replace(cue, outcome="withheld", reason="no EEG", rule="gap #2", on="alarm", phase=None, sound=""), cue]
+    marks = [Annotation(40, 0, text) for text in ("Cue card", *map(cue_text, others))]
+    assert cues_in(marks) == [replace(each, lead="", inverted=False) for each in others]
     table = CueTable(tmp_path / "cues.csv")
     table.cue(cue)
     table.close()

@@ -1,0 +1,156 @@
+"""The report's tables and pictures of cues and events."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from streamscore.core.audit import AROUND, AROUSED_WITHIN, NEAR, Audit, Landing, Scatter
+from streamscore.core.cue import OUTCOMES, SENT, SHAM, TEST, WITHHELD, Cue
+from streamscore.core.detection import AROUSAL, SLOW_WAVE, SPINDLE, Detection
+from streamscore.core.stage import DEPTH_ORDER, Stage
+from streamscore.core.statistics import percent
+from streamscore.plotting.canvas import ALERT, COLOURS, INK, MUTED, RULE, WIDTH
+from streamscore.report.content import ReportContent
+from streamscore.report.markup import Html, table
+from streamscore.report.tables import chip
+from streamscore.report.timeline import strip
+
+PETALS = 24
+MOST_BARS = 240
+SHADES = {SENT: ALERT, SHAM: COLOURS[Stage.N2], WITHHELD: "#aab3bf"}
+SHADES |= {SLOW_WAVE: COLOURS[Stage.N3], SPINDLE: COLOURS[Stage.REM]}
+
+
+def by_rule(audit: Audit) -> dict[str, tuple[list[Cue], list[Landing]]]:
+    """Each rule's cues and where they landed, without tests."""
+    cues = [cue for cue in audit.cues if cue.on != TEST]
+    return {
+        rule: ([cue for cue in cues if cue.rule == rule], [each for each in audit.landings if each.cue.rule == rule])
+        for rule in dict.fromkeys(cue.rule for cue in cues)
+    }
+
+
+def lines(audit: Audit) -> list[str]:
+    """A line for each rule, for the terminal."""
+    said = []
+    for rule, (cues, landings) in by_rule(audit).items():
+        counts = Counter(cue.outcome for cue in cues)
+        line = f"{rule}: {', '.join(f'{counts[outcome]} {outcome}' for outcome in OUTCOMES)}"
+        if errors := _errors(landings):
+            scatter = Scatter.of(errors)
+            line += f"; phase error {scatter.mean:+.0f} degrees, spread {scatter.spread:.0f}"
+        said.append(line)
+    return said
+
+
+def counts(content: ReportContent, cues: Sequence[Cue]) -> Iterable[Html]:
+    """By outcome and by the stage that the rule saw; then by that of the epoch they fell in, as it was judged later."""
+    yield _by_stage("By the stage when decided", [(cue.stage, cue.outcome) for cue in cues])
+    later = content.expert or content.night.hypnogram(settled=True)
+    places = ((int(cue.time // later.epoch_seconds), cue.outcome) for cue in cues)
+    fell = [(later.stages[i] if 0 <= i < len(later) else Stage.UNSCORED, outcome) for i, outcome in places]
+    whose = "expert's" if content.expert else content.basis
+    yield _by_stage(f"By the {whose} stage that they fell in", fell)
+    if reasons := Counter(cue.reason or "no reason given" for cue in cues if cue.outcome == WITHHELD):
+        yield table("Why cues were withheld", ("", "Cues"), [(why, str(n)) for why, n in reasons.most_common()])
+
+
+def effects(landings: Sequence[Landing]) -> Html:
+    """Sent beside sham: how near the phase was hit, and how often an arousal followed."""
+    columns = {}
+    for outcome, some in _by_outcome(landings).items():
+        aroused = sum(each.aroused for each in some)
+        column = {f"An arousal within {AROUSED_WITHIN:g} s": f"{aroused} ({percent(aroused / len(some))})"}
+        if errors := _errors(some):
+            scatter = Scatter.of(errors)
+            column["Phase error, mean"] = f"{round(scatter.mean):+d}°"
+            column["Phase error, spread"] = f"{scatter.spread:.0f}°"
+            column[f"Within {NEAR:g}°"] = percent(scatter.near)
+        columns[outcome.title()] = column
+    names = dict.fromkeys(name for column in columns.values() for name in column)
+    rows = [(name, *(column.get(name, "") for column in columns.values())) for name in names]
+    return table("What they met", ("", *columns), rows)
+
+
+def landing(landings: Sequence[Landing], unit: str) -> Figure:
+    """A rose of the phases that were hit, and the mean wave with its standard error."""
+    figure = Figure((WIDTH, 3.2))
+    rose: Any = figure.add_axes((0.04, 0.12, 0.26, 0.76), polar=True)
+    axes = figure.add_axes((0.42, 0.16, 0.55, 0.78))
+    edges = np.linspace(-np.pi, np.pi, PETALS + 1)
+    for outcome, some in _by_outcome(each for each in landings if each.wave is not None).items():
+        shade = SHADES[outcome]
+        shares = np.histogram(np.radians([each.phase or 0 for each in some]), edges)[0] / len(some)
+        rose.bar(edges[:-1], shares, 2 * np.pi / PETALS, align="edge", color=shade, alpha=0.55, ec="white", lw=0.5)
+        waves = np.array([each.wave for each in some])
+        times, mean = np.linspace(-AROUND, AROUND, waves.shape[1]), waves.mean(axis=0)
+        error = waves.std(axis=0) / np.sqrt(len(waves))
+        axes.fill_between(times, mean - error, mean + error, color=shade, alpha=0.2, lw=0)
+        axes.plot(times, mean, color=shade, lw=1.4, label=f"{len(some)} {outcome}")
+    if (aim := landings[0].cue.phase) is not None:
+        rose.axvline(np.radians(aim), color=INK, lw=0.9, ls=(0, (4, 3)))
+    rose.set(theta_zero_location="N", theta_direction=-1, yticklabels=[])
+    rose.set_thetagrids((0, 90, 180, 270), ("0°, peak", "90°", "180°, trough", "-90°"))
+    rose.grid(color=RULE, lw=0.6)
+    rose.set_axisbelow(True)
+    axes.axvline(0, color=INK, lw=0.9, ls=(0, (4, 3)))
+    axes.axhline(0, color=RULE, lw=0.8, zorder=0)
+    axes.set(xlim=(-AROUND, AROUND), xlabel="Seconds from the cue", ylabel=f"EEG ({unit or 'unit unknown'})")
+    axes.legend(frameon=False, loc="upper right")
+    return figure
+
+
+def per_minute(content: ReportContent, times: dict[str, list[float]], height: float) -> Figure:
+    """How often each of these came along the night, stacked."""
+    figure, axes = strip(content, height)
+    duration = axes.get_xlim()[1]
+    minutes = np.ceil(duration / 60 / MOST_BARS)
+    edges = np.arange(0, duration + 60 * minutes, 60 * minutes)
+    below = np.zeros(len(edges) - 1)
+    for name, some in times.items():
+        above = below + np.histogram(some, edges)[0] / minutes
+        axes.stairs(above, edges, baseline=below, fill=True, color=SHADES[name], lw=0, label=name)
+        below = above
+    axes.set_ylim(0, max(below.max() * 1.05, 1))
+    axes.set_ylabel("a minute", color=MUTED)
+    if len(times) > 1:
+        axes.legend(
+            loc="center left", bbox_to_anchor=(1, 0.5), reverse=True, frameon=False, handlelength=0.8, borderpad=0,
+            handletextpad=0.4, fontsize=8,
+        )  # fmt: skip
+    return figure
+
+
+def densities(content: ReportContent, detections: Sequence[Detection]) -> Html:
+    """Events a minute, by the settled stage that they fell in."""
+    settled = content.night.hypnogram(settled=True)
+    places = ((int(each.onset // settled.epoch_seconds), each.kind) for each in detections)
+    found = Counter((settled.stages[i], kind) for i, kind in places if 0 <= i < len(settled))
+    minutes = {stage: settled.stages.count(stage) * settled.epoch_seconds / 60 for stage in DEPTH_ORDER}
+    rows = [
+        (chip(stage), *(f"{found[stage, kind] / length:.1f}" for kind in (SLOW_WAVE, SPINDLE, AROUSAL)))
+        for stage, length in minutes.items()
+        if length and stage.asleep
+    ]
+    return table("Events a minute", ("", "Slow waves", "Spindles", "Arousals"), rows)
+
+
+def _by_stage(title: str, cues: Sequence[tuple[Stage, str]]) -> Html:
+    found = Counter(cues)
+    stages = [stage for stage in (*DEPTH_ORDER, Stage.UNSCORED) if any(found[stage, each] for each in OUTCOMES)]
+    rows = [(chip(stage), *(str(found[stage, each]) for each in OUTCOMES)) for stage in stages]
+    totals = ("All", *(str(sum(found[stage, each] for stage in stages)) for each in OUTCOMES))
+    return table(title, ("", *(each.title() for each in OUTCOMES)), [*rows, totals])
+
+
+def _by_outcome(landings: Iterable[Landing]) -> dict[str, list[Landing]]:
+    given = list(landings)
+    groups = {outcome: [each for each in given if each.cue.outcome == outcome] for outcome in (SENT, SHAM)}
+    return {outcome: some for outcome, some in groups.items() if some}
+
+
+def _errors(landings: Iterable[Landing]) -> list[float]:
+    return [each.phase - each.cue.phase for each in landings if each.phase is not None and each.cue.phase is not None]

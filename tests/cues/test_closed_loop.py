@@ -1,0 +1,251 @@
+"""Whole runs, from samples to cues."""
+
+import math
+import time
+from functools import cache
+
+import numpy as np
+import pytest
+
+from replay import lsl, open_recording, synthetic_night
+from streamscore import Bed, Channel, LeadChoice, Output, Plan, Rule, Scorer, Source, StreamscoreError
+from streamscore.cues.decide import PATIENCE as CUE_PATIENCE
+from streamscore.cues.marks import cues_in
+from streamscore.cues.tables import read_cues
+from streamscore.engine.files import open_source
+from streamscore.engine.pace import Pace
+from streamscore.sources.playback import Playback
+from tests.cues.nights import trigger_box
+from tests.events.sleep import deep_sleep
+from tests.support import PATIENCE, InMemory, posix, rows, run_bed
+
+ANY = "W|N1|N2|N3|REM"
+WAVES, SPINDLES = f"{ANY} on=slow-wave delay=60ms", f"{ANY} on=spindle"
+
+
+@cache
+def asleep():
+    """Five synthetic minutes, around the first change from N2 to N3."""
+    night = synthetic_night(hours=2, artifacts=False)
+    first = (night.stages.index("N3") - 5) * 3000
+    return night.read([0], first, first + 30_000)[:, 0]
+
+
+class Listener(Output):
+    def __init__(self):
+        self.detections, self.cues = [], []
+
+    def detection(self, detection):
+        self.detections.append(detection)
+
+    def cue(self, cue):
+        self.cues.append(cue)
+
+
+class Amplifier(Source):
+    """Gives chunks as fast as they are taken, and says that each is `age_at(its time)` old."""
+
+    name, rate, channels = "amplifier", 100, (Channel("C3", "uV"),)
+
+    def __init__(self, samples, chunk=2, age_at=lambda seconds: 0.0, meanwhile=lambda seconds: None):
+        self._chunks, self._age_at, self._meanwhile = samples.reshape(-1, chunk, 1), age_at, meanwhile
+        self.asked = []
+
+    def open(self, stop, say):
+        return True
+
+    def resume(self, samples, clock, lsl_time):
+        raise NotImplementedError
+
+    def samples(self, wanted):
+        for number, chunk in enumerate(self._chunks, 1):
+            self._seconds = number * len(chunk) / 100
+            self._meanwhile(self._seconds)
+            self.asked.append(wanted())
+            yield chunk
+
+    @property
+    def age(self):
+        return self._age_at(self._seconds)
+
+
+@pytest.fixture
+def steady_clock(monkeypatch):
+    """No time passes while a chunk is worked on, and every cue is due at once."""
+    monkeypatch.setattr("streamscore.engine.pace.time", type("Stopped", (), {"perf_counter": lambda: 0.0}))
+    monkeypatch.setattr("streamscore.cues.delivery.PATIENCE", dict.fromkeys(CUE_PATIENCE, math.inf))
+
+
+def played(samples, speed="max", labels=("C3",)):
+    return Playback(open_source(InMemory(samples, 100, labels), Plan().model, LeadChoice()), speed)
+
+
+def run(source, *rules, **options):
+    heard = Listener()
+    heard.seen = run_bed(source, Plan(triggers=tuple(map(Rule.parse, rules)), **options), heard)
+    return heard
+
+
+def test_replay_at_any_speed_and_live_decide_the_same_cues(steady_clock):
+    rules = (f"{WAVES} blocks=3/2 unless=spindle pause=1", f"{SPINDLES} rest=5 max=3", f"{ANY} rest=1m")
+    fast = run(played(asleep()), *rules)
+    assert {(cue.outcome, cue.reason) for cue in fast.cues} == {
+        *(("sent", ""), ("sham", "")),
+        *(("withheld", "spindle"), ("withheld", "max")),
+    }
+    assert all(cue.time * 100 == pytest.approx(round(cue.time * 100)) for cue in fast.cues)
+    for source in (played(asleep(), 1850), Amplifier(asleep())):
+        other = run(source, *rules)
+        assert (other.cues, other.detections) == (fast.cues, fast.detections)
+    assert run(played(asleep()[:20_050]), *rules).cues == [cue for cue in fast.cues if cue.decided < 200.5]
+    assert sum("fired" in text for text in fast.seen.events) == 5
+    assert len(fast.seen.events) < 12
+
+
+def test_a_scorer_detects_what_a_run_does_and_only_when_asked(tmp_path):
+    heard = run(played(asleep()), events=tmp_path / "events.csv")
+    scorer, found = Scorer(100, ["C3"], detect=True), []
+    for piece in np.array_split(asleep(), 7):
+        scorer.push(piece)
+        found += scorer.detections()
+    assert found == heard.detections
+    assert {each.kind for each in found} >= {"slow-wave", "spindle"}
+    stages = ["?", *(epoch.stage for epoch in heard.seen.epochs)]
+    assert [(float(row["detected"]), row["stage"]) for row in rows(tmp_path / "events.csv")] == [
+        (pytest.approx(each.detected), stages[int(each.detected // 30)]) for each in found
+    ]
+    assert not run(played(asleep()[:9000]), ANY).detections
+    with pytest.raises(StreamscoreError, match="detect=True"):
+        Scorer(100, ["C3"]).detections()
+
+
+def test_a_backlog_is_withheld_as_late_and_said(steady_clock, monkeypatch):
+    monkeypatch.setattr("streamscore.engine.cueing.MANY_LATE", 5)
+    source = Amplifier(asleep(), 10, lambda seconds: 250 - seconds if 130 < seconds < 250 else 0.03)
+    heard = run(source, WAVES, ANY)
+    stale = [cue for cue in heard.cues if 130 < cue.decided < 249]
+    assert {(cue.on, cue.reason) for cue in stale} == {("slow-wave", "late"), ("epoch", "late")}
+    fresh = [cue for cue in heard.cues if cue.decided > 250 and cue.on == "slow-wave" and cue.outcome == "sent"]
+    assert min(cue.time - cue.decided for cue in fresh) >= 0.09 - 1e-9
+    assert heard.seen.said.count("were withheld as late") == 1
+    assert set(source.asked[:299]) != {1} == set(source.asked[301:])
+
+
+@pytest.mark.parametrize("dead", [np.nan, 0.0])
+def test_without_signal_there_is_an_alarm_and_no_cue(dead):
+    x = asleep().copy()
+    x[20_000:26_500] = dead
+    cues = run(played(x), ANY, WAVES, SPINDLES, "flat|gap|not-eeg").cues
+    assert {(cue.on, cue.outcome, cue.reason) for cue in cues if 200.2 < cue.decided < 270} == {
+        ("epoch", "withheld", "no EEG"),
+        ("alarm", "sent", ""),
+    }
+
+
+def test_cues_go_on_from_a_spare_lead():
+    x = np.column_stack([asleep(), asleep() / 3])
+    x[6000:, 0] = 0
+    cues = run(played(x, labels=("C4-M1", "C3-M2")), WAVES).cues
+    assert {cue.lead for cue in cues if cue.time > 60.3 and cue.outcome == "sent"} == {"C3-M2"}
+
+
+def test_an_inverted_lead_is_pointed_out_and_recorded_as_it_came(tmp_path, monkeypatch):
+    monkeypatch.setattr("streamscore.events.polarity.DEEP", ("W", "N1", "N2", "N3", "REM", "?"))
+    assert run(played(-deep_sleep(600, lopsided=True)), WAVES).seen.said.count("add --invert") == 1
+    assert "invert" not in run(played(-deep_sleep(600, lopsided=True)), WAVES, invert=True).seen.said
+    flipped = run(played(-asleep()), WAVES, invert=True, record=tmp_path / "night.edf")
+    assert [cue.time for cue in flipped.cues] == [cue.time for cue in run(played(asleep()), WAVES).cues]
+    assert open_recording(tmp_path / "night.edf").read([0], 0, 3000)[:, 0] == pytest.approx(-asleep()[:3000], abs=0.2)
+
+
+@pytest.mark.parametrize("table", [True, False])
+def test_counts_blocks_and_tables_go_on_after_a_resume(tmp_path, table):
+    rules = (f"{WAVES} blocks=4/3 max=30", f"{ANY} rest=2m")
+    files = {"record": tmp_path / "night.edf", "events": tmp_path / "events.csv"}
+    files |= {"cues": tmp_path / "cues.csv"} if table else {}
+    first = run(played(asleep()), *rules, epochs=3, **files)
+    cues = first.cues + run(played(asleep()), *rules, resume=True, **files).cues
+    waves = [cue.reason or cue.outcome for cue in cues if cue.on == "slow-wave"]
+    assert 4 < sum(cue.on == "slow-wave" for cue in first.cues) < 30 < len(waves)
+    assert waves == ((["sent"] * 4 + ["sham"] * 3) * 5)[:30] + ["max"] * (len(waves) - 30)
+    assert [cue.time for cue in cues if cue.on == "epoch"] == [30, 150, 270]
+    marks = open_recording(files["record"]).annotations()
+    assert sorted((round(cue.time, 2), cue.outcome) for cue in cues_in(marks)) == sorted(
+        (round(cue.time, 2), cue.outcome) for cue in cues
+    )
+    detected = [float(row["detected"]) for row in rows(files["events"])]
+    assert detected == sorted(detected)
+    assert sum(mark.text in ("slow-wave", "spindle", "arousal") for mark in marks) == len(detected)
+    if table:
+        assert [(cue.rule, cue.outcome) for cue in read_cues(files["cues"])] == [(c.rule, c.outcome) for c in cues]
+        with pytest.raises(StreamscoreError, match="no night to resume"):
+            run(played(asleep()), *rules, resume=True, **(files | {"record": tmp_path / "other.edf"}))
+
+
+@posix
+def test_bytes_follow_the_keys_and_never_leave_a_fast_replay(steady_clock, monkeypatch):
+    beds = []
+    monkeypatch.setattr(Bed, "open_devices", lambda bed, real=Bed.open_devices: beds.append(bed) or real(bed))
+
+    def press(seconds):
+        if seconds in (45, 105):
+            beds[-1].arm(seconds == 105)
+        elif seconds == 75:
+            beds[-1].test_cue()
+
+    with trigger_box() as box:
+        rule = f"{ANY} serial={box.port}:65"
+        assert len(run(played(asleep()[:12_000]), rule).cues) == 4
+        assert box.read() == b""
+        cues = run(Amplifier(asleep()[:12_000], 100, meanwhile=press), rule).cues
+        assert [cue.reason or cue.on for cue in cues] == ["epoch", "paused", "test", "paused", "epoch"]
+        assert box.read() == b"AAA"
+
+
+def test_each_bed_gets_its_own_rules_and_files(tmp_path):
+    rules = tuple(map(Rule.parse, ("N2 bed=A sound=pink device=null", "N3 bed=B bell", "gap bed=B bell")))
+    a, b, c = Plan(triggers=rules, cues=tmp_path / "cues.csv").for_beds(["A", "B", "C"])
+    assert [(len(plan.triggers), plan.cues and plan.cues.name) for plan in (a, b, c)] == [
+        (1, "cues-A.csv"),
+        (2, "cues-B.csv"),
+        (0, None),
+    ]
+    with pytest.raises(StreamscoreError, match="bed B can never fire"):
+        Plan(triggers=rules).for_beds(["A", "C"])
+    heard = run(played(asleep()[:6000]), f"{ANY} bed=memory", f"{ANY} bed=A", "N2 for=2m")
+    assert len(heard.cues) == 2
+    assert heard.seen.said.count("can never fire") == 2
+
+
+def test_markers_bear_the_cues_time_and_events_are_published(steady_clock):
+    pylsl, inlets, clocks = lsl.load(), {}, []
+
+    def connect(seconds):
+        for suffix in () if inlets else ("markers", "events"):
+            inlets[suffix] = pylsl.StreamInlet(pylsl.resolve_byprop("name", f"amplifier-{suffix}", timeout=PATIENCE)[0])
+            inlets[suffix].open_stream()
+            inlets[suffix].info(PATIENCE)  # or the first pull hangs once the sender has gone
+        clocks.append(pylsl.local_clock())
+
+    heard = run(Amplifier(asleep(), 5, meanwhile=connect), f"{WAVES} marker=go blocks=1/1", publish=True)
+    texts, stamps = inlets["markers"].pull_chunk()
+    assert texts == [["go" if cue.outcome == "sent" else "go-sham"] for cue in heard.cues]
+    for cue, stamp in zip(heard.cues, stamps, strict=True):
+        chunk = round(cue.decided * 100) // 5
+        assert clocks[chunk] <= stamp - (cue.time - cue.decided) <= clocks[chunk + 1]
+    assert inlets["events"].pull_chunk()[0] == [[each.kind] for each in heard.detections]
+
+
+def test_a_cue_waits_for_its_moment_between_chunks():
+    source = played(asleep(), 1)
+    source.pacer.wait(0.0)
+    pace = Pace(source)
+    pace.arrived(1001)
+    assert pace.now() is None
+    assert pace.due(10.5) - pace.due(10) == pytest.approx(0.5)
+    live = Amplifier(asleep(), age_at=lambda seconds: 0.2)
+    next(live.samples(lambda: 1))
+    pace, before = Pace(live), time.perf_counter()
+    pace.arrived(1001)
+    assert before <= pace.due(10.2) <= time.perf_counter()
+    assert pace.now() >= 10.2
