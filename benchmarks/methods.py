@@ -1,41 +1,97 @@
-"""The tables of docs/methods.md.
+"""The tables of docs/methods.md, which also says what the folder DATA holds.
 
-python benchmarks/methods.py FOLDER    # which holds ucddb018.edf, dynamo.edf, their hypnograms, and rodent.edf
+python benchmarks/methods.py DATA [shipped] [strangers] [own] [rodents]
 """
 
 import sys
 import time
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+from published import METHODS, SETS, Sleepers, checks, fitted, from_spectra
 
-from replay import Recording, synthetic_night, synthetic_rodent
+from replay import Recording, synthetic_night
 from streamscore import Scorer
 from streamscore.core.montage import LeadChoice
-from streamscore.engine.batch import score_file
-from streamscore.engine.files import ready_for
+from streamscore.core.stage import Stage
+from streamscore.fitting.night import Night
 from streamscore.learning.evaluation import Evaluation, call_night, evaluate, split
-from streamscore.learning.inputs import Reading, load_nights, reading_for
+from streamscore.learning.inputs import load_nights, reading_for
 from streamscore.learning.mapping import map_file
+from streamscore.learning.surrogates import surrogate_of
 from streamscore.learning.training import train
 from streamscore.methods.coimbra.map import DELTA, EMG
 from streamscore.methods.store import load_model
 from streamscore.staging.model import Model
 
-RATE = 256
+SEEDS = (0, 1, 2)
+HELD_OUT = 6  # every so many subjects
 FOLDS = 10
-REPEATS = 7
+RATE, REPEATS = 256, 7  # for timing
+STARTS = (0, 4, 8, 12, 16, 20)  # hours into the mouse's day
+
+sleepers = cache(Sleepers)
+
+
+@cache
+def training(data: Path, seed: int) -> list[Night]:
+    """The shipped models' nights, with this seed's surrogates."""
+    return sleepers(data).nights(seed)
 
 
 def row(*cells: object) -> None:
+    """Print a row of a Markdown table."""
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def shown(result: Evaluation) -> str:
-    return f"{result.live.accuracy:.1%} ({result.live.kappa:.2f})"
+def spread(figures: Iterable[float]) -> str:
+    """The mean, and the range."""
+    figures = list(figures)
+    return f"{np.mean(figures):.2f} ({min(figures):.2f} to {max(figures):.2f})"
 
 
-def cost(model: Model, recording: Recording) -> str:
+def kappa(model: Model, nights: Sequence[Night]) -> float:
+    """Live, and pooled."""
+    return evaluate(model, nights).live.kappa
+
+
+def shipped(data: Path) -> None:
+    """The shipped recipe, with each seed, on nights that it leaves out."""
+    pooled, cyton = checks(data).values()
+    tests = {"Pooled": pooled, **{night.name: [night] for night in pooled}, "cyton": cyton}
+    row("Method", *tests, "Trained without the equaliser: pooled; cyton", "0.1 on cyton")
+    for method in METHODS:
+        models = [fitted(training(data, seed), method, seed) for seed in SEEDS]
+        plain = [fitted(training(data, seed), method, seed, equalise=0) for seed in SEEDS]
+        row(
+            method,
+            *(spread(kappa(model, nights) for model in models) for nights in tests.values()),
+            "; ".join(f"{np.mean([kappa(model, nights) for model in plain]):.2f}" for nights in (pooled, cyton)),
+            f"{kappa(load_model(f'{method}-0.1'), cyton):.2f}",
+        )
+
+
+def strangers(data: Path) -> None:
+    """The same recipe without some subjects of each set, on those; the first release's weights in brackets."""
+    sets, random = vars(sleepers(data)), np.random.default_rng(0)
+    held = {subject for nights in sets.values() for subject in sorted({each.subject for each in nights})[2::HELD_OUT]}
+    tests = {
+        kind: [
+            night if kind == "raw" else surrogate_of(night, SETS, random) for night in nights if night.subject in held
+        ]
+        for kind, nights in sets.items()
+    }
+    row("Method", *(f"{kind}: {len({night.subject for night in nights})}" for kind, nights in tests.items()))
+    for method in METHODS:
+        model = fitted([night for night in training(data, 0) if night.subject not in held], method, 0)
+        first = load_model(f"{method}-0.1")
+        row(method, *(f"{kappa(model, nights):.2f} ({kappa(first, nights):.2f})" for nights in tests.values()))
+
+
+def cost(model: Model, recording: Recording) -> float:
     """Processor time per epoch for all that a Scorer does, given an epoch at a time: the least of several runs."""
     blocks = list(recording.blocks(seconds=model.epoch_seconds))
     least = np.inf
@@ -45,43 +101,59 @@ def cost(model: Model, recording: Recording) -> str:
         for block in blocks:
             scorer.push(block)
         least = min(least, time.process_time() - start)
-    return f"{1000 * least / len(blocks):.2f} ms"
+    return least / len(blocks)
 
 
-def people(folder: Path) -> None:
-    files, timed = [folder / "ucddb018.edf", folder / "dynamo.edf"], synthetic_night(1, rate=RATE, channels=["C3-M2"])
-    row("Method", "With the filter", "Without", "Another lab", "Cost per epoch")
-    model = load_model("default")
-    own, other = load_nights(files, Reading(model.epoch_seconds, model.feature_sets))
-    both = (shown(evaluate(model.with_settings(filter=on), [own])) for on in (True, False))
-    row("default", *both, shown(evaluate(model, [other])), cost(model, timed))
-    for method in ("kerkeni", "oropesa", "wang", "farag"):
-        own, other = load_nights(files, reading_for(method))
-        folds = [(train(rest, method), block) for rest, (block,) in split([own], FOLDS)[0]]
+def own(data: Path) -> None:
+    """Trained on other parts of the same night, and the cost of an epoch against the default model's."""
+    timed = synthetic_night(1, rate=RATE, channels=["C3-M2"])
+    row("Method", "With the filter", "Without", "Cost")
+    for method in METHODS:
+        night = load_nights([data / "recordings/ucddb018.edf"], reading_for(method))
+        folds = [(train(rest, method), block) for rest, (block,) in split(night, FOLDS)[0]]
         both = (
-            shown(Evaluation([call_night(fitted.with_settings(filter=on), block) for fitted, block in folds]))
+            Evaluation([call_night(model.with_settings(filter=on), block) for model, block in folds]).live
             for on in (True, False)
         )
-        row(method, *both, shown(evaluate(train([own], method), [other])), cost(load_model(method), timed))
+        ratio = cost(load_model(method), timed) / cost(load_model("default"), timed)
+        row(method, *(f"{each.accuracy:.1%} ({each.kappa:.2f})" for each in both), f"{ratio:.1f}")
 
 
-def rodents(folder: Path) -> None:
-    day, unlearnt = synthetic_rodent(24, rate=RATE), load_model("coimbra")
-    model = ready_for(day, unlearnt, LeadChoice())
-    calls = (score_file(day, model=model.with_settings(filter=on)).hypnogram().stages for on in (True, False))
-    both = (f"{np.mean(np.array(stages) == day.stages):.1%}" for stages in calls)
-    row("coimbra, a synthetic day", *both, "", cost(model, synthetic_rodent(0.5, rate=RATE)))
+def rodents(data: Path) -> None:
+    """Maps of a scored mouse's surrogate day, with each seed, and of an unscored real recording."""
+    unlearnt, day = load_model("coimbra"), from_spectra(data, "mouse", replace(reading_for("coimbra"), labelled=True))
+    stages, order = np.array(day.expert.stages), np.arange(len(day))
 
-    run = map_file(folder / "rodent.edf", unlearnt, LeadChoice())
+    def arranged(epochs: np.ndarray) -> Night:
+        return replace(
+            day, features=day.features[epochs], expert=replace(day.expert, stages=tuple(map(Stage, stages[epochs])))
+        )
+
+    days = {
+        "As recorded": [day],
+        "Begun every 4 h": [arranged(np.roll(order, -hours * 3600 // unlearnt.epoch_seconds)) for hours in STARTS],
+        "With its REM cut out": [arranged(order[stages != Stage.REM])],
+    }
+    row("The mouse's day", "Kappa", "REM recalled", "Epochs called REM")
+    for name, nights in days.items():
+        runs = [evaluate(unlearnt.with_settings(seed=seed), [night]) for night in nights for seed in SEEDS]
+        has_rem = Stage.REM in nights[0].expert.stages
+        recall = spread(run.live.per_stage[Stage.REM]["recall"] for run in runs) if has_rem else ""
+        called = np.mean([run.nights[0].live.count(Stage.REM) for run in runs])
+        row(name, spread(run.live.kappa for run in runs), recall, f"{called:.0f}")
+
+    run = map_file(data / "recordings/rodent.edf", unlearnt, LeadChoice())
     print()
     row("rodent.edf", "Epochs", "Median EMG integral, µV s", "Median delta power, µV²")
     for stage in sorted(set(run.stages), reverse=True):
-        own = run.features[np.array(run.stages) == stage]
-        row(stage, len(own), *(f"{value:.0f}" for value in np.median(own[:, [EMG, DELTA]], axis=0)))
+        rows = run.features[np.array(run.stages) == stage]
+        row(stage, len(rows), *(f"{value:.0f}" for value in np.median(rows[:, [EMG, DELTA]], axis=0)))
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    tables = {table.__name__: table for table in (shipped, strangers, own, rodents)}
+    if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(tables):
         sys.exit(__doc__)
-    people(Path(sys.argv[1]))
-    rodents(Path(sys.argv[1]))
+    for name in sys.argv[2:] or tables:
+        tables[name](Path(sys.argv[1]))
+        print()

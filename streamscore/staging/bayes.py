@@ -10,7 +10,7 @@ from streamscore.core.arrays import Array
 from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.stage import Stage
 from streamscore.kernels.bayes import look_back, update
-from streamscore.staging.checks import checked_array, damaged
+from streamscore.staging.checks import checked_array, checked_setting, damaged
 from streamscore.staging.model import Model
 from streamscore.staging.stager import Stager
 
@@ -42,6 +42,15 @@ def priors_of(model: Model, states: int | None = None) -> tuple[Array, Array]:
     prior /= prior.sum()
     transitions /= transitions.sum(axis=1, keepdims=True)
     return (transitions if model.filtered else np.tile(prior, (states, 1))), prior
+
+
+def lean_of(model: Model, shares: Array) -> Array:
+    """What to multiply each step's evidence by, given the `shares` of the states' stages in training.
+
+    The filter takes every step for fresh evidence, but a sleeper who is unlike those of training is so for many steps
+    running, which favours the rare stages. The setting `lean` counts a part of the shares again at each step.
+    """
+    return shares ** (checked_setting(model, "lean", 0.0, 0, 1) if model.filtered else 0)
 
 
 class BayesFilter:
@@ -97,6 +106,7 @@ class FilteredStager(Stager):
         super().__init__(model, names)
         transitions, self.prior = priors_of(model)
         self._filter = BayesFilter(transitions, self.prior)
+        self._lean = lean_of(model, self.prior)
         self._called = bytearray()
 
     @abstractmethod
@@ -104,12 +114,14 @@ class FilteredStager(Stager):
         """Each stage's likelihood, at any scale; None to answer `?`."""
 
     def step(self, features: Array) -> Stage:
+        """The most probable stage after this epoch's evidence."""
         evidence = self.evidence(features)
-        best = self._filter.predict() if evidence is None else self._filter.update(evidence)
+        best = self._filter.predict() if evidence is None else self._filter.update(evidence * self._lean)
         self.probabilities[:] = self._filter.belief
         self._called.append(evidence is not None)
         return Stage.UNSCORED if evidence is None else self.model.stages[best]
 
     def settled(self) -> list[Stage]:
+        """With `LAG` epochs of hindsight."""
         pairs = zip(self._filter.settled(), self._called, strict=True)
         return [self.model.stages[state] if called else Stage.UNSCORED for state, called in pairs]

@@ -20,10 +20,12 @@ class Perceptron:
 
     @classmethod
     def of(cls, model: Model, name: str, inputs: int, outputs: int) -> "Perceptron":
+        """The one of this name in a model, checked."""
         hidden = checked_array(model, f"{name}_hidden", (inputs + 1, None))
         return cls(hidden, checked_array(model, f"{name}_output", (hidden.shape[1] + 1, outputs)))
 
     def arrays(self, name: str) -> dict[str, Array]:
+        """What `of` reads."""
         return {f"{name}_hidden": self.hidden, f"{name}_output": self.output}
 
     def layers(self, inputs: Array) -> tuple[Array, Array]:
@@ -34,8 +36,10 @@ class Perceptron:
         return active, odds / odds.sum(axis=-1, keepdims=True)
 
     def __call__(self, inputs: Array) -> Array:
+        """The class probabilities."""
         return self.layers(inputs)[1]
 
 
 def as_evidence(probabilities: Array, prior: Array) -> Array:
+    """Likelihoods, from the answer of a classifier that learnt from classes with the shares `prior`."""
     return (1 - DOUBT) * probabilities / np.maximum(prior, 1e-9) + DOUBT

@@ -124,7 +124,61 @@ def test_shipped_model_scores_any_chunks_and_says_nothing_without_signal(method)
         assert sum(epoch.probabilities.values()) == pytest.approx(1)
         assert epoch.stage in (Stage.UNSCORED, max(epoch.probabilities, key=epoch.probabilities.get))
     assert method == "oropesa" or Stage.UNSCORED not in [each.stage for each in (*epochs[::2], epochs[5])]
-    assert "Very little data" in whole.model.trained_on
+    assert "surrogates" in whole.model.trained_on
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_first_releases_weights_still_score(method):
+    scorer = Scorer(100, ["C3-M2"], model=f"{method}-0.1")
+    assert "Very little data" in scorer.model.trained_on
+    assert {epoch.stage for epoch in scorer.push(eeg(120))} - {Stage.UNSCORED}
+
+
+def tilted(night, tilt):
+    """As through another head: each band's power is changed by `tilt` times a fixed amount."""
+    bands = {"slow": -0.5, "delta": -0.5, "theta": 0.3, "mixed": 0.2, "alpha": 1, "sigma": 1, "spindle": 1, "beta": 1.5}
+    bands |= {"high": 1, "awi": 1.3, "twi": 0.6, "swi": -1}
+    amounts = [sum(amount for band, amount in bands.items() if band in name) for name in night.names]
+    amounts = np.where([name.startswith("dfa") for name in night.names], -0.04, amounts)
+    return replace(night, features=night.features * np.exp(tilt * amounts))
+
+
+@cache
+def of_many(method):
+    sleepers = []
+    for place, tilt in enumerate(np.linspace(-1, 1, 20)):
+        some, whole = slice(place % 6, None, 6), tilted(night(0), tilt)
+        sleepers.append(
+            Night("night", str(place), whole.names, whole.features[some], Hypnogram(whole.expert.stages[some]))
+        )
+    return train(sleepers, method, Options(leads=(Role.EEG,), settings={"leaf": 30} if method == "farag" else {}))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_model_of_many_sleepers_adjusts_to_another_head(method):
+    model, other = of_many(method), tilted(night(1), -1)
+    assert accuracy(model, other) > max(0.75, accuracy(model.with_settings(equalise=0), other) + 0.03)
+    assert not any("equaliser" in name for name in trained(method).arrays)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_lead_that_takes_over_is_not_corrected_as_the_last_was(method):
+    used, fresh = (make_stager(of_many(method).with_settings(filter=False), night(1).names) for _ in range(2))
+    for row in tilted(night(1), 1).features[:50]:
+        used.step(row)
+    used.rebase()
+    for row in night(1).features[:5]:
+        assert used.step(row) is fresh.step(row)
+        assert used.probabilities == pytest.approx(fresh.probabilities)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_leaning_favours_the_commonest_stage_through_the_filter_only(method):
+    def called(**settings):
+        return call_night(load_model(method).with_settings(equalise=0, **settings), night(1)).live
+
+    assert called(lean=1).count(Stage.N2) > called(lean=0).count(Stage.N2)
+    assert called(lean=1, filter=False) == called(lean=0, filter=False)
 
 
 def test_kerkeni_with_two_leads():
@@ -154,6 +208,18 @@ def test_wang_uses_every_lead_and_manages_without_any_but_the_first():
     alone = night(1).with_leads([Role.EEG])
     assert call_night(model, alone).live == call_night(model, without(night(1), "occipital", "eog", "emg")).live
     assert 0.7 < accuracy(model, alone) < accuracy(model, night(1))
+
+
+def test_wang_counts_left_minus_right_only_with_both_eyes():
+    def kept(*dropped):
+        places = [place for place, name in enumerate(night(1).names) if not name.startswith(dropped)]
+        names = tuple(night(1).names[place] for place in places)
+        return call_night(trained("wang"), replace(night(1), names=names, features=night(1).features[:, places]))
+
+    for eye in ("eog_wang", "eog2"):
+        expected = kept(eye, "eog_across").confidence
+        assert kept(eye).confidence == pytest.approx(expected)
+        assert call_night(trained("wang"), without(night(1), eye)).confidence == pytest.approx(expected)
 
 
 def test_wang_drops_an_amplitude_that_is_far_from_all_its_densities():
@@ -187,8 +253,9 @@ def test_wang_calls_an_epoch_wake_if_artifacts_fill_half_of_it(seconds, stage):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_every_array_of_a_model_is_checked(method):
-    model = trained(method)
+@pytest.mark.parametrize("many", [False, True])
+def test_every_array_of_a_model_is_checked(method, many):
+    model = of_many(method) if many else trained(method)
     for name, array in model.arrays.items():
         for broken in ({}, {name: array[:-1]}, {name: array * np.nan}, {name: array[None]}):
             arrays = {key: value for key, value in model.arrays.items() if key != name} | broken
@@ -212,6 +279,14 @@ def test_a_tree_that_would_loop_or_overrun_is_refused(name, node, value):
 def test_agreement_within_a_real_night(data, method, least):
     nights = load_nights([data / "recordings/ucddb018.edf"], reading_for(method))
     assert cross_validate(nights, method, 10).live.accuracy >= least
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_shipped_model_on_real_nights_that_did_not_train_it(data, method):
+    nights = load_nights([data / "recordings/ucddb018.edf", data / "recordings/dynamo.edf"], reading_for(method))
+    result = evaluate(load_model(method), nights)
+    assert result.live.kappa >= 0.5
+    assert not result.seen
 
 
 def test_wang_measures_every_kind_of_channel_of_a_real_montage(data):

@@ -25,6 +25,7 @@ class Tree:
 
     @classmethod
     def of(cls, model: Model, inputs: int) -> "Tree":
+        """The tree in a model, checked so that no walk can loop or leave it."""
         feature = checked_array(model, "tree_feature", (None,), np.int64, -1, inputs - 1)
         nodes = len(feature)
         above = checked_array(model, "tree_above", (nodes,), np.int64, 0, nodes - 1)
@@ -38,9 +39,11 @@ class Tree:
         return cls(feature, checked_array(model, "tree_threshold", (nodes,)), above, counts)
 
     def arrays(self) -> dict[str, Array]:
+        """What `of` reads."""
         return {f"tree_{name}": array for name, array in asdict(self).items()}
 
     def leaves(self, rows: Array) -> Array:
+        """The node at which each row ends."""
         leaves = np.empty(len(rows), np.int64)
         find_leaves(self.feature, self.threshold, self.above, np.ascontiguousarray(rows, np.float64), leaves)
         return leaves

@@ -7,8 +7,8 @@ import numpy as np
 from streamscore.core.arrays import Array
 from streamscore.core.stage import Stage
 from streamscore.methods.farag.decision_tree import Tree
-from streamscore.staging.bayes import FilteredStager
 from streamscore.staging.checks import find_columns
+from streamscore.staging.equaliser import EqualisedStager
 from streamscore.staging.model import Model
 from streamscore.staging.perceptron import Perceptron, as_evidence
 
@@ -17,6 +17,7 @@ _WAVES = ("delta", "theta", "alpha", "beta")
 _OF_EPOCH = tuple(f"dfa_{wave}" for wave in _WAVES)
 _OF_SECOND = tuple(f"farag_{name}" for name in (*_WAVES, "awi", "twi", "swi"))
 INPUTS = (*_OF_EPOCH, *_OF_SECOND)
+_IS_EXPONENT = np.isin(INPUTS, _OF_EPOCH)
 # (seconds, inputs), flattened: each second repeats the epoch's exponents.
 COLUMNS = tuple(name if name in _OF_EPOCH else f"{name}_{second}" for second in range(SECONDS) for name in INPUTS)
 
@@ -34,12 +35,19 @@ def confused_among(stages: Sequence[Stage], tree: Tree) -> dict[str, Array]:
 
 def perceptron_inputs(rows: Array) -> Array:
     """The exponents as they are, and the logs of the shares and indices."""
-    return np.hstack([rows[:, : len(_OF_EPOCH)], np.log(np.maximum(rows[:, len(_OF_EPOCH) :], 1e-9))])
+    return np.where(_IS_EXPONENT, rows, np.log(np.maximum(rows, 1e-9)))
 
 
-class FaragStager(FilteredStager):
+def without_offset(rows: Array, offset: Array) -> Array:
+    """`rows`, less an offset of their `perceptron_inputs`."""
+    return np.where(_IS_EXPONENT, rows - offset, rows * np.exp(-offset))
+
+
+class FaragStager(EqualisedStager):
+    """The epoch's evidence is the mean of the answers for its seconds."""
+
     def __init__(self, model: Model, names: Sequence[str]) -> None:
-        super().__init__(model, names)
+        super().__init__(model, names, len(INPUTS))
         self._columns = find_columns(names, COLUMNS, "farag").reshape(SECONDS, len(INPUTS))
         self._tree = Tree.of(model, len(INPUTS))
         self._shares = self._tree.counts / self._tree.counts.sum(axis=1, keepdims=True)
@@ -50,10 +58,12 @@ class FaragStager(FilteredStager):
         self._tree.leaves(np.zeros(self._columns.shape))
 
     def evidence(self, features: Array) -> Array | None:
+        """From the seconds that have signal."""
         rows = features[self._columns]
         rows = rows[np.isfinite(rows).all(axis=1)]
         if not len(rows):
             return None
+        rows = without_offset(rows, self.equaliser.offset(perceptron_inputs(rows).mean(axis=0)))
         answers, inputs = self._shares[self._tree.leaves(rows)], perceptron_inputs(rows)
         pooled = answers.mean(axis=0)
         for group, perceptron in self._settlers:

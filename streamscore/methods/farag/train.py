@@ -10,7 +10,14 @@ from streamscore.fitting.labelled import Labelled
 from streamscore.fitting.night import Night
 from streamscore.fitting.options import Options, Setting
 from streamscore.methods.farag.c45 import grow_tree
-from streamscore.methods.farag.stager import COLUMNS, INPUTS, SECONDS, confused_among, perceptron_inputs
+from streamscore.methods.farag.stager import (
+    COLUMNS,
+    INPUTS,
+    SECONDS,
+    confused_among,
+    perceptron_inputs,
+    without_offset,
+)
 from streamscore.staging.model import Model
 
 FEATURE_SETS = {Role.EEG: ("dfa", "farag")}
@@ -21,18 +28,23 @@ SETTINGS = {
     "confidence": Setting(0.25, 0.001, 0.5),
     "hidden": Setting(6, 1, 100),
     "decay": Setting(100.0),
+    "equalise": Setting(0.5, 0, 1),
+    "lean": Setting(0.0, 0, 1),
 }
 MOST_SECONDS = 200_000  # more are sampled, which keeps a fit within a minute
 
 
 def fit(nights: Sequence[Night], options: Options) -> Model:
+    """Grow the tree on single seconds, and then fit a perceptron to each group of stages that it confuses."""
     table, settings = Labelled(nights, "farag"), options.settings
-    rows, labels = table.usable(table.columns(COLUMNS).reshape(-1, len(INPUTS)), SECONDS)
+    seconds = table.columns(COLUMNS).reshape(-1, SECONDS, len(INPUTS))
+    equaliser, offsets = table.offsets(perceptron_inputs(seconds).mean(axis=1), options)
+    rows, labels = table.usable(without_offset(seconds, offsets[:, None]).reshape(-1, len(INPUTS)), SECONDS)
     kept = np.random.default_rng(options.seed).permutation(len(rows))[:MOST_SECONDS]
     rows, labels = rows[kept], labels[kept]
     tree = grow_tree(rows, labels, len(table.stages), settings["leaf"], settings["confidence"])
     options.progress(0.5)
-    arrays = table.priors() | tree.arrays()
+    arrays = table.priors() | equaliser | tree.arrays()
     for name, group in confused_among(table.stages, tree).items():
         among = np.isin(labels, group)
         inputs, places = perceptron_inputs(rows[among]), (labels[among, None] == group).argmax(axis=1)

@@ -7,8 +7,8 @@ import numpy as np
 from streamscore.core.arrays import Array
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.roles import Role
-from streamscore.staging.bayes import FilteredStager
 from streamscore.staging.checks import find_columns
+from streamscore.staging.equaliser import EqualisedStager
 from streamscore.staging.gain import logs
 from streamscore.staging.model import Model
 from streamscore.staging.perceptron import Perceptron, as_evidence
@@ -17,11 +17,11 @@ ONE_LEAD = tuple(f"kerkeni_{band}" for band in ("delta", "theta", "alpha", "sigm
 TWO_LEADS = (*ONE_LEAD, *(Role.OCCIPITAL.prefix + name for name in ONE_LEAD))
 
 
-class KerkeniStager(FilteredStager):
+class KerkeniStager(EqualisedStager):
     """A model of two leads also has a perceptron for the first alone, for the epochs in which the second is dead."""
 
     def __init__(self, model: Model, names: Sequence[str]) -> None:
-        super().__init__(model, names)
+        super().__init__(model, names, len(ONE_LEAD))
         self._choices = [(find_columns(names, ONE_LEAD, "kerkeni"), Perceptron.of(model, "one", 5, len(model.stages)))]
         if Role.OCCIPITAL in model.feature_sets:
             if TWO_LEADS[-1] not in names:
@@ -33,8 +33,10 @@ class KerkeniStager(FilteredStager):
             self._choices.insert(0, both)
 
     def evidence(self, features: Array) -> Array | None:
+        """From the perceptron of as many leads as have signal."""
         for columns, perceptron in self._choices:
             inputs = logs(features[columns])
             if not np.isnan(inputs.sum()):
+                inputs[: len(ONE_LEAD)] -= self.equaliser.offset(inputs[: len(ONE_LEAD)])
                 return as_evidence(perceptron(inputs), self.prior)
         return None

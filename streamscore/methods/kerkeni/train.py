@@ -14,20 +14,29 @@ from streamscore.staging.model import Model
 
 FEATURE_SETS = {Role.EEG: ("kerkeni",), Role.OCCIPITAL: ("kerkeni",)}
 EPOCH_SECONDS = 30
-SETTINGS = {"hidden": Setting(6, 1, 100), "decay": Setting(0.3)}
+SETTINGS = {
+    "hidden": Setting(6, 1, 100),
+    "decay": Setting(0.3),
+    "equalise": Setting(0.7, 0, 1),
+    "lean": Setting(0.0, 0, 1),
+}
 
 
 def fit(nights: Sequence[Night], options: Options) -> Model:
+    """A perceptron for the first lead and, if there are two, another for both."""
     table = Labelled(nights, "kerkeni")
     two = all(TWO_LEADS[-1] in night.names for night in nights)
+    equaliser, offsets = table.offsets(logs(table.columns(ONE_LEAD)), options)
 
     def fitted(name: str, columns: Sequence[str]) -> dict[str, Array]:
-        inputs, labels = table.usable(logs(table.columns(columns)))
+        shares = logs(table.columns(columns))
+        shares[:, : len(ONE_LEAD)] -= offsets
+        inputs, labels = table.usable(shares)
         units, decay = options.settings["hidden"], options.settings["decay"]
         network = fit_perceptron(inputs, labels, len(table.stages), units, decay, options.seed, back_propagation)
         return network.arrays(name)
 
-    arrays = table.priors() | fitted("one", ONE_LEAD) | (fitted("two", TWO_LEADS) if two else {})
+    arrays = table.priors() | equaliser | fitted("one", ONE_LEAD) | (fitted("two", TWO_LEADS) if two else {})
     sets = {role: names for role, names in FEATURE_SETS.items() if two or role is Role.EEG}
     columns = TWO_LEADS if two else ONE_LEAD
     return Model("kerkeni", table.stages, EPOCH_SECONDS, columns, sets, arrays, settings=options.settings)

@@ -15,14 +15,23 @@ from streamscore.staging.model import Model
 
 FEATURE_SETS = {Role.EEG: ("packets",)}
 EPOCH_SECONDS = 30
-SETTINGS = {"hidden": Setting(10, 1, 100), "decay": Setting(0.3), "decision": Setting(DECISION, 0, 1)}
+SETTINGS = {
+    "hidden": Setting(10, 1, 100),
+    "decay": Setting(0.3),
+    "decision": Setting(DECISION, 0, 1),
+    "equalise": Setting(1.0, 0, 1),
+    "lean": Setting(0.0, 0, 1),
+}
 
 
 def fit(nights: Sequence[Night], options: Options) -> Model:
+    """By Levenberg-Marquardt, on energies from which each recording's gain and offset have been taken."""
     table = Labelled(nights, "oropesa")
     gain, log_gains = table.gain()
-    inputs, labels = table.usable(logs(thirteen(np.exp(logs(table.columns(PACKETS)) - log_gains[:, None]))))
+    energies = logs(table.columns(PACKETS)) - log_gains[:, None]
+    equaliser, offsets = table.offsets(energies, options, by_gain=1)
+    inputs, labels = table.usable(logs(thirteen(np.exp(energies - offsets))))
     units, decay = options.settings["hidden"], options.settings["decay"]
     network = fit_perceptron(inputs, labels, len(table.stages), units, decay, options.seed, levenberg_marquardt)
-    arrays = {**table.priors(), **network.arrays("all"), "gain": gain}
+    arrays = {**table.priors(), **equaliser, **network.arrays("all"), "gain": gain}
     return Model("oropesa", table.stages, EPOCH_SECONDS, PACKETS, FEATURE_SETS, arrays, settings=options.settings)

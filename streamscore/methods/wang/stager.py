@@ -8,9 +8,10 @@ import numpy as np
 from streamscore.core.arrays import Array
 from streamscore.core.stage import Stage
 from streamscore.kernels.cauchy import likelihoods
-from streamscore.staging.bayes import BayesFilter, priors_of
+from streamscore.staging.bayes import BayesFilter, lean_of, priors_of
 from streamscore.staging.checks import checked_array, damaged, find_columns
-from streamscore.staging.gain import PACKETS, Gain, logs, shape_and_level
+from streamscore.staging.equaliser import Equaliser
+from streamscore.staging.gain import PACKETS, TOLERANCE, Gain, logs, shape_and_level
 from streamscore.staging.model import Model
 from streamscore.staging.stager import Stager
 
@@ -31,13 +32,15 @@ PARAMETERS = {
     "emg_wang_tone": "Chin tone, 50-100 Hz",
 }
 OCCIPITAL_ALPHA, CENTRAL_ALPHA, SLOW, MIXED, HIGH, LEFT, RIGHT, ACROSS, CHIN = range(len(PARAMETERS))
-AMPLITUDES = slice(MIXED, None)
+AMPLITUDES, CENTRAL = slice(MIXED, None), slice(CENTRAL_ALPHA, HIGH + 1)
+BY_GAIN = np.array([0, 0, 0.5, 0.5])  # how each of `CENTRAL` follows the log gain of power
 COLUMNS = tuple(f"{name}_{segment}" for name in PARAMETERS for segment in range(SEGMENTS))
 
 EYES_OPEN, EYES_CLOSED, ARTIFACT = "eyes open", "eyes closed", "artifact"
 
 
 def states_of(stages: Sequence[Stage]) -> tuple[str, ...]:
+    """The paper's states: wake in two, the stages of sleep, and artifact."""
     return (EYES_OPEN, EYES_CLOSED, *(str(stage) for stage in stages if stage != Stage.W), ARTIFACT)
 
 
@@ -45,7 +48,8 @@ def parameters(columns: Array, log_gain: Array | float) -> Array:
     """From (..., COLUMNS) to (..., parameters, segments), as logs. `log_gain` is of power, and one for each row."""
     values = logs(columns).reshape(*columns.shape[:-1], len(PARAMETERS), SEGMENTS)
     values[..., AMPLITUDES, :] -= np.asarray(log_gain)[..., None, None] / 2
-    values[..., ACROSS, :] += 0 * values[..., RIGHT, :]  # with one EOG channel it would only count that twice
+    # Without both eyes, left minus right would only count one of them twice.
+    values[..., ACROSS, :] += 0 * (values[..., LEFT, :] + values[..., RIGHT, :])
     return values
 
 
@@ -59,6 +63,7 @@ class Densities:
 
     @classmethod
     def of(cls, model: Model) -> "Densities":
+        """Those in a model, checked."""
         if Stage.W not in model.stages:
             raise damaged("it has no stage W")
         states = states_of(model.stages)
@@ -71,10 +76,13 @@ class Densities:
 
     @property
     def fitted(self) -> Array:
+        """Which parameters have densities."""
         return np.asarray((self.scale > 0).all(axis=1))
 
 
 class WangStager(Stager):
+    """The filter takes a step for each segment, and the epoch takes the stage of most of them."""
+
     def __init__(self, model: Model, names: Sequence[str]) -> None:
         super().__init__(model, names)
         self._densities = densities = Densities.of(model)
@@ -85,10 +93,13 @@ class WangStager(Stager):
         self._unused = ~(present & densities.fitted)
         self._lowest = densities.location[AMPLITUDES].min(axis=1, keepdims=True) - FAR
         self._highest = densities.location[AMPLITUDES].max(axis=1, keepdims=True) + FAR
-        self._gain = Gain(model, "gain", len(PACKETS))
-        self._filter = BayesFilter(*priors_of(model, len(densities.states)), lag=LAG)
+        self._equaliser = Equaliser(model, len(BY_GAIN))
+        self._gain = Gain(model, "gain", len(PACKETS), 0 if self._equaliser.on else TOLERANCE)
+        transitions, prior = priors_of(model, len(densities.states))
+        self._filter = BayesFilter(transitions, prior, lag=LAG)
         stages = [state if state in model.stages else Stage.W for state in densities.states]
         self._stage_of = np.array([[stage == each for each in model.stages] for stage in stages], float)
+        self._lean = lean_of(model, self._stage_of @ (prior @ self._stage_of))
         self._evidence = np.ones((SEGMENTS, len(stages)))
         self._heard = bytearray()
         self._calls: list[Stage] = []
@@ -98,17 +109,19 @@ class WangStager(Stager):
         likelihoods(np.zeros((len(PARAMETERS), SEGMENTS)), densities.location, densities.scale + 1, self._evidence)
 
     def step(self, features: Array) -> Stage:
+        """Call the epoch's six segments, and then the epoch."""
         values = self._parameters(features)
         heard = np.isfinite(values[SLOW])
         likelihoods(values, self._densities.location, self._densities.scale, self._evidence)
         states, belief = [], np.zeros(len(self._stage_of))
         for evidence, usable in zip(self._evidence, heard, strict=True):
-            states.append(self._filter.update(evidence) if usable else self._filter.predict())
+            states.append(self._filter.update(evidence * self._lean) if usable else self._filter.predict())
             belief += self._filter.belief
         self._heard += heard.tobytes()
         votes = self._votes(states, heard)
         # The beliefs count as one more vote, which breaks ties and cannot overturn a majority.
         self.probabilities[:] = (votes + belief @ self._stage_of / SEGMENTS) / (votes.sum() + 1)
+        self._equaliser.learn(self.probabilities)
         self.segments = tuple(self._densities.states[s] if h else "?" for s, h in zip(states, heard, strict=True))
         self.status = ", ".join(f"{state} {5 * self.segments.count(state)} s" for state in dict.fromkeys(self.segments))
         self.status += self._idle
@@ -116,6 +129,7 @@ class WangStager(Stager):
         return self._calls[-1]
 
     def settled(self) -> list[Stage]:
+        """By the majority of the segments' states with hindsight; a tie keeps the live stage."""
         states = np.reshape(self._filter.settled(), (-1, SEGMENTS)).tolist()
         heard = np.array(self._heard, bool).reshape(-1, SEGMENTS)
         settled = []
@@ -125,10 +139,15 @@ class WangStager(Stager):
         return settled
 
     def rebase(self) -> None:
+        """Forget the old lead's gain and offset."""
         self._gain.forget()
+        self._equaliser.forget()
 
     def _parameters(self, features: Array) -> Array:
-        values = parameters(features[self._columns], self._gain.update(*shape_and_level(logs(features[self._packets]))))
+        log_gain = self._gain.update(*shape_and_level(logs(features[self._packets])))
+        values = parameters(np.where(self._columns >= 0, features[self._columns], np.nan), log_gain)
+        gained = log_gain * BY_GAIN  # the equaliser corrects the gain too, so it is shown the epoch as it came
+        values[CENTRAL] -= (self._equaliser.offset(values[CENTRAL].mean(axis=1) + gained, gained) - gained)[:, None]
         values[self._unused] = np.nan
         amplitudes = values[AMPLITUDES]
         amplitudes[(amplitudes < self._lowest) | (amplitudes > self._highest)] = np.nan

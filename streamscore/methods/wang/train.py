@@ -10,7 +10,7 @@ from streamscore.core.roles import Role
 from streamscore.core.stage import Stage
 from streamscore.fitting.labelled import Labelled
 from streamscore.fitting.night import Night
-from streamscore.fitting.options import Options
+from streamscore.fitting.options import Options, Setting
 from streamscore.methods.wang import stager as wang
 from streamscore.methods.wang.histogram import fit_cauchy
 from streamscore.staging.bayes import PSEUDOCOUNT
@@ -18,7 +18,7 @@ from streamscore.staging.gain import PACKETS
 from streamscore.staging.model import Model
 
 FEATURE_SETS = {
-    Role.EEG: ("wang_alpha", "wang_central", "wang_spoilt"),
+    Role.EEG: ("packets", "wang_alpha", "wang_central", "wang_spoilt"),
     Role.OCCIPITAL: ("wang_alpha",),
     Role.EOG: ("wang_eyes",),
     Role.EOG2: ("wang_eyes",),
@@ -26,18 +26,23 @@ FEATURE_SETS = {
     Role.EMG: ("wang_chin",),
 }
 EPOCH_SECONDS = 30
+SETTINGS = {"equalise": Setting(1.0, 0, 1), "lean": Setting(0.0, 0, 1)}
 
 SPOILT_SECONDS = 2  # of a segment's five, to label it an artifact
-CLOSED_ALPHA = np.log(0.25)  # a waking segment with this share of alpha has the eyes closed
+# A waking segment with this share of alpha has the eyes closed. The rhythm is weaker away from the back of the head.
+CLOSED_OCCIPITAL, CLOSED_CENTRAL = np.log(0.25), np.log(0.15)
 FEWEST = 12  # segments to fit a density to; a state with fewer takes that of all wake, or of all states together
 _SPOILT = tuple(f"wang_spoilt_{segment}" for segment in range(wang.SEGMENTS))
 
 
 def fit(nights: Sequence[Night], options: Options) -> Model:
+    """Densities for the parameters that the nights have, and transitions counted from segment to segment."""
     table = Labelled(nights, "wang")
     spoilt = table.columns(_SPOILT).ravel() >= SPOILT_SECONDS
     gain, log_gains = table.gain()
     by_epoch = wang.parameters(table.columns(wang.COLUMNS, optional=True), log_gains)
+    equaliser, offsets = table.offsets(by_epoch[:, wang.CENTRAL].mean(axis=2), options, wang.BY_GAIN)
+    by_epoch[:, wang.CENTRAL] -= offsets[..., None]
     values = by_epoch.transpose(1, 0, 2).reshape(len(wang.PARAMETERS), -1)
     names = wang.states_of(table.stages)
     states = _states(table, values, spoilt)
@@ -60,7 +65,9 @@ def fit(nights: Sequence[Night], options: Options) -> Model:
     arrays = {"location": location, "scale": scale, "gain": gain, **_priors(np.insert(states, ends, -1), len(names))}
     sets = {role: sets for role, sets in FEATURE_SETS.items() if role in (options.leads or FEATURE_SETS)}
     read = (column for column, used in zip(wang.COLUMNS, np.repeat(scale[:, 0], wang.SEGMENTS), strict=True) if used)
-    return Model("wang", table.stages, EPOCH_SECONDS, (*read, *PACKETS), sets, arrays)
+    return Model(
+        "wang", table.stages, EPOCH_SECONDS, (*read, *PACKETS), sets, arrays | equaliser, settings=options.settings
+    )
 
 
 def _states(table: Labelled, values: Array, spoilt: Array) -> Array:
@@ -68,9 +75,11 @@ def _states(table: Labelled, values: Array, spoilt: Array) -> Array:
     names = wang.states_of(table.stages)
     of_stage = [names.index(wang.EYES_OPEN if stage is Stage.W else stage) for stage in table.stages]
     states = np.repeat(np.array([*of_stage, -1])[table.labels], wang.SEGMENTS)
-    alpha = np.where(np.isnan(values[wang.OCCIPITAL_ALPHA]), values[wang.CENTRAL_ALPHA], values[wang.OCCIPITAL_ALPHA])
-    states[(states == names.index(wang.EYES_OPEN)) & (alpha >= CLOSED_ALPHA)] = names.index(wang.EYES_CLOSED)
+    back, central = values[wang.OCCIPITAL_ALPHA], values[wang.CENTRAL_ALPHA]
+    closed = np.where(np.isnan(back), central >= CLOSED_CENTRAL, back >= CLOSED_OCCIPITAL)
+    states[(states == names.index(wang.EYES_OPEN)) & closed] = names.index(wang.EYES_CLOSED)
     states[(states >= 0) & spoilt] = names.index(wang.ARTIFACT)
+    states[np.isnan(values[wang.SLOW])] = -1
     return states
 
 
