@@ -1,4 +1,4 @@
-"""Rebuild the shipped weights of kerkeni, oropesa, wang and farag.
+"""Rebuild the shipped models of the five published methods.
 
     python benchmarks/published.py DATA [METHOD...]
 
@@ -22,6 +22,7 @@ from streamscore.learning.evaluation import evaluate
 from streamscore.learning.inputs import Reading, load_nights
 from streamscore.learning.surrogates import surrogate_of
 from streamscore.learning.training import train
+from streamscore.methods.coimbra.stager import UNLEARNT
 from streamscore.methods.store import save_model, shipped_models
 from streamscore.methods.trainers import trainer
 from streamscore.staging.model import Model
@@ -102,11 +103,16 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("methods", nargs="*", metavar="METHOD")
     arguments = parser.parse_args()
-    if unknown := set(arguments.methods) - set(METHODS):
-        parser.error(f"{min(unknown)} is none of {', '.join(METHODS)}")
+    if unknown := set(arguments.methods) - {*METHODS, "coimbra"}:
+        parser.error(f"{min(unknown)} is none of {', '.join(METHODS)} and coimbra")
+    if "coimbra" in (arguments.methods or ["coimbra"]):
+        save_model(UNLEARNT, path := shipped_models()["coimbra"])
+        print(f"Wrote {path}: a card without weights")
+    if not (methods := [method for method in arguments.methods or METHODS if method in METHODS]):
+        return
     sleepers, others = Sleepers(arguments.data), checks(arguments.data)
     nights = sleepers.nights(0)
-    for method in arguments.methods or METHODS:
+    for method in methods:
         model, path = fitted(nights, method, 0), shipped_models()[method]
         agreement = {name: evaluate(model, each).headline() for name, each in others.items()}
         save_model(replace(model, trained_on=sleepers.about(), agreement=agreement), path)

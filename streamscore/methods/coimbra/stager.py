@@ -34,7 +34,9 @@ UNLEARNT = Model(
     COLUMNS,
     {Role.EEG: ("coimbra",), Role.OCCIPITAL: ("coimbra",), Role.EMG: ("coimbra_emg",)},
     {},
-    "Nothing yet: it learns a map of each rodent, without labels, from the first two hours",
+    "Nothing yet: it learns a map of each rodent, without labels, from the first two hours. Its design was "
+    "guided by a surrogate of one scored mouse's day (davidmam/EEG-sleep-analysis), by synthetic days, and by 29 "
+    "unscored minutes of another rodent (li-shen-amy/eeg_sleep). It has not been measured on scored raw signal",
     settings={"learn_minutes": LEARN_MINUTES},
 )
 
