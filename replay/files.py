@@ -27,9 +27,9 @@ def open_recording(path: str | os.PathLike[str], stream: str | None = None, othe
             raise ReplayError(f"{path} is not a file. Give a recording: {NAMES}.")
         kind = format_of(path) or format_of(path := main_file(path))
         if kind is Format.XDF:
-            from replay.xdf import open_xdf
+            from replay.xdf import XdfRecording
 
-            return open_xdf(path, stream, others)
+            return XdfRecording(path, stream, others)
         if kind in (None, Format.EDF) and _is_packed(path):
             raise ReplayError(f"{path.name} is compressed. Unpack it first.")
         if kind is None:

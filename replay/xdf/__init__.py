@@ -2,5 +2,4 @@
 
 from replay.xdf.streams import XdfRecording
 
-__all__ = ["XdfRecording", "open_xdf"]
-open_xdf = XdfRecording
+__all__ = ["XdfRecording"]

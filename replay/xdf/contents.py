@@ -108,8 +108,9 @@ class Contents:
     @property
     def notes(self) -> list[str]:
         """What could not be read."""
-        lost = len(self._unknown)
+        lost, crowded = len(self._unknown), any(len(each.markers) == MOST_MARKERS for each in self.streams.values())
         return [
+            *([f"markers past the first {MOST_MARKERS:,} of a stream were left out"] if crowded else []),
             *(["the file is cut short, as after a crash"] if self._cut else []),
             *([f"{self._damaged:,} bytes are damaged and were left out"] if self._damaged else []),
             *([f"{lost} stream{'s' * (lost > 1)} with a damaged header could not be read"] if lost else []),

@@ -1,12 +1,12 @@
 """A typical epoch of each stage: its trace over its wavelet scalogram."""
 
 import math
-from fractions import Fraction
 
 import numpy as np
 from matplotlib.figure import Figure
 from scipy import signal
 
+from replay.resample import interpolate
 from streamscore.core.arrays import Array
 from streamscore.plotting.canvas import COLOURS, INK, MUTED, POWER_COLOURS, WIDTH
 from streamscore.report.content import MARGIN, Example, ReportContent
@@ -23,8 +23,8 @@ def prepared(example: Example) -> Array:
     samples = example.samples
     known = np.flatnonzero(np.isfinite(samples))
     samples = np.interp(np.arange(len(samples)), known, samples[known]) if len(known) else np.zeros(len(samples))
-    ratio = Fraction(RATE / example.rate).limit_denominator(2000)
-    samples = signal.resample_poly(samples - samples.mean(), ratio.numerator, ratio.denominator, padtype="line")
+    step = example.rate / RATE
+    samples = interpolate(samples[:, None] - samples.mean(), np.arange(0, len(samples), step), step)[:, 0]
     return signal.sosfiltfilt(signal.butter(1, HIGH_PASS, "highpass", fs=RATE, output="sos"), samples)
 
 
