@@ -73,11 +73,13 @@ class Cueing:
         )
 
     def point_out(self, stages: Collection[Stage], among_others: bool) -> None:
-        """Tell of the rules that can never fire, given the stages that the model can call."""
+        """Tell of the rules that can never fire, given the stages that the model can call; and of a rehearsal."""
         source, plan = self._source, self._plan
         lengths = (plan.seconds, (plan.epochs or 0) * self._extractor.epoch_seconds)
         ends = filter(None, [source.duration, *(self._voice.seconds + each for each in lengths if each)])
         end = min(ends, default=None)
+        if not self.pace.audible and any(rule.sound or rule.serial for rule in plan.triggers):
+            self._voice.say("Above real time, cues are decided but no sound is played and no byte is written")
         for rule in plan.triggers:
             if rule.bed in (None, source.name):
                 for doubt in rule.doubts(stages, end):

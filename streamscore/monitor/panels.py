@@ -128,13 +128,13 @@ def trace(now: Snapshot, width: int, height: int, loop: CueState | None = None) 
     marks = []
     if loop and (loop.detects or loop.offered):
         end = int(now.seconds) - loop.trace_lag
-        marks, height = [_marks(loop, end - len(values) / 100, end, width - MARGIN)], height - 1
+        marks = [_marks(loop, end - len(values) / 100, end, width - MARGIN)]
         values = -values if loop.inverted else values
     peak = max(float(np.percentile(np.abs(values), 99)), 10.0 if now.calibrated else 1e-12)
     power = 10.0 ** math.floor(math.log10(peak))
     limit = next(step * power for step in (1, 2, 3, 5, 10) if step * power >= peak)
     labels = {height - 1: f"{len(values) // 100} s", height // 2: "uV" if now.calibrated else "", 0: f"{limit:.3g}"}
-    lines = curve(values, limit, width - MARGIN, height)
+    lines = curve(values, limit, width - MARGIN, height - len(marks))
     return [Text.assemble((f"{labels.get(row, '')[:5]:>5} ", QUIET), line) for row, line in enumerate(lines + marks)]
 
 

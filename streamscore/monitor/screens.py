@@ -27,8 +27,9 @@ Keys
 The hypnogram has wake at the top. Beneath it:
   ?  signal was lost     !  most epochs have artifacts     ·  some have
 In one line, stages are W, R for REM, and 1, 2, 3 for N1, N2, N3.
-In the spectrogram, brighter or denser is more power than usual at that frequency.
-Under the trace: ~ slow wave, = spindle, ! arousal; ^ cue sent, o sham, x withheld.
+In the spectrogram, brighter or denser is more power than usual.
+Under the trace, events: ~ slow wave, = spindle, ! arousal;
+  and cues: ^ sent, o sham, x withheld.
 Latency runs from the arrival of an epoch's last sample to its stage."""
 
 
