@@ -9,6 +9,8 @@ from streamscore.core.version import VERSION
 if TYPE_CHECKING:
     from streamscore.core.agreement import Agreement
     from streamscore.core.channels import Channel
+    from streamscore.core.cue import Cue
+    from streamscore.core.detection import Detection
     from streamscore.core.epoch import Epoch
     from streamscore.core.errors import StreamscoreError
     from streamscore.core.event import Event, Level
@@ -48,6 +50,8 @@ __version__ = VERSION
 _HOMES = {
     "core.agreement": "Agreement",
     "core.channels": "Channel",
+    "core.cue": "Cue",
+    "core.detection": "Detection",
     "core.epoch": "Epoch",
     "core.errors": "StreamscoreError",
     "core.event": "Event Level",

@@ -38,6 +38,9 @@ def report(
     table: Annotated[
         Path | None, Option("--table", metavar="FILE.csv", help="Write bouts, shares, spectra and EMG as numbers too.")
     ] = None,
+    cues: Annotated[
+        Path | None, Option("--cues", metavar="FILE.csv", help="Audit this cue table, not the recording's own cues.")
+    ] = None,
 ) -> None:
     """Write a night's report as one HTML page.
 
@@ -65,13 +68,14 @@ def report(
         raise StreamscoreError(f"the table is CSV: end the name {table.name} in .csv")
     outputs = [out, *([table] if table else [])]
     for path in outputs:
-        if path.exists() and any(each and each.exists() and path.samefile(each) for each in (*files, truth)):
+        if path.exists() and any(each and each.exists() and path.samefile(each) for each in (*files, truth, cues)):
             raise StreamscoreError(f"{path} is named for two jobs. Give each file a name of its own.")
         claim(path, force)
     choice = StreamChoice(eeg, eog, emg, unit, stream=stream, others=tuple(others or ()))
     lights = {"lights_off": lights_off, "lights_on": lights_on, "light_phase": light_phase}
-    content = gather(files, model=model, choice=choice, truth=truth, codes=codes, **lights)
+    content = gather(files, model=model, choice=choice, truth=truth, codes=codes, cues=cues, **lights)
 
+    from streamscore.report.cues import lines
     from streamscore.report.page import render
     from streamscore.report.phases import PhaseFigures
 
@@ -84,4 +88,6 @@ def report(
     print("\n".join(content.statistics().lines(content.scope)))
     if content.by_phase:
         print("\n".join(["", *PhaseFigures(content).lines()]))
+    if content.audit and content.audit.cues:
+        print("\n".join(["", *map(printable, lines(content.audit))]))
     print(f"\nWrote {printable(' and '.join(map(str, outputs)))}")

@@ -36,6 +36,8 @@ def score(
     stream: options.Stream = None,
     others: options.With = None,
     join: Join = False,
+    events: options.Events = None,
+    invert: options.Invert = False,
 ) -> None:
     """Score recordings at full speed, with no screen.
 
@@ -56,7 +58,8 @@ def score(
     chosen = chosen_model(model, no_filter, learn_minutes)
     choice = StreamChoice(eeg, eog, emg, unit, stream=stream, others=tuple(others or ()))
     errors = []
-    for outcome in score_files(files, Plan(chosen, choice, out or Path("-"), features, force=force), jobs, join):
+    plan = Plan(chosen, choice, out or Path("-"), features, force=force, events=events, invert=invert)
+    for outcome in score_files(files, plan, jobs, join):
         for note in outcome.notes:
             print(printable(f"{outcome.file.name}: {note}"), file=sys.stderr)
         if outcome.statistics:

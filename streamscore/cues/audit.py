@@ -41,8 +41,10 @@ def _around(samples: Array, rate: float) -> tuple[float | None, Array | None]:
     from scipy import signal
 
     centre = round(REACH * rate)
+    if len(samples) <= centre:
+        return None, None
     holes = np.r_[-1, np.flatnonzero(~np.isfinite(samples)), len(samples)]
-    first, last = holes[holes <= centre].max() + 1, holes[holes >= min(centre, len(samples))].min()
+    first, last = holes[holes <= centre].max() + 1, holes[holes >= centre].min()
     if min(centre - first, last - centre) < CLEAR * rate or not np.ptp(samples[first:last]):
         return None, None
     piece, centre = samples[first:last], centre - first

@@ -63,6 +63,8 @@ class Decider:
         """While false, every cue is withheld. Alarms and tests are not."""
         self.lead, self.inverted = "", False
         """Noted with each cue."""
+        self.awaited: set[str] = set()
+        """The kinds of event that would fire a rule now."""
         self._rate = rate
         self._tallies = [_Tally(rule, name) for rule, name in zip(rules, names_of(rules), strict=True)]
         self._aiming = [each for each in self._tallies if each.rule.on == SLOW_WAVE]
@@ -73,11 +75,6 @@ class Decider:
         self._seen: set[str] = set()  # the flags of this epoch's seconds
         self._recalled = -math.inf
         self._tests = 0
-
-    @property
-    def holding(self) -> bool:
-        """Whether the stages of a rule on events hold."""
-        return any(each.holds and each.rule.on for each in self._tallies)
 
     def flags(self, flags: frozenset[str], time: float, lost: bool) -> None:
         """The flags of the second that ends at `time`, and whether the EEG is lost in it."""
@@ -103,7 +100,9 @@ class Decider:
         self._epoch = epoch
         self._hinder(in_order(epoch.flags - self._seen), epoch.end)
         self._seen.clear()
-        return [each for each in self._tallies if each.follow(epoch)]
+        holding = [each for each in self._tallies if each.follow(epoch)]
+        self.awaited = {each.rule.on for each in holding if each.rule.on}
+        return holding
 
     def finding(self, found: Finding, now: float | None = None) -> list[Order]:
         """The cues of the rules that fire on what the detector has found. Without `now`, it was found at once."""

@@ -17,13 +17,14 @@ from streamscore.core.montage import LeadChoice
 from streamscore.core.night import ScoredNight
 from streamscore.core.stage import Stage
 from streamscore.core.statistics import SleepStatistics, scope, sleep_statistics
+from streamscore.cues.tables import EventTable
 from streamscore.engine import following
 from streamscore.engine.files import AUTOMATIC, epochs_of, night_of, open_source, scorer_for
 from streamscore.engine.parallel import map_jobs
 from streamscore.engine.plan import Plan
 from streamscore.methods.store import load_model
 from streamscore.outputs.results import FORMATS, ResultsWriter, is_stream
-from streamscore.pipeline.scorer import warm_up
+from streamscore.pipeline.scorer import Scorer, warm_up
 from streamscore.sources.file import File
 from streamscore.sources.lights import lights_for
 from streamscore.staging.model import Model
@@ -70,10 +71,10 @@ def plans_for(files: Sequence[Path], plan: Plan, also_read: Sequence[Path] = ())
             raise StreamscoreError("Two of the files have one name. Score them into separate folders.")
         if not plan.out.exists() and plan.out.parent.is_dir():
             plan.out.mkdir()
-        plans = [replace(plan, out=plan.out / f"{file.stem}.csv") for file in files]
+        plans = [replace(each, out=plan.out / f"{file.stem}.csv") for each, file in zip(plans, files, strict=True)]
     inputs = {file.resolve() for file in (*files, *also_read)}
     for each in plans:  # with only the input that it could overwrite, or a cohort's checks would outlast its scoring
-        each.check(list(inputs & {each.out.resolve()}) if each.out else [])
+        each.check(list(inputs & {path.resolve() for path in each.nights}))
     return plans
 
 
@@ -85,7 +86,7 @@ def score_files(files: Sequence[Path], plan: Plan, jobs: int = 1, join: bool = F
     nights = [files] if join else [[file] for file in files]
     work = list(zip(nights, plans_for([parts[0] for parts in nights], plan, files), strict=True))
     if jobs > 1:
-        warm_up(plan.model)  # once, instead of in every worker
+        warm_up(plan.model, plan.detects)  # once, instead of in every worker
     return map_jobs(_attempt, work, jobs)
 
 
@@ -98,16 +99,19 @@ def _attempt(job: tuple[Sequence[Path], Plan]) -> Outcome:
 
 def _score(parts: Sequence[Path], plan: Plan) -> Outcome:
     source = open_source(parts, plan.model, plan.choice)
-    scorer = scorer_for(source, plan.model, plan.choice, plan.features)
+    scorer = scorer_for(source, plan.model, plan.choice, plan.features, detect=bool(plan.events), invert=plan.invert)
     notes, stages, lead = [str(scorer.montage), *source.recording.notes], [], scorer.extractor.eeg.lead.label
     marks = source.recording.annotations()
     run = following.run_of(parts[0], marks)
     if run and run.model.startswith(following.RODENT_MODEL) and Stage.NREM not in plan.model.stages:
         notes.append(f"it was recorded as a rodent's night: score it with --model {run.model}")
+    if run and run.invert and plan.events and not plan.invert:
+        notes.append("it was recorded with --invert, which its events need too")
     columns = scorer.feature_names if plan.features else ()
     made_by = replace(scorer.provenance, time=source.recording.assumed)
-    with plan.claimed(), _place_for(plan.out) as out:
+    with plan.claimed(), _place_for(plan.out) as out, _place_for(plan.events) as events:
         writer = ResultsWriter(out, plan.model.stages, feature_names=columns, made_by=made_by) if out else None
+        table = EventTable(events) if events else None
         try:
             for epoch in epochs_of(source, scorer):
                 stages.append(epoch.stage)
@@ -116,13 +120,27 @@ def _score(parts: Sequence[Path], plan: Plan) -> Outcome:
                     lead = scored
                 if writer:
                     writer.write(epoch)
+                if table:
+                    notes += _add_events(table, scorer)
+            if table:
+                _add_events(table, scorer)
         finally:
+            if table:
+                table.close()
             if writer:
                 writer.close(scorer.settled())
     hypnogram = Hypnogram(tuple(stages), plan.model.epoch_seconds)
     lights = lights_for(hypnogram, marks)
     statistics = sleep_statistics(hypnogram, *lights, stages=plan.model.stages)
     return Outcome(parts[0], tuple(notes), statistics, scope=scope("live", *lights))
+
+
+def _add_events(table: EventTable, scorer: Scorer) -> list[str]:
+    """Returns a warning, if the lead has come to look upside down."""
+    for detection in scorer.detections():
+        table.detection(detection)
+    doubt = scorer.detecting.doubt() if scorer.detecting else ""
+    return [doubt] if doubt else []
 
 
 @contextmanager

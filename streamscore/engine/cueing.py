@@ -8,7 +8,7 @@ from pathlib import Path
 from streamscore.core.arrays import Array
 from streamscore.core.blocks import Block, Mixed
 from streamscore.core.cue import WITHHELD, Cue
-from streamscore.core.detection import SLOW_WAVE, Detection
+from streamscore.core.detection import AROUSAL, SLOW_WAVE, SPINDLE, Detection
 from streamscore.core.epoch import Epoch
 from streamscore.core.event import Level
 from streamscore.core.flags import LOST, flag_names
@@ -32,6 +32,7 @@ from streamscore.pipeline.detecting import Detecting
 from streamscore.pipeline.scorer import Scorer
 from streamscore.sources.base import Source
 
+GATHER_SECONDS = 0.02  # as in a replay; waking for every sample would cost much, and gain a third of a degree
 MANY_LATE = 20  # cues in a row: no longer a hiccup
 
 
@@ -49,6 +50,7 @@ class Cueing:
         self._detecting = Detecting(scorer.extractor, self._decider.aims, plan.invert) if plan.detects else None
         self._minds_polarity = bool(plan.events) or any(rule.on == SLOW_WAVE for rule in rules)
         self._publishes = plan.publish and plan.detects
+        self._gathered = max(int(GATHER_SECONDS * source.rate), 1)
         self._by_second = any(rule.on for rule in rules)
         self._actions = Actions(rules, source.name, devices, voice.fired)
         self._delivery = Delivery(self._decider, self._actions, self._done)
@@ -89,8 +91,11 @@ class Cueing:
 
     @property
     def wanted(self) -> int:
-        """How many samples the source may gather: one, whenever something may have to be done at once."""
-        return 1 if self._publishes or self._decider.holding else self._extractor.samples_to_close
+        """How many samples the source may gather: one for what is acted on at once, and a few for a forecast."""
+        awaited, to_close = self._decider.awaited, self._extractor.samples_to_close
+        if self._publishes or SPINDLE in awaited or AROUSAL in awaited:
+            return 1
+        return min(self._gathered, to_close) if awaited else to_close
 
     @property
     def room(self) -> int:

@@ -87,9 +87,18 @@ def ready_for_features(name: str, names: Sequence[str], features: Array, model: 
     return stager_class(model).ready_for(model, name, lambda epochs: (names, features[:epochs]))
 
 
-def scorer_for(source: FileSource, model: Model, choice: LeadChoice, all_features: bool = False) -> Scorer:
+def scorer_for(
+    source: FileSource,
+    model: Model,
+    choice: LeadChoice,
+    all_features: bool = False,
+    *,
+    detect: bool = False,
+    invert: bool = False,
+) -> Scorer:
     """A scorer for a recording that is open, with its model ready."""
     options = {**lead_options(choice), "all_features": all_features, "own_rates": source.own_rates}
+    options |= {"detect": detect, "invert": invert}
     return Scorer(source.rate, source.channels, model=ready_for(source.recording, model, choice), **options)
 
 

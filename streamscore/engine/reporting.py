@@ -7,6 +7,8 @@ from dataclasses import replace
 from datetime import datetime, time, timedelta
 from pathlib import Path
 
+from streamscore.core.audit import Audit
+from streamscore.core.cue import Cue
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.montage import LeadChoice
 from streamscore.core.phases import DAY, LightPhase
@@ -14,9 +16,11 @@ from streamscore.core.provenance import Provenance
 from streamscore.core.stage import Stage
 from streamscore.core.statistics import epochs_in_bed
 from streamscore.core.text import printable
+from streamscore.cues.marks import cues_in, has_detections
+from streamscore.cues.tables import read_cues
 from streamscore.engine import following
 from streamscore.engine.files import AUTOMATIC, night_of, open_source, scorer_for
-from streamscore.engine.signals import example, muscle, typical_epochs
+from streamscore.engine.signals import audit_of, example, muscle, typical_epochs
 from streamscore.methods.store import load_model
 from streamscore.report.content import ReportContent
 from streamscore.sources.file import opened
@@ -38,19 +42,24 @@ def gather(
     lights_off: str | float | None = None,
     lights_on: str | float | None = None,
     light_phase: str | LightPhase | None = None,
+    cues: str | Path | None = None,
 ) -> ReportContent:
     """Score a recording or the parts of one, or read a results file. `render` makes the page of what this returns.
 
     Where `model` and `choice` do not say, a night that streamscore recorded is scored as its run was. The lights are
     clock times like `23:10`, or seconds from the start, and replace the recording's own marks. `light_phase` is a
-    rodent's, like `07:00-19:00`.
+    rodent's, like `07:00-19:00`. `cues` is a cue table, to be audited in place of the recording's own cues.
     """
     paths = [Path(file)] if isinstance(file, str | os.PathLike) else list(map(Path, file))
     light = LightPhase.parse(light_phase) if isinstance(light_phase, str) else light_phase
+    given = None if cues is None else read_cues(Path(cues))
     if len(paths) == 1 and (not is_recording(paths[0]) or is_results_edf(paths[0])):
         content = _read(paths[0], with_options=model is not None or any(vars(choice).values()))
+        content = content if given is None else replace(content, audit=Audit(given))
     else:
-        content = _scored(paths, model, choice, light)
+        content = _scored(paths, model, choice, light, given)
+    if given is not None:
+        content = replace(content, remarks=(*content.remarks, *_misfits(given, content)))
     content = _with_lights(content, lights_off, lights_on, light)
     if truth is None:
         return content
@@ -76,7 +85,11 @@ def _read(path: Path, with_options: bool) -> ReportContent:
 
 
 def _scored(
-    paths: list[Path], given: str | Path | Model | None, choice: LeadChoice, light: LightPhase | None
+    paths: list[Path],
+    given: str | Path | Model | None,
+    choice: LeadChoice,
+    light: LightPhase | None,
+    table: list[Cue] | None,
 ) -> ReportContent:
     recording = opened(paths, choice)
     marks = recording.annotations()
@@ -84,7 +97,10 @@ def _scored(
     name, model = following.model_of(run) if given is None else (given, load_model(given))
     choice = following.choice_of(run, choice)
     source = open_source(recording, model, choice)
-    scorer = scorer_for(source, model, choice)
+    cues = cues_in(marks) if table is None else table
+    audited = table is not None or bool(cues) or (run is not None and has_detections(marks))
+    invert = bool(run and run.invert) or any(cue.inverted for cue in cues)
+    scorer = scorer_for(source, model, choice, detect=audited, invert=invert)
     night = night_of(source, scorer)
 
     title = scorer.provenance.model if isinstance(name, Model) else Path(name).name
@@ -98,7 +114,18 @@ def _scored(
     remarks = tuple(following.differences(run, scorer.provenance, model, choice))
     off, on = lights_for(night.hypnogram(), marks)
     content = ReportContent(night, recording.start, None, off, on, examples, facts, light, remarks=remarks)
+    if scorer.detecting:
+        remarks += tuple(f"{doubt} to the run." for doubt in [scorer.detecting.doubt()] if doubt)
+        content = replace(content, audit=audit_of(source, night, cues, scorer.detections(), invert), remarks=remarks)
     return replace(content, emg=muscle(source, night)) if content.by_phase else content
+
+
+def _misfits(cues: Sequence[Cue], content: ReportContent) -> list[str]:
+    last = content.night.epochs[-1]
+    if not cues:
+        return ["The cue table is empty: no rule fired."]
+    beyond = sum(not 0 <= cue.time <= last.end + 2 * last.duration for cue in cues)
+    return [f"{beyond} of the {len(cues)} cues lie outside this night. Is the table another night's?"] * bool(beyond)
 
 
 def _facts(made: Provenance) -> dict[str, str]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from streamscore.core.arrays import Array
+from streamscore.core.audit import Audit
 from streamscore.core.epoch import Epoch
 from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.night import ScoredNight
@@ -56,6 +57,8 @@ class ReportContent:
     """What the reader must know before trusting the rest."""
     settled: bool = True
     """False for a results file that has no settled stages, where the live ones stand in."""
+    audit: Audit | None = None
+    """For a night with cues, or in which events were detected."""
 
     @property
     def by_phase(self) -> bool:

@@ -41,7 +41,7 @@ def lines(audit: Audit) -> list[str]:
         line = f"{rule}: {', '.join(f'{counts[outcome]} {outcome}' for outcome in OUTCOMES)}"
         if errors := _errors(landings):
             scatter = Scatter.of(errors)
-            line += f"; phase error {scatter.mean:+.0f} degrees, spread {scatter.spread:.0f}"
+            line += f"; phase error {round(scatter.mean):+d} degrees, spread {scatter.spread:.0f}"
         said.append(line)
     return said
 
@@ -103,9 +103,9 @@ def landing(landings: Sequence[Landing], unit: str) -> Figure:
     return figure
 
 
-def per_minute(content: ReportContent, times: dict[str, list[float]], height: float) -> Figure:
+def per_minute(content: ReportContent, times: dict[str, list[float]]) -> Figure:
     """How often each of these came along the night, stacked."""
-    figure, axes = strip(content, height)
+    figure, axes = strip(content, 0.8)
     duration = axes.get_xlim()[1]
     minutes = np.ceil(duration / 60 / MOST_BARS)
     edges = np.arange(0, duration + 60 * minutes, 60 * minutes)
@@ -124,11 +124,16 @@ def per_minute(content: ReportContent, times: dict[str, list[float]], height: fl
     return figure
 
 
-def densities(content: ReportContent, detections: Sequence[Detection]) -> Html:
-    """Events a minute, by the settled stage that they fell in."""
+def in_sleep(content: ReportContent, detections: Sequence[Detection]) -> list[tuple[Stage, Detection]]:
+    """Each with the settled stage that it fell in. In wake, the eyes pass for slow waves."""
     settled = content.night.hypnogram(settled=True)
-    places = ((int(each.onset // settled.epoch_seconds), each.kind) for each in detections)
-    found = Counter((settled.stages[i], kind) for i, kind in places if 0 <= i < len(settled))
+    places = ((int(each.onset // settled.epoch_seconds), each) for each in detections)
+    return [(settled.stages[i], each) for i, each in places if 0 <= i < len(settled) and settled.stages[i].asleep]
+
+
+def densities(content: ReportContent, asleep: Sequence[tuple[Stage, Detection]]) -> Html:
+    """Events a minute, by stage."""
+    settled, found = content.night.hypnogram(settled=True), Counter((stage, each.kind) for stage, each in asleep)
     minutes = {stage: settled.stages.count(stage) * settled.epoch_seconds / 60 for stage in DEPTH_ORDER}
     rows = [
         (chip(stage), *(f"{found[stage, kind] / length:.1f}" for kind in (SLOW_WAVE, SPINDLE, AROUSAL)))

@@ -6,9 +6,12 @@ from importlib.resources import files
 from matplotlib.figure import Figure
 
 from streamscore.core.agreement import Agreement
+from streamscore.core.audit import Audit
+from streamscore.core.cue import OUTCOMES
+from streamscore.core.detection import SLOW_WAVE, SPINDLE
 from streamscore.core.stage import RODENT, Stage
 from streamscore.plotting.canvas import data_uri, house_style
-from streamscore.report import rodent, tables, timeline
+from streamscore.report import cues, rodent, tables, timeline
 from streamscore.report.content import ReportContent
 from streamscore.report.markup import Html, tag
 from streamscore.report.phases import PhaseFigures
@@ -31,6 +34,7 @@ def render(morning: ReportContent) -> str:
             *(tag("p", remark, class_="remark") for remark in content.remarks),
             tables.headline(content.statistics()),
             tag("section", *_night(content)),
+            *(_audit(content, content.audit) if content.audit else ()),
             *(_rodent(content) if content.by_phase else ()),
             *_sections(content),
             tag("footer", "Made by streamscore"),
@@ -85,6 +89,27 @@ def _night(content: ReportContent) -> Iterator[Html]:
         yield tables.leads(content)
     else:
         yield _absent("Artifacts", "No epoch was flagged." if detailed else NEEDS_TABLE)
+
+
+def _audit(content: ReportContent, audit: Audit) -> Iterator[Html]:
+    if audit.detections is not None:
+        asleep, note = cues.in_sleep(content, audit.detections), "In the epochs of sleep."
+        strips = [
+            _figure(title, note, cues.per_minute(content, {kind: [e.onset for _, e in asleep if e.kind == kind]}))
+            for title, kind in (("Slow waves", SLOW_WAVE), ("Spindles", SPINDLE))
+        ]
+        yield tag("section", *strips, tag("div", cues.densities(content, asleep), class_="columns"))
+    for rule, (rows, landings) in cues.by_rule(audit).items():
+        times = {outcome: [cue.time for cue in rows if cue.outcome == outcome] for outcome in OUTCOMES}
+        parts = [_figure(f"Cues of {rule}", "", cues.per_minute(content, times))]
+        title = "Where they landed"
+        if any(each.wave is not None for each in landings):
+            note = "The phase at 0.5 to 2 Hz, filtered both ways; and the mean EEG, with its standard error."
+            parts.append(_figure(title, note, cues.landing(landings, audit.unit)))
+        elif audit.detections is None:
+            parts.append(_absent(title, NEEDS_RECORDING))
+        figures = [*([cues.effects(landings)] if landings else []), *cues.counts(content, rows)]
+        yield tag("section", *parts, tag("div", *figures, class_="columns"))
 
 
 def _rodent(content: ReportContent) -> Iterator[Html]:

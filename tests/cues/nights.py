@@ -1,10 +1,12 @@
-"""Epochs for rules to follow, and a box for their bytes."""
+"""Epochs and sleep for rules to follow, and a box for their bytes."""
 
 import os
 import select
 from contextlib import contextmanager
+from functools import cache
 from types import SimpleNamespace
 
+from replay import synthetic_night
 from streamscore import Epoch, Stage
 
 
@@ -33,3 +35,11 @@ def trigger_box():
     finally:
         os.close(near)
         os.close(far)
+
+
+@cache
+def asleep():
+    """Five synthetic minutes, around the first change from N2 to N3."""
+    night = synthetic_night(hours=2, artifacts=False)
+    first = (night.stages.index("N3") - 5) * 3000
+    return night.read([0], first, first + 30_000)[:, 0]

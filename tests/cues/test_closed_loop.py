@@ -2,33 +2,27 @@
 
 import math
 import time
-from functools import cache
+from functools import partial
 
 import numpy as np
 import pytest
 
-from replay import lsl, open_recording, synthetic_night
+from replay import lsl, open_recording
 from streamscore import Bed, Channel, LeadChoice, Output, Plan, Rule, Scorer, Source, StreamscoreError
 from streamscore.cues.decide import PATIENCE as CUE_PATIENCE
 from streamscore.cues.marks import cues_in
 from streamscore.cues.tables import read_cues
 from streamscore.engine.files import open_source
 from streamscore.engine.pace import Pace
+from streamscore.monitor import Controls, Monitor, panels
+from streamscore.monitor.night import MARGIN
 from streamscore.sources.playback import Playback
-from tests.cues.nights import trigger_box
+from tests.cues.nights import asleep, trigger_box
 from tests.events.sleep import deep_sleep
 from tests.support import PATIENCE, InMemory, posix, rows, run_bed
 
 ANY = "W|N1|N2|N3|REM"
 WAVES, SPINDLES = f"{ANY} on=slow-wave delay=60ms", f"{ANY} on=spindle"
-
-
-@cache
-def asleep():
-    """Five synthetic minutes, around the first change from N2 to N3."""
-    night = synthetic_night(hours=2, artifacts=False)
-    first = (night.stages.index("N3") - 5) * 3000
-    return night.read([0], first, first + 30_000)[:, 0]
 
 
 class Listener(Output):
@@ -128,7 +122,7 @@ def test_a_backlog_is_withheld_as_late_and_said(steady_clock, monkeypatch):
     fresh = [cue for cue in heard.cues if cue.decided > 250 and cue.on == "slow-wave" and cue.outcome == "sent"]
     assert min(cue.time - cue.decided for cue in fresh) >= 0.09 - 1e-9
     assert heard.seen.said.count("were withheld as late") == 1
-    assert set(source.asked[:299]) != {1} == set(source.asked[301:])
+    assert (source.asked[0], set(source.asked[301:])) == (3000, {2})
 
 
 @pytest.mark.parametrize("dead", [np.nan, 0.0])
@@ -249,3 +243,22 @@ def test_a_cue_waits_for_its_moment_between_chunks():
     pace.arrived(1001)
     assert before <= pace.due(10.2) <= time.perf_counter()
     assert pace.now() >= 10.2
+
+
+def test_the_monitor_marks_events_and_cues_under_the_trace_and_pauses_every_bed():
+    beds = [run(played(asleep()[:29_000]), f"{WAVES} blocks=1/1").seen.bed for _ in range(2)]
+    state, tested = beds[0].state, []
+    marks = panels.trace(state.snapshot(), 256, 5, state.cues)[-1].plain[MARGIN:]
+    shown = [cue for cue in state.cues.recent if 270 < cue.time < 290]
+    assert [(column, mark) for column, mark in enumerate(marks) if mark in "^o"] == [
+        (int((cue.time - 270) / 20 * len(marks)), "^" if cue.outcome == "sent" else "o") for cue in shown
+    ]
+    assert shown
+    assert "~~~" in marks
+    controls = Controls(None, [], None, [bed.arm for bed in beds], [partial(tested.append, n) for n in (1, 2)])
+    monitor = Monitor([bed.state for bed in beds], controls)
+    for key, paused in zip("tc2tc", (False, True, True, True, False), strict=True):
+        monitor._press(key)
+        assert [bed.state.cues.armed for bed in beds] == [not paused] * 2
+        assert any("CUES PAUSED" in line.plain for line in monitor.frame(80, 24)) == paused
+    assert tested == [2]
