@@ -31,21 +31,24 @@ class Equaliser:
             self._spread = checked_array(model, "equaliser_spread", (inputs, inputs))
             self._whitening = strength * checked_array(model, "equaliser_whitening", (stages, inputs, inputs))
         self._counts, self._seen = np.zeros(stages), np.zeros((stages, inputs))
-        self._last: Array | None = None
+        self._last: Array | None = None  # (stages, inputs): how the epoch that is being called differs from each
 
     def offset(self, inputs: Array, guess: Array | float = 0.0) -> Array:
         """What to subtract from this epoch's inputs: `guess`, as from a gain, corrected by the epochs before it."""
         if not self.on:
             return np.zeros_like(inputs) + guess
-        self._last = inputs.copy() if np.isfinite(inputs).all() else None
-        return guess + shared_offset(self._seen - guess, self._counts, self._spread, self._whitening)
+        offset = guess + shared_offset(self._seen - guess, self._counts, self._spread, self._whitening)
+        # An input that is missing, as a band is in a slow stream, is taken to agree with the offset so far.
+        known = np.isfinite(inputs)
+        self._last = np.where(known, inputs - self._means, offset) if known.any() else None
+        return offset
 
     def learn(self, probabilities: Array) -> None:
         """Take that epoch in, now that it has been called."""
         if self._last is None:
             return
         self._counts = np.minimum(self._counts + probabilities, MEMORY)
-        self._seen += (probabilities / (self._counts + 1e-300))[:, None] * (self._last - self._means - self._seen)
+        self._seen += (probabilities / (self._counts + 1e-300))[:, None] * (self._last - self._seen)
         self._last = None
 
     def forget(self) -> None:

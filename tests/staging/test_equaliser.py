@@ -43,6 +43,12 @@ def test_the_offset_is_found_whatever_the_mix_of_stages(stages):
     assert after(equaliser, [], 0) == pytest.approx(0)
 
 
+def test_the_inputs_that_are_there_are_followed_without_the_rest():
+    first, second = after(Equaliser(fitted(), 2), [0, 1, 2] * 20, np.array([1, np.nan]))
+    assert first == pytest.approx(1, abs=0.15)
+    assert abs(second) < 0.5
+
+
 def test_a_slow_change_is_followed():
     equaliser = Equaliser(fitted(), 2)
     after(equaliser, [1] * 4 * MEMORY, OFFSET)
