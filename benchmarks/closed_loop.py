@@ -193,7 +193,7 @@ def live(data):
     info.set_channel_units(["uV"])
     amplifier, rule = pylsl.StreamOutlet(info), f"{ANY_STAGE} on=slow-wave delay={DELAY} marker=cue"
     command = [sys.executable, "-m", "streamscore", "live", "bench", "--plain", "--trigger", rule]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as scorer:
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as scorer:
         try:
             (stream,) = pylsl.resolve_byprop("name", "bench-markers", timeout=120)
             markers, stamps, arrivals = pylsl.StreamInlet(stream), [], []

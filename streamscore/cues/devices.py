@@ -103,6 +103,8 @@ class Devices:
             closing = self._closing.wait(CHECK_SECONDS)
             for device in list(self._wanted):
                 if not device.works and device not in lost:
+                    time.sleep(CHECK_SECONDS / 5)  # if the whole process was held up, it has yet to ask for samples
+                if not device.works and device not in lost:
                     lost.add(device)
                     report(device.label, f"{device.label} is lost")
                 if device in lost and not closing:
