@@ -33,7 +33,15 @@ from streamscore.sources.playback import Playback
 DELAY, PHASES, EPOCH = 0.06, (0, -45), 30
 ANY_STAGE = "W|N1|N2|N3|REM"
 GUARDED = "N2|N3 for=2m on=slow-wave phase=0 delay=50ms unless=arousal|muscle"
-VARIANTS = ("phase=0", "phase=-45", "phase=0 rest=2.5", "phase=0 size=1.2", "phase=0 delay=0", "phase=0 delay=150ms")
+VARIANTS = (
+    "phase=0",
+    "phase=-45",
+    "phase=180",
+    "phase=0 rest=2.5",
+    "phase=0 size=1.2",
+    "phase=0 delay=0",
+    "phase=0 delay=150ms",
+)
 LIVE_EPOCHS, LIVE_CHUNK = 20, 2
 
 

@@ -8,7 +8,7 @@ from streamscore.core.errors import StreamscoreError
 from streamscore.core.extras import require
 from streamscore.core.text import listing, printable
 
-WRITE_SECONDS = 0.01  # a port that takes longer over one byte is stuck
+WRITE_SECONDS = 0.5  # for one byte, after which a port is stuck; a busy machine alone can take a good part of it
 
 
 class Port:

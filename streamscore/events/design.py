@@ -12,10 +12,10 @@ from streamscore.kernels.detect.iir import RATE
 from streamscore.kernels.jit import State, new_state
 
 SLOW_BAND = (0.5, 2.0)  # Hz: the wave whose phase is meant, by a second-order Butterworth filter run both ways
-AROUSAL_BAND = (17.0, 30.0)
+AROUSAL_BAND = (17.0, 35.0)
 SPINDLE_FLOOR = 3.5  # Hz: a spindle must stand out from all that is faster than this
 HIGH_PASS, LOW_PASS = 0.1, 35.0
-MAINS, NOTCH_WIDTH = (50, 60), 10.0
+MAINS, NOTCH_WIDTH, LOWEST_NOTCH = (50, 60), 10.0, 30.0
 PRIOR_SECONDS = 60.0  # what the assumed spectrum is worth against the sleeper's own signal
 
 
@@ -62,9 +62,9 @@ def _signal() -> Any:
 
 
 def _notch(hz: float, rate: float) -> Array:
-    """Against a hum, where it shows at this rate. Nothing is done about one that folds into the bands in use."""
+    """Against a hum, where it shows at this rate. Nothing is done about one that folds among the brain waves."""
     folded = abs(hz - rate * round(hz / rate))
-    if not AROUSAL_BAND[1] < folded < 0.49 * rate:
+    if not LOWEST_NOTCH < folded < 0.49 * rate:
         return np.array([1.0, 0, 0, 1, 0, 0])
     return np.concatenate(_signal().iirnotch(folded, folded / NOTCH_WIDTH, rate))
 

@@ -11,7 +11,7 @@ from streamscore.kernels.jit import State, part
 SLACK = math.tan(math.radians(10))  # a phase that the forecast has only just passed is still worth a cue at once
 EARLY = math.radians(3)  # which makes up for those cues being late
 # The same waves give a larger forecast just after their peaks than on their flanks, and the least size follows that.
-MEAN, SWING, WIDEST = 0.905, 0.175, math.radians(15)
+MEAN, SWING, WIDEST = 0.89, 0.145, math.radians(15)
 LARGEST = 6.0  # times the background: more is an artifact
 DEPTH = 1.2  # times the background: a trough that makes a slow wave
 SHORTEST, LONGEST = 0.2 * RATE, 1.25 * RATE  # samples below zero

@@ -9,9 +9,9 @@ from streamscore.kernels.detect.median import admit
 from streamscore.kernels.jit import State, part
 
 BLOCK = RATE // 4  # samples
-MEAN = 10  # blocks over which the rise is averaged
-RISE = 2.5  # dB over the background
-MOST = 6.0  # dB that one block can count for, so that a spike is not enough
+MEAN = 12  # blocks over which the rise is averaged
+RISE = 1.8  # dB over the background
+MOST = 5.0  # dB that one block can count for, so that a spike is not enough
 CALM = 12  # blocks without a rise that end a surge
 LEAST_BLOCKS = 40
 
