@@ -9,9 +9,10 @@ from streamscore.kernels.detect.median import admit
 from streamscore.kernels.jit import State, part
 
 BLOCK = RATE // 4  # samples
-MEAN = 12  # blocks over which the rise is averaged
-RISE = 1.8  # dB over the background
-MOST = 5.0  # dB that one block can count for, so that a spike is not enough
+MEAN = 16  # blocks over which the rise is averaged
+RISE = 1.6  # dB over the background
+MOST = 6.0  # dB that one block can count for, so that a spike is not enough
+FEWEST = math.ceil(MEAN * RISE / MOST)  # blocks that can make a surge
 CALM = 12  # blocks without a rise that end a surge
 LEAST_BLOCKS = 40
 
@@ -59,5 +60,5 @@ def surging(s: State, n: int, x: float, excused: bool) -> int:
         s.left = max(s.left - 1, 0)
         return NONE
     news = GOING_ON if s.left else BEGUN
-    s.left, s.size, s.length = CALM, 10 ** (mean / 20), min(max(s.above, MEAN // 2), MEAN) * BLOCK
+    s.left, s.size, s.length = CALM, 10 ** (mean / 20), min(max(s.above, FEWEST), MEAN) * BLOCK
     return news
