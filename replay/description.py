@@ -12,6 +12,9 @@ from defusedxml.ElementTree import fromstring
 from replay.recording import MAX_CHANNELS, Samples, Signal, unique
 from replay.units import microvolts_per
 
+# Control characters, bare or by number: liblsl passes them on, and XML forbids them.
+_CONTROL = re.compile(r"[\0-\x08\x0b\x0c\x0e-\x1f]|&#0*(?:[0-8]|1[124-9]|2\d|3[01]);")
+
 
 @dataclass(frozen=True, eq=False)
 class Description:
@@ -33,7 +36,7 @@ class Description:
     @classmethod
     def parse(cls, xml: str) -> "Description":
         """Raises ValueError or SyntaxError for XML that is no such header."""
-        info = fromstring("".join(each if each >= " " or each in "\t\n\r" else "?" for each in xml.rstrip("\0")))
+        info = fromstring(_CONTROL.sub("?", xml.rstrip("\0")))
         count, rate, kind = int(_text(info, "channel_count")), float(_text(info, "nominal_srate")), _text(info, "type")
         if not (0 < count <= MAX_CHANNELS and 0 <= rate < math.inf):
             raise ValueError(f"{count} channels at {rate:g} Hz")

@@ -77,6 +77,8 @@ NAMES = {
     "features:feature_set": "methods:feature_set",
     "kernels.coimbra:integrate": "kernels.emg:integrate",
     "outputs.edf:stage_text": "outputs.results.annotations:stage_text",
+    "outputs.triggers.actions:Triggers": "cues.triggers:Triggers",
+    "outputs.triggers.rule:Watch": "cues.watch:Watch",
     "report.content:Morning": "report.content:ReportContent",
     "report.densities:densities_figure": "methods.wang.plot:explain",
     "report.kohonen:map_figure": "methods.coimbra.plot:explain",
