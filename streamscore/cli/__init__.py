@@ -52,7 +52,7 @@ COMMANDS = (
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in COMMANDS:
-    app.command()(command)
+    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)  # which is wrapped, and never cut
 
 
 @app.callback(invoke_without_command=True)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def live(
     run: RunOptions,
     streams: Annotated[
-        list[str] | None, Argument(metavar="[STREAM]...", help="Names or source ids; by default the only EEG stream.")
+        list[str] | None, Argument(metavar="STREAM", help="Names or source ids; by default the only EEG stream.")
     ] = None,
     wait: Annotated[
         float, Option("--wait", min=0, metavar="SECONDS", help="How long to wait for a stream at the start; or inf.")

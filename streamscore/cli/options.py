@@ -53,3 +53,4 @@ With = Annotated[
     list[str] | None,
     Option("--with", metavar="STREAM", help="Add another stream's channels, at their own rate; may be repeated."),
 ]
+Join = Annotated[bool, Option("--join", help="The files are parts of one night, placed by their start times.")]

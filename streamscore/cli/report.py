@@ -6,8 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from streamscore.cli.options import Codes, Eeg, Emg, Eog, Force, Stream, Truth, Unit, With
-from streamscore.cli.score import Join
+from streamscore.cli.options import Codes, Eeg, Emg, Eog, Force, Join, Stream, Truth, Unit, With
 
 WHEN = "A clock time like 23:10, or seconds from the start."
 MODEL_HELP = "A name from `streamscore models`, or a file. By default that of the run that recorded the night, if any."

@@ -14,7 +14,6 @@ from streamscore.core.text import printable
 OUT_HELP = (
     "Results, by suffix: .csv, .jsonl, .tsv (BIDS), .edf or .txt; or a folder. By default CSV on standard output."
 )
-Join = Annotated[bool, Option("--join", help="The files are parts of one night, placed by their start times.")]
 
 
 def score(
@@ -35,7 +34,7 @@ def score(
     force: options.Force = False,
     stream: options.Stream = None,
     others: options.With = None,
-    join: Join = False,
+    join: options.Join = False,
     events: options.Events = None,
     invert: options.Invert = False,
 ) -> None:

@@ -84,6 +84,7 @@ def watch(sources: Sequence["Source"], plans: Sequence["Plan"], plain: bool, exp
 def _sum_up(beds: Sequence["Bed"], plain: bool) -> None:
     from rich.console import Console
 
+    from streamscore.core.statistics import scope
     from streamscore.monitor.app import printed
     from streamscore.monitor.panels import agreement
     from streamscore.monitor.screens import keepsake
@@ -92,7 +93,12 @@ def _sum_up(beds: Sequence["Bed"], plain: bool) -> None:
         bed.outputs.wait_for_screen()
     with suppress(OSError):  # the terminal may be closed
         for state in (bed.state for bed in beds if bed.state.calls):
-            lines = ["", printable(state.name), *state.statistics().lines(), *filter(None, [agreement(state)])]
+            lines = [
+                "",
+                printable(state.name),
+                *state.statistics().lines(scope("live", state.lights_off, state.lights_on)),
+                *filter(None, [agreement(state)]),
+            ]
             if plain:
                 print("\n".join(lines), file=sys.stderr)
             else:
