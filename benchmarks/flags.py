@@ -1,8 +1,9 @@
 """How often the artifact flags are right on real sleep, and what they cost.
 
-    python benchmarks/flags.py DATA
+    python benchmarks/flags.py DATA [RECORDING...] [--only artifacts|not-eeg|time]
 
 DATA holds recordings/ with ucddb018.edf, dynamo.edf and their hypnograms, and openbci.bdf, psg-10ch.edf and rodent.edf.
+The share of `not-eeg` is measured on every EDF and BDF file under it that has EEG, and on any that are named after it.
 """
 
 import argparse
@@ -11,19 +12,24 @@ import time
 from pathlib import Path
 
 import numpy as np
+from scipy.signal import resample_poly
 
-from replay import open_recording, synthetic_night
-from streamscore.core.flags import FLAGS
+from replay import open_recording, synthetic_night, synthetic_rodent
+from streamscore.core.channels import LOWEST_RATE, Channel, Kind, kinds
+from streamscore.core.flags import FLAGS, GAP, NOT_EEG
 from streamscore.core.roles import Role
 from streamscore.quality.inspector import Inspector
 
 SHAPES = runpy.run_path(str(Path(__file__).with_name("artifact_shapes.py")))["SHAPES"]
+MADE = runpy.run_path(str(Path(__file__).with_name("lookalikes.py")))
+RATES = (64, 100, 128, 200, 256, 500)
 NIGHTS = ("ucddb018", "dynamo")
 N2_MICROVOLTS = 18.0  # a usual standard deviation in N2, by which a night without a unit is sized for the artifacts
 EVERY = 4  # one epoch in this many is damaged in a pass
 
 
 def samples(path):
+    """A recording's channels as rows, and their descriptions."""
     recording = open_recording(path)
     return np.concatenate(list(recording.blocks())).T.copy(), recording.signals
 
@@ -39,6 +45,8 @@ def verdicts(x, rate, role=Role.EEG, calibrated=True, seconds=30):
 
 
 class Night:
+    """A scored night of one lead, cut into epochs."""
+
     def __init__(self, data, name):
         (x,), (signal,) = samples(data / "recordings" / f"{name}.edf")
         stages = np.array((data / "recordings" / f"{name}.hypnogram.txt").read_text(encoding="utf-8").split())
@@ -48,6 +56,7 @@ class Night:
         self.deep = np.isin(stages, ("N2", "N3"))
 
     def flagged(self):
+        """Which epochs have any flag as they are."""
         return verdicts(self.epochs.ravel(), self.rate, calibrated=self.calibrated)[:, 0] > 0
 
     def found(self, shape, seed=2024):
@@ -74,10 +83,8 @@ def microseconds(rate):
     return best / 120 * 1e6
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("data", type=Path)
-    data = parser.parse_args().data
+def artifacts(data):
+    """Print how often each artifact is named, and how often clean sleep is flagged."""
     nights, recordings = [Night(data, name) for name in NIGHTS], data / "recordings"
 
     print(f"{'':28}", *(f"{name:>9}" for name in NIGHTS))
@@ -108,7 +115,89 @@ def main():
         )
         print(f"openbci.bdf ch{channel + 1}: mains in {len(mains)} of 89 s, muscle at {muscle}, eye at {eye}")
 
-    print("\nTime for an epoch:", ", ".join(f"{microseconds(rate):.0f} us at {rate} Hz" for rate in (100, 256, 1000)))
+
+def refused(recording):
+    """For each EEG and EOG lead: its label, its epochs but gaps, and how many the other checks and all leave `?`."""
+    seconds = 4 if any(animal in recording.name for animal in ("rodent", "mouse")) else 30
+    for index, kind in enumerate(kinds([Channel(each.label) for each in recording.signals])):
+        signal = recording.signals[index]
+        if kind in (Kind.EEG, Kind.EOG) and signal.rate >= LOWEST_RATE and recording.duration >= seconds:
+            x = recording.read([index], 0, recording.length(signal.rate)).ravel()
+            x *= 1e3 if signal.unit == "mV" else 1
+            bits, usable = verdicts(x, signal.rate, Role[kind.name], bool(signal.unit), seconds).T
+            there, unlike = (usable | ~bits & GAP) > 0, bits & NOT_EEG > 0
+            yield signal.label, there.sum(), (there & ~unlike & (usable == 0)).sum(), (there & (usable == 0)).sum()
+
+
+def real_recordings(data, more):
+    """Print the share of `?` on each lead, without the check for EEG and with it."""
+    print(f"{'':52}{'epochs':>8}{'? by the other checks':>23}{'? in all':>10}")
+    totals = np.zeros(3, int)
+    for path in [*sorted(data.rglob("*.[eb]df")), *more]:
+        for label, *counts in refused(open_recording(path)):
+            name = f"{path.parent.name}/{path.name} {label}"
+            print(f"{name:52}{counts[0]:8}{counts[1] / counts[0]:23.2%}{counts[2] / counts[0]:10.2%}")
+            totals += np.array(counts) * (path not in more)
+    print(f"{'all under DATA':52}{totals[0]:8}{totals[1] / totals[0]:23.2%}{totals[2] / totals[0]:10.2%}")
+    for recording in (synthetic_night(), synthetic_rodent(8)):
+        for label, count, _, now in refused(recording):
+            print(f"{recording.name + ' ' + label:52}{count:8}{now / count:33.2%}")
+
+
+def burdened(x, rate, burden, trials=12):
+    """The share of epochs that are `?` with a burden on real sleep, at several rates and sizes."""
+    random, lost = np.random.default_rng(2025), []
+    for new_rate in RATES * (trials // len(RATES)):
+        y = resample_poly(x[random.integers(len(x) - 900 * rate) :][: 900 * rate], new_rate, rate, padtype="line")
+        lost.extend(verdicts(burden(y, np.arange(len(y)) / new_rate, random), new_rate)[:, 1] == 0)
+    return np.mean(lost)
+
+
+def impostor_verdicts(kind, sleep, rate, seconds, random, length=300):
+    """Whether each epoch of an impostor is `?`, when it comes after `sleep` at a size of its own and without a unit."""
+    x = MADE["IMPOSTORS"][kind](np.arange(length * rate) / rate, random)
+    x = np.concatenate([sleep, x * MADE["between"](5, 500, random) / (x.std() or 1)])
+    return verdicts(x, rate, calibrated=False, seconds=seconds)[len(sleep) // rate // seconds :, 1] == 0
+
+
+def not_eeg(data, more):
+    """Print how often real EEG is refused, with and without burdens, and how often other signals are."""
+    real_recordings(data, more)
+    nights = {}
+    for path in ("recordings/dynamo.edf", "recordings/ucddb018.edf", "spindles/dreams1.edf", "spindles/dreams5.edf"):
+        (x,), (signal,) = samples(data / path)
+        nights[Path(path).stem] = x / (1 if signal.unit else MADE["microvolt"](x, signal.rate)), int(signal.rate)
+    print(f"\n{'? with a burden':28}", *(f"{name:>9}" for name in nights))
+    for name, burden in MADE["BURDENS"].items():
+        print(f"{name:28}", *(f"{burdened(*night, burden):9.1%}" for night in nights.values()))
+
+    print(f"\n{'? without EEG':20}", *(f"{each:>21}" for each in ("from the start", "after sleep") * 2))
+    print(f"{'':20}", *(f"{f'first {seconds} s':>13}     all" for seconds in (30, 30, 4, 4)))
+    x, random = nights["dynamo"][0], np.random.default_rng(2025)
+    for kind in MADE["IMPOSTORS"]:
+        cells = []
+        for seconds, minutes in ((30, 0), (30, 4), (4, 0), (4, 4)):
+            rows = []
+            for rate in RATES * 6:
+                sleep = resample_poly(x[random.integers(len(x) - 24_000) :][:24_000], rate, 100)
+                rows.append(impostor_verdicts(kind, sleep[: 60 * minutes * rate], rate, seconds, random))
+            cells.append(f"{np.mean(rows, axis=0)[0]:13.0%}{np.mean(rows):8.1%}")
+        print(f"{kind:20}", *cells)
+
+
+def main():
+    """Print the parts that were asked for."""
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("recordings", type=Path, nargs="*")
+    parser.add_argument("--only", choices=("artifacts", "not-eeg", "time"))
+    arguments = parser.parse_args()
+    if arguments.only in (None, "artifacts"):
+        artifacts(arguments.data)
+    if arguments.only in (None, "not-eeg"):
+        not_eeg(arguments.data, arguments.recordings)
+    if arguments.only in (None, "time"):
+        print("Time for an epoch:", ", ".join(f"{microseconds(rate):.0f} us at {rate} Hz" for rate in (100, 256, 1000)))
 
 
 if __name__ == "__main__":

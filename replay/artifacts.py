@@ -16,6 +16,8 @@ BANDS = {"muscle": (20.0, 120.0, 64), "movement": (0.4, 3.0, 8), "sweat": (0.1, 
 
 
 class Level(NamedTuple):
+    """A channel around a fault's onset, in its own unit."""
+
     centre: float
     deviation: float
     held: float  # the value at the fault's onset
@@ -65,6 +67,8 @@ def _added(fault: Fault, time: Samples, rate: float, random: np.random.Generator
         return np.exp(-5 * time / min(fault.duration, CONTEXT))
     if fault.kind == "mains":  # the phase keeps 50 Hz visible at a rate of 100 Hz
         return np.cos(2 * np.pi * fault["hz"] * time + 0.6)
+    if fault.kind == "not-eeg":  # an amplifier left on its calibration signal
+        return np.sign(np.cos(2 * np.pi * fault["hz"] * time + 0.6)) + 0.02 * _noise("muscle", time, rate, random)
     if fault.kind == "eye":
         every = min(BLINK_EVERY, fault.duration)
         return np.exp(-0.5 * ((time % every - min(0.5, every / 2)) / BLINK_WIDTH) ** 2)
@@ -77,6 +81,8 @@ def _added(fault: Fault, time: Samples, rate: float, random: np.random.Generator
 
 
 class Damaged(Recording):
+    """A recording with artifacts laid over it as it is read."""
+
     def __init__(self, recording: Recording, faults: list[Fault]) -> None:
         self.name, self.signals, self.duration = recording.name, recording.signals, recording.duration
         self.start, self.notes = recording.start, recording.notes
@@ -85,9 +91,11 @@ class Damaged(Recording):
         self._levels: dict[tuple[int, int], Level] = {}
 
     def annotations(self) -> list[Annotation]:
+        """Those of the clean recording: the faults are not marked."""
         return self._clean.annotations()
 
     def read(self, channels: Sequence[int], first: int, last: int) -> Samples:
+        """The clean samples, with each fault that overlaps them applied in turn."""
         result, rate = self._clean.read(channels, first, last), self.signals[channels[0]].rate
         for number, (fault, target) in enumerate(zip(self._faults, self._targets, strict=True)):
             begins = round(fault.onset * rate)
@@ -110,7 +118,8 @@ class Damaged(Recording):
         if fault.kind == "clipped":  # too much gain for the amplifier's range
             return centre + fault["size"] * np.clip(values - centre, -deviation, deviation)
         random = np.random.default_rng([round(fault.onset * 1000), channel])
-        return values + fault["size"] * deviation * _added(fault, time, self.signals[channel].rate, random)
+        under = centre if fault.kind == "not-eeg" else values
+        return under + fault["size"] * deviation * _added(fault, time, self.signals[channel].rate, random)
 
 
 def with_artifacts(recording: Recording, faults: Iterable[Fault | str]) -> Recording:

@@ -12,6 +12,8 @@ REST = math.inf  # to the end of the recording
 
 
 class Kind(NamedTuple):
+    """What a fault of one kind takes."""
+
     duration: float  # s, where none is given
     options: dict[str, Any]  # with their defaults; the first may be given without its name
 
@@ -29,6 +31,7 @@ ARTIFACTS = {
     "movement": Kind(5, {"channel": "", "size": 10.0}),
     "eye": Kind(10, {"channel": "", "size": 8.0}),
     "sweat": Kind(30, {"channel": "", "size": 6.0}),
+    "not-eeg": Kind(30, {"channel": "", "hz": 5.0, "size": 3.0}),
 }
 # These change when samples are sent, or their timestamps.
 STREAM_FAULTS = {
@@ -54,7 +57,7 @@ RANGES = {
     "keep": (0, 1),
 }
 
-_GRAMMAR = re.compile(r"\s*(\w+)\s*@([^+:]+)(?:\+([^:]+))?(?::(.*))?", re.DOTALL)
+_GRAMMAR = re.compile(r"\s*([\w-]+)\s*@([^+:]+)(?:\+([^:]+))?(?::(.*))?", re.DOTALL)
 
 
 def _kind(name: str) -> Kind:
@@ -75,6 +78,8 @@ def _number(what: str, value: Any, low: float, high: float) -> float:
 
 @dataclass(frozen=True)
 class Fault:
+    """One thing that goes wrong, from its onset and for its duration."""
+
     kind: str
     onset: float  # s of signal
     duration: float
@@ -108,6 +113,7 @@ class Fault:
 
     @property
     def end(self) -> float:
+        """In seconds of signal; infinite if it lasts."""
         return self.onset + self.duration
 
     def __getitem__(self, option: str) -> Any:

@@ -14,6 +14,8 @@ CHANNELS = ("EEG C3-M2", "EEG O1-M2", "EOG E1-M2", "EOG E2-M2", "EMG Chin")
 
 
 class Site(IntEnum):
+    """Where a channel lies, which decides what it picks up."""
+
     CENTRAL, OCCIPITAL, LEFT_EYE, RIGHT_EYE, CHIN = range(5)
 
 
@@ -123,6 +125,8 @@ def _wave(event: str, time: Samples, random: np.random.Generator) -> Samples:
 
 
 class SyntheticNight(TiledRecording):
+    """Bouts of stages in cycles; in each epoch, the stage's noise and events."""
+
     epoch_seconds = 30.0
 
     def __init__(self, hours: float, seed: int, rate: float, channels: Sequence[str], artifacts: bool) -> None:
@@ -156,6 +160,7 @@ class SyntheticNight(TiledRecording):
         return latest
 
     def tile(self, epoch: int, channel: int, time: Samples) -> Samples:
+        """The channel's own noise, and its share of the events that all channels see."""
         stage, site = self.stages[epoch], self._sites[channel]
         look, (_, mood, events) = LOOKS[stage], self._shared(epoch, time)
         if site is Site.CHIN:

@@ -19,6 +19,8 @@ TWITCHES = (0.0, 0.01, 0.12)  # chance in an epoch
 
 
 class SyntheticRodent(TiledRecording):
+    """A Markov chain of states, each with band powers that wander about its own."""
+
     epoch_seconds = 4.0
 
     def __init__(self, hours: float, seed: int, rate: float) -> None:
@@ -45,6 +47,7 @@ class SyntheticRodent(TiledRecording):
         self._muscle = self.curve((1, 10, 40, 150, 400, 16_000), (2e-4, 1e-3, 5e-3, 4e-3, 4e-4, 1e-8))
 
     def tile(self, epoch: int, channel: int, time: Samples) -> Samples:
+        """Noise with the epoch's powers; on the EMG, perhaps a twitch."""
         random, state, powers = self.random(epoch, channel), self._states[epoch], self._powers[epoch]
         if self.signals[channel].label == "EEG":
             return self.noise(random, self._background + powers[:-1] @ self._waves[state])

@@ -45,6 +45,7 @@ class TiledRecording(Recording):
         """One channel at `time`, which counts seconds from the start of the epoch."""
 
     def random(self, *key: int) -> np.random.Generator:
+        """A generator that depends on the seed and on `key` alone."""
         return np.random.default_rng([self.seed, len(key), *key])
 
     def noise(self, random: np.random.Generator, density: Samples) -> Samples:
@@ -62,6 +63,7 @@ class TiledRecording(Recording):
         return np.exp(-0.5 * np.minimum(((self.frequencies - centre) / width) ** 2, 200)) / (width * math.tau**0.5)
 
     def annotations(self) -> list[Annotation]:
+        """One for each bout of a stage."""
         changes = [epoch for epoch, stage in enumerate(self.stages) if not epoch or stage != self.stages[epoch - 1]]
         return [
             Annotation(
@@ -71,6 +73,7 @@ class TiledRecording(Recording):
         ]
 
     def read(self, channels: Sequence[int], first: int, last: int) -> Samples:
+        """The sum of the faded tiles that reach into these samples."""
         result = np.zeros((last - first, len(channels)))
         earliest = max(int((first / self.rate - FADE) // self.epoch_seconds), 0)
         latest = min(int((last / self.rate + FADE) // self.epoch_seconds), len(self.stages) - 1)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from streamscore.core.arrays import Array
-from streamscore.kernels.quality.waves import COARSE_RATE, LOWEST_WORK_RATE, PAST, WORK
+from streamscore.kernels.quality.traits import BINS, FINE_SECONDS
+from streamscore.kernels.quality.waves import COARSE_RATE, JUMP_SECONDS, LOWEST_WORK_RATE, PAST, WORK
 
 MAINS_HZ = (50, 60)
 LOWEST_ALIAS = 19.0  # Hz: a hum that folds below this, at rates under 80 Hz, cannot be told from brain waves
@@ -60,8 +61,12 @@ def design(rate: float) -> dict[str, Any]:
         "fitted": fitted,
         "reach": len(taps) - 1,
         "taps": np.pad(taps, (0, PAST // 2 + 1 - len(taps))),
+        "jump_lag": round(JUMP_SECONDS * work_rate + 0.3),
         "fast_gain": math.sqrt((2 * taps @ taps - taps[0] ** 2) * work_rate / COARSE_RATE),
         "mains_waves": waves,
         "mains_fit": fits,
         "mains_gain": gains,
+        "turn": 2 * np.cos(np.pi * np.arange(BINS) / fitted),
+        "window": np.pad(np.hanning(2 * fitted + 1)[1:-1], (0, 2 * (WORK - fitted) + 1)),
+        "fine": round(FINE_SECONDS * work_rate),
     }

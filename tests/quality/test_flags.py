@@ -12,7 +12,6 @@ from streamscore.quality.inspector import Inspector
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "flags.py"))
 SHAPES = BENCHMARK["SHAPES"]
-ARTIFACTS = [flag for flag in FLAGS if flag != "not-eeg"]
 SLEEP = 24 * 60  # s into the synthetic night: N2, then N3
 
 
@@ -54,13 +53,13 @@ def test_slow_waves_k_complexes_and_spindles_are_no_artifacts(rate):
 @pytest.mark.parametrize(("rate", "epoch"), [(100, 4), (128, 0), (250.3, 4), (1000, 4)])
 def test_each_shape_gets_its_name_even_in_the_first_epoch_and_without_a_unit(shape, rate, epoch):
     if shape == "flat_noisy" and not epoch:
-        pytest.skip("without a unit or a past, faint noise is as good as any signal")
+        pytest.skip("without a unit or a past, nothing says that noise is faint")
     least = 6 if shape == "eye_single_blink" else 7 if "eye" in shape or not epoch else 9
     found = [inspect(damaged(shape, rate, epoch, seed) / 77, rate, calibrated=False)[0] for seed in range(10)]
     assert sum(shape.split("_")[0] in flags[epoch] for flags in found) >= least
 
 
-@pytest.mark.parametrize("flag", ARTIFACTS)
+@pytest.mark.parametrize("flag", FLAGS)
 @pytest.mark.parametrize("rate", [100, 512])
 def test_a_rehearsed_artifact_is_flagged_in_its_own_epoch_only(flag, rate):
     night = with_artifacts(synthetic_night(rate=rate, artifacts=False), [f"{flag}@{SLEEP + 90}"])
@@ -128,7 +127,7 @@ def test_a_dead_lead_has_no_signal_and_comes_back_clean(death, rate, calibrated,
 
 def test_an_amplifiers_own_noise_is_no_signal_from_the_start():
     assert inspect(np.random.default_rng(0).normal(0, 1, 60_000))[1] == [False] * 20
-    assert inspect(np.random.default_rng(0).normal(0, 20, 960_000), 32_000)[1] == [True]
+    assert "flat" not in inspect(np.random.default_rng(0).normal(0, 20, 960_000), 32_000)[0][0]
 
 
 @pytest.mark.parametrize(("lost", "usable"), [(15, True), (15.1, False)])
@@ -203,7 +202,7 @@ def test_real_sleep_is_left_alone(data, name):
 
 def test_artifacts_in_real_sleep_are_named(data):
     night = BENCHMARK["Night"](data, "dynamo")
-    for flag in ARTIFACTS:
+    for flag in set(FLAGS) - {"not-eeg"}:
         assert np.mean([night.found(shape) for shape in SHAPES if shape.startswith(flag)]) >= (
             0.9 if flag == "eye" else 0.95
         )

@@ -1,13 +1,18 @@
 """Artifact checks, a second at a time: measure it, judge it, learn from it; when an epoch closes, sum up."""
 
+from inspect import unwrap
+
 import numpy as np
 
 from streamscore.core.arrays import Array
-from streamscore.core.flags import CLIPPED, EYE, FLAT, GAP, MAINS, MOVEMENT, MUSCLE, POP, SWEAT
+from streamscore.core.flags import CLIPPED, EYE, FLAT, GAP, MAINS, MOVEMENT, MUSCLE, NOT_EEG, POP, SWEAT
 from streamscore.kernels.jit import State, kernel, part
 from streamscore.kernels.quality import rules
 from streamscore.kernels.quality.eyes import BLINK_CONTEXT, BLINK_REACH, EYE_MEASURES, EYE_STATE, measure_eyes
+from streamscore.kernels.quality.likeness import BLOCK_SECONDS, BLOCKS, LIKENESS_STATE, look, remember
 from streamscore.kernels.quality.samples import SAMPLE_MEASURES, scan
+from streamscore.kernels.quality.tools import inlined, lean
+from streamscore.kernels.quality.traits import TRAIT_STATE, WARM_UP, measure_traits
 from streamscore.kernels.quality.waves import (
     COARSE,
     COARSE_RATE,
@@ -19,7 +24,7 @@ from streamscore.kernels.quality.waves import (
 )
 from streamscore.kernels.ring import one_second
 
-LASTING = FLAT | CLIPPED | MAINS | MOVEMENT | SWEAT
+LASTING = FLAT | CLIPPED | MAINS | MOVEMENT | SWEAT | NOT_EEG
 MOST_MISSING = 0.2  # of a second whose waves are still measured
 LIFELESS_RUN = 2  # s in a row before faint noise counts as a dead lead
 RAIL_DISTANCE = 12.0  # of the usual size: a lead that stands still this far from its last level is at a rail
@@ -39,10 +44,15 @@ PROGRESS = [
     ("clean", "i8"),
     ("early", "f8", (rules.LEVELS, YOUTH)),  # sorted
 ]
+_RING = [("rate", "f8"), ("capacity", "i8")]
 LAYOUT = np.dtype(
-    [("rate", "f8"), ("capacity", "i8"), *PROGRESS, *rules.RULE_STATE, *WAVE_STATE, *EYE_STATE], align=True
+    [*TRAIT_STATE, *LIKENESS_STATE, *_RING, *PROGRESS, *rules.RULE_STATE, *WAVE_STATE, *EYE_STATE], align=True
 )
-MEASURES = np.dtype([*SAMPLE_MEASURES, *WAVE_MEASURES, *EYE_MEASURES, ("alive", "?"), ("after_pop", "?")], align=True)
+MEASURES = np.dtype(
+    [*SAMPLE_MEASURES, *WAVE_MEASURES, *EYE_MEASURES, ("alive", "?"), ("after_pop", "?"), ("unlike", "?")], align=True
+)
+
+_one_second = inlined(unwrap(one_second))  # in a lean kernel, no function can return a view
 
 
 @part
@@ -62,7 +72,7 @@ def _learn(s: State, m: State, flagged: bool) -> None:
     s.trusted = s.clean >= TRUST
 
 
-@part
+@inlined
 def _inspect(s: State, x: Array, m: State, epoch_seconds: int) -> int:
     """Measure one second and return its flags, which are never revised."""
     scan(x, m)
@@ -77,7 +87,11 @@ def _inspect(s: State, x: Array, m: State, epoch_seconds: int) -> int:
     if not s.done and epoch_seconds >= SWEAT_SECONDS and s.previous & LASTING:
         s.joined = 0  # an artifact that ends with its epoch leaves a step, which is no fault of the next
     measure_waves(s, x, m)
+    if s.checks & NOT_EEG:
+        measure_traits(s)
     s.lifeless = s.lifeless + 1 if rules.is_lifeless(s, m, s.lifeless >= LIFELESS_RUN) else 0
+    if s.checks & NOT_EEG and s.joined > WARM_UP and s.lifeless < LIFELESS_RUN:
+        remember(s.traits, s.blocks[s.looks % BLOCKS])
     if s.lifeless:
         m.alive = False
         s.lost += m.missing if s.lifeless < LIFELESS_RUN else 2 if s.lifeless == LIFELESS_RUN and s.done else 1
@@ -93,25 +107,39 @@ def _inspect(s: State, x: Array, m: State, epoch_seconds: int) -> int:
         m.sway = 0.0
     m.blink = m.saccade = 0.0
     m.after_pop = s.previous & POP != 0
-    if (
-        s.checks & EYE and not (bits | s.previous) & CLIPPED
-    ):  # a shape is judged once what follows it is known, or else at the epoch's end
+    if s.checks & EYE and not (bits | s.previous) & CLIPPED:
+        # A shape is judged once what follows it is known, or else at the epoch's end.
         first = COARSE - COARSE_RATE - (BLINK_CONTEXT if s.done and s.joined > 1 else 0)
         last = COARSE - (BLINK_REACH if s.done + 1 == epoch_seconds else BLINK_CONTEXT)
         measure_eyes(s, first, last, rules.EYE_GATE * rules.usual_size(s) * (s.learnt >= YOUTH), m)
 
-    if s.learnt < YOUTH:
-        _learn(s, m, True)
-        return bits | rules.judge(s, m)
+    young = s.learnt < YOUTH  # then a second is judged by levels that it is part of
+    if young:
+        _learn(s, m, young)
     bits |= rules.judge(s, m)
-    _learn(s, m, bits & (CLIPPED | POP | MUSCLE | MOVEMENT | SWEAT) != 0)
+    if not (young or s.unlike):
+        _learn(s, m, bits & (CLIPPED | POP | MUSCLE | MOVEMENT | SWEAT) != 0)
     return bits
 
 
+@inlined
+def _recognise(s: State, network: State, table: State) -> None:
+    """Ask whether this is EEG, if it is time. A long epoch's last look comes a second early, to spare its close."""
+    left = len(table) - 1 - s.done - (len(table) > 2 * BLOCK_SECONDS)
+    since = look(s, network, left == 0) if left % BLOCK_SECONDS == 0 else 0
+    for i in range(max(s.done - since, 0), s.done + 1):
+        table[i].unlike = s.unlike
+    if since and not (s.unlike or s.trusted):
+        s.learnt = s.clean = 0  # the usual levels were those of something else
+
+
 @part
-def _sum_up(s: State, table: State, per_second: Array) -> int:
-    """The epoch's flags. Its first seconds are judged again if they came before there were usual levels."""
-    total, glances, seconds = 0, 0.0, len(table)
+def _sum_up(s: State, table: State, per_second: Array, verdict: Array) -> None:
+    """The epoch's flags, and whether it is usable.
+
+    Its first seconds are judged again if they came before there were usual levels.
+    """
+    total, glances, unlike, seconds = 0, 0.0, 0.0, len(table)
     for i in range(seconds):
         m, bits = table[i], per_second[i]
         if m.alive and s.learnt < YOUTH + seconds:
@@ -124,17 +152,28 @@ def _sum_up(s: State, table: State, per_second: Array) -> int:
             if (before ^ after) & MAINS:  # a hum that starts or stops within a second cannot be taken out of it
                 bits &= ~(POP | MUSCLE)
         total |= bits
-    return total | EYE * (glances >= 1 - rules.EYE_DOUBT)
+        unlike += (m.unlike and not bits & FLAT) * (1 - m.missing)
+    spare = seconds / 2 + 1e-9 - s.lost
+    verdict[0] = total & ~NOT_EEG | EYE * (glances >= 1 - rules.EYE_DOUBT) | NOT_EEG * (0 <= spare < unlike)
+    verdict[1] = unlike <= spare
 
 
+@lean
 @kernel
-def advance(state: State, row: Array, table: State, per_second: Array, verdict: Array, seconds: int) -> None:
+def advance(
+    state: State, network: State, row: Array, table: State, per_second: Array, verdict: Array, seconds: int
+) -> None:
+    """Inspect a row of the ring buffer up to `seconds` of this epoch."""
     s = state[0]
     while s.done < seconds:
-        x = one_second(row, s.capacity, s.second, s.rate)
-        s.previous = per_second[s.done] = _inspect(s, x, table[s.done], len(table))
+        x = _one_second(row, s.capacity, s.second, s.rate)
+        bits = _inspect(s, x, table[s.done], len(table))
+        if s.checks & NOT_EEG:
+            _recognise(s, network[0], table)
+            bits |= NOT_EEG * (s.unlike and not bits & FLAT and table[s.done].missing < 1)
+        s.previous = per_second[s.done] = bits
         s.second += 1
         s.done += 1
     if s.done == len(table):
-        verdict[0], verdict[1] = _sum_up(s, table, per_second), s.lost <= s.done / 2 + 1e-9
+        _sum_up(s, table, per_second, verdict)
         s.done, s.lost = 0, 0.0

@@ -7,6 +7,7 @@ import math
 
 from streamscore.core.flags import EYE, MAINS, MOVEMENT, MUSCLE, POP, SWEAT
 from streamscore.kernels.jit import State, part
+from streamscore.kernels.quality.tools import inlined
 
 LEVELS = 4
 MID, SIZE, FAST, PEAK = range(LEVELS)  # running medians of the measures of these names
@@ -81,8 +82,9 @@ def is_lifeless(s: State, m: State, already: bool) -> bool:
     )
 
 
-@part
+@inlined
 def usual_size(s: State) -> float:
+    """The size against which large waves are measured."""
     return min(s.usual[SIZE], MOST_SIZE * s.usual[MID])
 
 
@@ -98,6 +100,7 @@ def eye_score(s: State, m: State) -> float:
 
 @part
 def judge(s: State, m: State) -> int:
+    """The artifacts of a second that has signal, as flag bits."""
     mid, size = s.usual[MID], usual_size(s)
     fast, peak = s.usual[FAST], s.usual[PEAK]
     if s.brain:

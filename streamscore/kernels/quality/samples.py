@@ -6,6 +6,7 @@ import numpy as np
 
 from streamscore.core.arrays import Array
 from streamscore.kernels.jit import State, part
+from streamscore.kernels.quality.tools import inlined, larger, smaller
 
 SAMPLE_MEASURES = [
     ("missing", "f8"),  # share of the second
@@ -24,23 +25,29 @@ RAIL_EVIDENCE = 12.0  # nats against chance: repeats of the extreme value, by ho
 RAIL_RUN = 3.0  # times the usual run of equal samples, which is above 1 in upsampled or coarse signals
 
 
-@part
+@inlined
 def scan(x: Array, m: State) -> None:
-    low, high, travel = np.inf, -np.inf, 0.0
-    missing, repeats = 0, 0
-    for i in range(len(x)):
-        low = x[i] if x[i] < low else low
-        high = x[i] if x[i] > high else high
-    later = x[1:]
-    for i in range(len(later)):
-        change = abs(later[i] - x[i])
-        missing += np.isnan(later[i])
-        repeats += change == 0
-        travel += change if change > 0 else 0.0
-    m.missing, m.low, m.high = (missing + np.isnan(x[0])) / len(x), low, high
+    """Fill the measures of a second's raw samples."""
+    repeats, travel = _tally(x, m)
     m.held, m.step, m.railed = 0.0, 0.0, False
     if repeats > 1:
         _runs(x, m, repeats, travel)
+
+
+@part
+def _tally(x: Array, m: State) -> tuple[int, float]:
+    """Returns how many samples repeat the one before, and how far the others move in all."""
+    low, high, missing = np.inf, -np.inf, 0
+    for i in range(len(x)):
+        low, high = smaller(low, x[i] if x[i] < np.inf else np.inf), larger(high, x[i] if x[i] > -np.inf else -np.inf)
+        missing += x[i] != x[i]
+    later, repeats, travel = x[1:], 0, 0.0
+    for i in range(len(later)):
+        change = abs(later[i] - x[i])
+        repeats += change == 0
+        travel += change if change > 0 else 0.0
+    m.missing, m.low, m.high = missing / len(x), low, high
+    return repeats, travel
 
 
 @part
@@ -56,8 +63,7 @@ def _runs(x: Array, m: State, repeats: int, travel: float) -> None:
     step = np.inf
     for i in range(len(later)):
         change = abs(later[i] - x[i])
-        change = change if change > 0 else np.inf
-        step = change if change < step else step
+        step = smaller(step, change if change > 0 else np.inf)
     m.step = step if coarse else 0.0
     m.railed = suspect and at_rail * math.log(max(travel / changes / step, 1.0)) > RAIL_EVIDENCE
     if high - low < FEWEST_STEPS * step and not m.railed and repeats > FLICKER_SHARE * len(x):

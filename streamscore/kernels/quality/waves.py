@@ -10,6 +10,7 @@ import numpy as np
 
 from streamscore.core.arrays import Array
 from streamscore.kernels.jit import State, part
+from streamscore.kernels.quality.tools import copy, dot, inlined, larger, smaller
 
 LOWEST_WORK_RATE = 125  # Hz: keeps 60 Hz below half the rate
 WORK = 2 * LOWEST_WORK_RATE + 2  # the most samples that a second can have at the working rate
@@ -29,11 +30,13 @@ WAVE_STATE = [
     ("fitted", "i8"),  # working samples that every second has
     ("reach", "i8"),  # of the high-pass filter, on each side
     ("taps", "f8", PAST // 2 + 1),  # from its centre outwards
+    ("jump_lag", "i8"),  # working samples in JUMP_SECONDS
     ("fast_gain", "f8"),  # `fast` over `mid`, for white noise
     ("mains_fit", "f8", (2, 4, WORK)),  # for 50 and 60 Hz: from a second to the weights of...
     ("mains_waves", "f8", (2, 4, WORK)),  # ...a cosine and a sine, and of both growing through the second
     ("mains_gain", "f8", 2),
     ("joined", "i8"),  # seconds measured in a row
+    ("count", "i8"),  # working samples in the last of them
     ("last", "f8"),
     ("partial", "f8"),
     ("summed", "i8"),
@@ -66,8 +69,7 @@ def _average_down(s: State, x: Array, whole: bool) -> int:
     """Fill `work` and return how many samples it got. A missing sample repeats the one before."""
     work, factor = s.work[PAST:], s.factor
     if whole and factor == 1:
-        for i in range(len(x)):
-            work[i] = x[i]
+        copy(x, work)
         s.last = x[-1]
         return len(x)
     if not s.joined:
@@ -87,23 +89,13 @@ def _average_down(s: State, x: Array, whole: bool) -> int:
 
 
 @part
-def _project(x: Array, first: Array, second: Array) -> tuple[float, float]:
-    a, b = 0.0, 0.0
-    for i in range(len(x)):
-        a += x[i] * first[i]
-        b += x[i] * second[i]
-    return a, b
-
-
-@part
 def _remove_mains(s: State, x: Array, m: State) -> None:
     """Fit a sine that may drift in size and phase, so that even a hum of millivolts leaves the EEG readable."""
     fitted, fit = x[: s.fitted], s.mains_fit
-    a, b = _project(fitted, fit[0, 0], fit[0, 1])
-    c, d = _project(fitted, fit[1, 0], fit[1, 1])
+    a, b, c, d = dot(fitted, fit[0, 0]), dot(fitted, fit[0, 1]), dot(fitted, fit[1, 0]), dot(fitted, fit[1, 1])
     line = int(c * c + d * d > a * a + b * b)
     a, b = (c, d) if line else (a, b)
-    c, d = _project(fitted, fit[line, 2], fit[line, 3])
+    c, d = dot(fitted, fit[line, 2]), dot(fitted, fit[line, 3])
     waves = s.mains_waves[line]
     for i in range(len(x)):
         x[i] -= a * waves[0, i] + b * waves[1, i] + c * waves[2, i] + d * waves[3, i]
@@ -123,34 +115,32 @@ def _fast_part(s: State, count: int, m: State) -> None:
     total, peak, near = 0.0, 0.0, 0
     for i in range(count):
         total += abs(fast[i])
-    for i in range(count):
-        peak = abs(fast[i]) if abs(fast[i]) > peak else peak
+        peak = larger(peak, abs(fast[i]))
     for i in range(count):
         near += abs(fast[i]) > NEAR_PEAK * peak
     m.fast, m.peak, m.peak_seconds = math.sqrt(math.pi / 2) * total / count, peak, near / s.work_rate
-    m.jump = 0.0
-    lag = round(JUMP_SECONDS * s.work_rate + 0.3)
+    jump, lag = 0.0, s.jump_lag
     earlier, now = s.work[centre - lag :], s.work[centre : PAST + count]
     for i in range(len(now) if near < count // 5 else 0):
-        m.jump = max(m.jump, abs(now[i] - earlier[i]))
+        jump = larger(jump, abs(now[i] - earlier[i]))
+    m.jump = jump
 
 
 @part
 def _coarsen(s: State, x: Array) -> None:
     """Append the means over each 25th of the second. A sample on an edge is shared."""
     coarse, sums = s.coarse, s.scratch
-    for i in range(COARSE - COARSE_RATE):
-        coarse[i] = coarse[i + COARSE_RATE]
-    total, width = 0.0, len(x) / COARSE_RATE
+    copy(coarse[COARSE_RATE:], coarse)
+    total, first, width, means = 0.0, x[0], len(x) / COARSE_RATE, coarse[COARSE - COARSE_RATE :]
     for i in range(len(x)):
         sums[i] = total
-        total += x[i] - x[0]
-    before = 0.0
-    for j in range(1, COARSE_RATE + 1):
-        edge = np.uint64(min(int(j * width), len(x) - 1))
-        upto = sums[edge] + (j * width - edge) * (x[edge] - x[0])
-        coarse[COARSE - COARSE_RATE - 1 + j] = x[0] + (upto - before) / width
-        before = upto
+        total += x[i] - first
+    before, last = 0.0, len(x) - 1
+    for j in range(COARSE_RATE):
+        end = (j + 1) * width
+        edge = np.uint64(int(smaller(end, last)))
+        upto = sums[edge] + (end - edge) * (x[edge] - first)
+        means[j], before = first + (upto - before) / width, upto
 
 
 @part
@@ -182,17 +172,17 @@ def _slow_part(s: State, m: State) -> None:
     start, slope = _line(both)
     low, high, straddling = 0.0, 0.0, 0.0
     for i in range(len(both)):
-        low, high = min(low, both[i] - start - slope * i), max(high, both[i] - start - slope * i)
+        rest = both[i] - start - slope * i
+        low, high = smaller(low, rest), larger(high, rest)
     m.swing = s.swings[s.joined % LASTING_SECONDS] = high - low
     m.lasting_swing = m.swing * (s.joined >= LASTING_SECONDS)
     for i in range(LASTING_SECONDS):
-        m.lasting_swing = min(m.lasting_swing, s.swings[i])
+        m.lasting_swing = smaller(m.lasting_swing, s.swings[i])
 
-    slow, sizes = s.slow, s.sizes
+    slow, sizes = s.slow[:], s.sizes
     for i in range(COARSE_RATE):
         straddling += s.coarse[COARSE - COARSE_RATE * 3 // 2 + i]
-    for i in range(len(slow) - 2):
-        slow[i] = slow[i + 2]
+    copy(slow[2:], slow)
     slow[-2], slow[-1] = straddling / COARSE_RATE, level
     sizes[s.joined % SWEAT_SECONDS] = m.size
     m.sway, m.sway_size = 0.0, 0.0
@@ -207,19 +197,23 @@ def _slow_part(s: State, m: State) -> None:
 
 
 @part
+def _start_afresh(s: State) -> None:
+    """After a break there is no past, and a made-up step must not look like a pop."""
+    for i in range(COARSE):
+        s.coarse[i] = s.work[PAST]
+    copy(s.coarse[:PAST], s.work)
+
+
+@inlined
 def measure_waves(s: State, x: Array, m: State) -> None:
-    count = _average_down(s, x, m.missing == 0)
-    work = s.work
-    now = work[PAST : PAST + count]
+    """Take in a second of raw samples, and fill the measures of its waves."""
+    count = s.count = _average_down(s, x, m.missing == 0)
+    now = s.work[PAST : PAST + count]
     _remove_mains(s, now, m)
-    if not s.joined:  # after a break there is no past, and a made-up step must not look like a pop
-        for i in range(PAST):
-            work[i] = now[0]
-        for i in range(COARSE):
-            s.coarse[i] = now[0]
+    if not s.joined:
+        _start_afresh(s)
     s.joined += 1
     _fast_part(s, count, m)
     _coarsen(s, now)
     _slow_part(s, m)
-    for i in range(PAST):
-        work[i] = work[count + i]
+    copy(s.work[count : count + PAST], s.work)
