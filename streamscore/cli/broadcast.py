@@ -10,8 +10,8 @@ from streamscore.core.text import printable
 
 FAULT_HELP = (
     "Inject a fault at that second of the recording; may be repeated. Artifacts: gap, flat, clipped, pop, mains, "
-    "muscle, movement, eye, sweat, nan, inf. Of the stream: jitter, burst, dropout, jump, unix, silence, restart, "
-    "drift, overflow. Options follow a colon, as in mains@60+30:hz=60,channel=C3 or restart@90:id=new,rate=200."
+    "muscle, movement, eye, sweat, not-eeg, nan, inf. Of the stream: jitter, burst, dropout, jump, unix, silence, "
+    "restart, drift, overflow. Options follow a colon, as in mains@60+30:hz=60,channel=C3 or restart@90:id=new."
 )
 
 

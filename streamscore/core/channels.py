@@ -24,6 +24,8 @@ class Channel:
     """As the sender or file gives it, such as `EEG` or `Marker`."""
     rate: float | None = None
     """Its own rate, in a file whose channels differ."""
+    guest: bool = False
+    """It comes from a second stream, which may be lost, and so is the last choice for the EEG lead."""
 
 
 class Kind(Enum):

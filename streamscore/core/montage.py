@@ -53,7 +53,7 @@ def choose_montage(channels: Sequence[Channel], roles: Collection[Role], choice:
     board = Board(channels, choice.unit)
     named = board.named(choice.eeg, "--eeg", most=2)
     usual = sorted(map(board.referred, board.of_kind(Kind.EEG)), key=board.rank)
-    eeg = named[0] if named else _best(board, usual)
+    eeg = named[0] if named else _best(board, sorted(usual, key=lambda lead: channels[lead.plus].guest))
     others = [lead for lead in (_referred_like(board, eeg) if named else usual) if lead.plus not in eeg.channels]
     leads = {Role.EEG: eeg}
 

@@ -1,22 +1,10 @@
-"""Units of voltage, as files and senders spell them."""
+"""Units of voltage, as we name them and as users give them."""
 
-import re
-import unicodedata
-
+from replay.units import microvolts_per as microvolts_per
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.text import printable
 
-_PREFIXES = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "\u03bc": 1.0, "micro": 1.0, "mu": 1.0, "n": 1e-3, "nano": 1e-3}
 NAMES = {1e6: "V", 1e3: "mV", 1.0: "uV", 1e-3: "nV"}
-
-
-def microvolts_per(unit: str) -> float | None:
-    """None for text that is no voltage. A bare power of ten is how mne-lsl says it: `0` for volts, `-6` for uV."""
-    text = unicodedata.normalize("NFKC", unit).strip().lower()
-    if text in ("0", "-3", "-6", "-9"):
-        return 10.0 ** (int(text) + 6)
-    match = re.fullmatch(r"(.*?)[ -]?v(?:olts?)?", text)
-    return _PREFIXES.get(match[1]) if match else None
 
 
 def check_unit(unit: str) -> None:

@@ -79,7 +79,7 @@ class _FirstCompilation(event.Listener):
     said = False
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("streamscore."):
+        if not self.said and str(started.data["dispatcher"].py_func.__module__).startswith("streamscore."):
             self.said = True
             logging.getLogger("streamscore").warning(
                 "Compiling the kernels for this machine. It takes under a minute, and is needed only once."

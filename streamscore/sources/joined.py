@@ -40,7 +40,7 @@ class Joined(Source):
         channels = list(main.channels)
         for guest in self._guests:
             guest.columns = slice(len(channels), len(channels) + len(guest.source.channels))
-            channels += (replace(each, rate=guest.source.rate) for each in guest.source.channels)
+            channels += (replace(each, rate=guest.source.rate, guest=True) for each in guest.source.channels)
         labels = unique(each.label for each in channels)
         self.channels = tuple(replace(each, label=label) for each, label in zip(channels, labels, strict=True))
         self.name, self.rate, self._groups = main.name, main.rate, list(other_rates(self.channels, main.rate))

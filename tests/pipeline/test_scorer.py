@@ -56,7 +56,7 @@ def test_later_samples_never_change_an_earlier_epoch(rate, seed, kept):
 @pytest.mark.parametrize(("rate", "samples"), [(100, 3000), (256, 7680), (199.71, 5992), (32000, 960_000)])
 def test_the_first_stage_comes_with_the_last_sample_of_30_seconds(rate, samples):
     one = Scorer(rate, ["C3"])
-    x = np.random.default_rng(0).normal(0, 20, (samples, 1))
+    x = eeg(31, rate)[:samples, None]
     assert one.push(x[:-1]) == []
     (epoch,) = one.push(x[-1:])
     assert (epoch.index, epoch.onset, epoch.duration) == (0, 0, 30)

@@ -22,7 +22,7 @@ def play(*faults):
 def test_faults_are_parsed():
     assert Fault.parse("pop@90") == Fault("pop", 90, 1)
     assert Fault.parse("Mains@1.5+30:60,channel=C4:A1") == Fault("mains", 1.5, 30, {"hz": 60, "channel": "C4:A1"})
-    assert {kind for kind in KINDS if kind not in FAULT_HELP} <= {"not-eeg"}
+    assert all(kind in FAULT_HELP for kind in KINDS)
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 
 from streamscore.sources.lsl.discovery import Stream
 
+OVERLAP = 10.0  # s for which a sender's new stream may run beside its old one. Some give every sleeper the same id
+
 _beds: "weakref.WeakSet[Identity]" = weakref.WeakSet()  # of this process
 _lock = threading.RLock()
 
@@ -41,16 +43,16 @@ class Identity:
         old = self.stream
         assert old
         alike = [each for each in in_reach if each.is_signal and each.type == old.type and self._is_free(each)]
+        alike = [each for each in alike if self.by_id or each.name == old.name]
         same = [each for each in alike if old.source_id and each.source_id == old.source_id]
-        known = [each for each in same if each.host == old.host]
-        for each in same if self.by_id else [each for each in alike if each.name == old.name]:
-            if each not in known and each.uid not in self._newcomers and (when := appeared(each)) is not None:
-                if when > lost:
+        for each in same if self.by_id else alike:
+            if each.uid not in self._newcomers and (when := appeared(each)) is not None:
+                if when > lost - OVERLAP * (each in same and each.host == old.host):
                     self._newcomers.add(each.uid)
                 else:
                     self._strangers |= {each.uid, each.source_id} - {"", old.source_id}
         new = [each for each in alike if each.uid in self._newcomers]
-        return known or [each for each in new if each in same] or new
+        return [each for each in new if each in same] or ([] if self.by_id else new)
 
     def take(self, stream: Stream) -> bool:
         """False if another bed was quicker."""
