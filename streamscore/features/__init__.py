@@ -29,6 +29,8 @@ class Track:
 
 @dataclass(frozen=True)
 class FeatureSet:
+    """Columns that one kernel computes from a lead at `rate` Hz."""
+
     names: tuple[str, ...]
     start: Callable[[Track, Array], Advance]
     """Binds a kernel to a track, and to the array in which it leaves a value for each name at the epoch's close."""

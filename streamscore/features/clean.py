@@ -14,6 +14,10 @@ from streamscore.kernels.jit import Advance, bind
 
 PREFIX = "clean_"
 
+# What the standard kernels' treatment of an epoch's edges and of DC does to their powers, as measured on sleep EEG.
+A5_EDGES = 1.14  # the wavelet transform mirrors the edges, which adds slow power
+STFT_SHARE = 0.965  # its shares are of a total in which DC counts twice
+
 
 def _gain(taps: Array, hertz: Array) -> Array:
     """The power gain of a filter at each frequency."""
@@ -26,7 +30,7 @@ def _wavelet_responses() -> dict[str, Array]:
     for level in range(5):
         details[f"dwt_d{level + 1}"] = passed * _gain(high, clean.HERTZ * 2**level)
         passed = passed * _gain(low, clean.HERTZ * 2**level)
-    return {"dwt_a5": passed} | {name: details[name] for name in ("dwt_d5", "dwt_d4", "dwt_d3", "dwt_d2")}
+    return {"dwt_a5": A5_EDGES * passed} | {name: details[name] for name in ("dwt_d5", "dwt_d4", "dwt_d3", "dwt_d2")}
 
 
 def _band(low: float, high: float, slope_hz: float) -> Array:
@@ -36,7 +40,7 @@ def _band(low: float, high: float, slope_hz: float) -> Array:
 
 _MEDIANS = {f"welch_{name}": _band(*edges, welch.BIN_HZ) for name, edges in welch.BANDS_HZ.items()}
 _MEANS = _wavelet_responses() | {
-    f"stft_{name}": _band(low - stft.BIN_HZ / 2, high + stft.BIN_HZ / 2, 2 * stft.BIN_HZ)
+    f"stft_{name}": STFT_SHARE * _band(low - stft.BIN_HZ / 2, high + stft.BIN_HZ / 2, 2 * stft.BIN_HZ)
     for name, (low, high) in stft.BANDS_HZ.items()
 }
 WEIGHTS = {name: clean.BIN_HZ * np.where(clean.HERTZ, gain, gain / 2) for name, gain in (_MEANS | _MEDIANS).items()}

@@ -18,11 +18,11 @@ HERTZ = BIN_HZ * np.arange(BINS)
 LOBE = 2  # bins to either side over which the window spreads a line
 SIDE_LOBES, FARTHEST = 2.0, 8  # a strong one reaches further: their power falls with the sixth power of the distance
 FLANK = 3  # bins beyond the main lobe, whose lowest is the background
-LINE_RATIO = 3.0  # of a peak to the background on both sides; chance gives it to one bin in a thousand
+LINE_RATIO = 3.0  # of a peak to the background on both sides
 FASTEST_RHYTHM = 62  # 15.5 Hz. Up to there a peak may be alpha or spindles, and is a line only if it is also steady
-STEADY_RATIO = 2.5  # of the second strongest frame to the second weakest. A rhythm waxes and wanes: about 15
-USUAL = (0.6, 1.0, 1.5, 1.7)
-SWEAT_RATIO = 2.0  # of their density to that from 0.75 to 1.25 Hz, which slow waves seldom exceed
+STEADY_RATIO = 2.5  # of the second strongest frame to the second weakest. A rhythm that waxes and wanes gives 15
+SWEAT_RATIO = 2.0  # of the density up to 0.25 Hz to that from 0.75 to 1.25 Hz. Slow waves give about 0.3
+WITHOUT_SWEAT = (0.6, 1.0, 1.5, 1.7)  # the usual density up to 0.75 Hz, in units of that from 1 to 1.5 Hz
 
 _HANN = np.hanning(FRAME + 1)[:-1].copy()
 _TO_DENSITY = 2 / (RATE * np.sum(_HANN**2))
@@ -89,7 +89,7 @@ def _find_lines(mean: Array, ranked: Array, line: Array) -> None:
 
 @part
 def _clean(density: Array, line: Array) -> None:
-    """Bridge each line, and cap what is slower than slow waves."""
+    """Bridge each line, and where sweat outweighs the slow waves, put in its place what they usually have."""
     before = 0
     for after in range(1, BINS):
         if not line[after]:
@@ -97,10 +97,9 @@ def _clean(density: Array, line: Array) -> None:
                 density[k] = density[before] + (density[after] - density[before]) * (k - before) / (after - before)
             before = after
     waves = (density[4] + density[5] + density[6]) / 3
-    sweat = (density[0] + density[1]) / 2 / (density[3] + density[4] + density[5] + 1e-300) * 3
-    if sweat > SWEAT_RATIO:
-        for k in range(len(USUAL)):
-            density[k] = min(density[k], USUAL[k] * waves)
+    if (density[0] + density[1]) / 2 > SWEAT_RATIO * (density[3] + density[4] + density[5]) / 3:
+        for k in range(len(WITHOUT_SWEAT)):
+            density[k] = min(density[k], WITHOUT_SWEAT[k] * waves)
 
 
 @kernel

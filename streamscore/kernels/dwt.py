@@ -26,6 +26,7 @@ LAYOUT = np.dtype(
 
 
 def new_dwt(low: list[float], high: list[float]) -> State:
+    """The state, for a wavelet's low-pass and high-pass decomposition filters."""
     state = new_state(LAYOUT)
     state["low"], state["high"], state["held"] = low[::-1], high[::-1], _LEAD
     return state

@@ -32,6 +32,7 @@ LAYOUT = np.dtype(
 
 
 def new_stft() -> State:
+    """The state at the start of an epoch."""
     return new_state(LAYOUT)
 
 

@@ -83,6 +83,8 @@ def read_table(path: Path) -> list[Night]:
             raise StreamscoreError(f"Row {line} of {path.name} cannot be read: {str(error)[:120]}.") from None
     if not nights:
         raise StreamscoreError(f"{path.name} has a header but no epochs.")
+    if len(nights) > 1 and nights[-1][1] == [Stage.UNSCORED]:  # a spreadsheet's row of totals
+        nights.pop()
     return [
         Night(name, subject, names, np.array(values), Hypnogram(tuple(stages), seconds))
         for (name, subject, seconds), stages, values in nights

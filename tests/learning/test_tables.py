@@ -78,6 +78,11 @@ def test_columns_of_remarks_are_passed_over(tmp_path):
     assert (night.names, night.features[:, 0].tolist()) == (("a",), [1.5, 2, 3, 4, 5])
 
 
+def test_a_row_of_totals_is_no_night(tmp_path):
+    (night,) = read_table(table(tmp_path, "subject,epoch,stage,a\nA,0,W,1\nA,1,W,2\nTotal,1,,3\n"))
+    assert len(night) == 2
+
+
 def test_a_cut_archive_is_refused(tmp_path):
     (tmp_path / "t.csv.gz").write_bytes(gzip.compress(b"stage,a\n" + b"W,1\n" * 99)[:-12])
     with pytest.raises(StreamscoreError, match="cut short"):
@@ -92,6 +97,14 @@ def test_a_folder_gives_each_night_once_and_nothing_else(tmp_path):
     (tmp_path / "shared.csv").write_text("subject,epoch,stage,a,b,c,d\n")
     found = find_inputs([tmp_path, *tmp_path.glob("SC*.edf")])
     assert [path.name for path in found] == ["SC4001E0-PSG.edf", "shared.csv"]
+
+
+def test_a_folder_gives_recordings_of_every_kind_by_their_main_files(tmp_path):
+    (tmp_path / "a.vhdr").write_text("Brain Vision Data Exchange Header File Version 1.0\n")
+    (tmp_path / "a.eeg").write_bytes(bytes(64))
+    rows = "".join(f"{1.7e9 + row / 256:.3f},1,2,3,4,5\n" for row in range(50))
+    (tmp_path / "muse.csv").write_text(f"timestamps,TP9,AF7,AF8,TP10,Right AUX\n{rows}")
+    assert [path.name for path in find_inputs([tmp_path, tmp_path / "a.eeg"])] == ["a.vhdr", "muse.csv"]
 
 
 def test_the_nights_of_one_person_share_a_subject(tmp_path):

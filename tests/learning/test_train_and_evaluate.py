@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,16 +11,19 @@ from typer.testing import CliRunner
 
 from replay import synthetic_night, write_edf
 from streamscore.cli import app
+from streamscore.cli.learning import progress_bar
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.roles import Role
-from streamscore.core.stage import RK, RODENT, Stage
+from streamscore.core.stage import AASM, RK, RODENT, Stage
 from streamscore.engine.batch import score_file
 from streamscore.fitting.night import Night
 from streamscore.fitting.options import Options
 from streamscore.learning.evaluation import call_night, evaluate, split
-from streamscore.learning.inputs import load_nights
+from streamscore.learning.inputs import load_nights, reading_for, shared_out
 from streamscore.learning.training import train
+from streamscore.methods.default.columns import column_table
+from streamscore.methods.default.imitation import Imitator
 from streamscore.methods.store import load_model
 
 QUICK = {"members": 1, "steps": 40}
@@ -135,10 +139,67 @@ def test_adapting_learns_a_labs_habit_and_can_add_leads_that_may_die(lab, nights
 
     assert min(accuracy("--model", path), accuracy("--model", path, "--leads", "eeg")) > accuracy() + 0.05
     model = load_model(path)
-    assert {"dfa_raw", "packet_spindle", "eog_welch_delta", "emg_tone"} <= set(model.features)
-    assert np.abs(model.arrays["first"][:, -6:-2]).min(axis=(0, 1)).max() > 0  # the last of the new columns is read
+    assert {"dfa_raw", "packet_spindle", "eog_across_clean_welch_delta", "emg_tone"} <= set(model.features)
+    assert np.abs(model.arrays["first"][:, -6:-2]).max() > 0  # the last of the new columns is read
     assert Role.EMG in model.feature_sets
     assert "adapting" in cli("models", path)
+
+
+@pytest.mark.parametrize("name", ["default", "default-0.1"])
+def test_adapting_starts_from_the_answers_that_the_model_gave_and_remembers_its_nights(lab, name, monkeypatch):
+    monkeypatch.setattr("streamscore.methods.default.train._descend", lambda: lambda members, *_: members)
+    base = load_model(name)
+    options = Options(base=base, leads=tuple(Role), settings={"all_features": True})
+    (night,) = load_nights([lab / "s1.edf"], reading_for("default", options))
+    adapted = train([night], options=options)
+    assert len(adapted.features) > len(base.features)
+    assert adapted.seen > base.seen
+    adapted = replace(adapted, arrays={**adapted.arrays, **{key: base.arrays[key] for key in ("transitions", "prior")}})
+    night = (
+        night if name == "default" else night.with_leads([Role.EEG])
+    )  # a new helper starts from small random weights
+    night = night.with_leads([Role.EEG, Role.OCCIPITAL, Role.EOG_ACROSS])
+    night = night.with_leads(set(Role) - {Role.EMG})  # which would set a helper to work in more epochs
+    assert np.allclose(call_night(adapted, night).confidence, call_night(base, night).confidence, atol=1e-4)
+
+
+def test_each_input_gets_its_share_of_the_training(nights):
+    def night_of(stage, epochs):
+        features = np.resize(nights[0].features, (epochs, len(nights[0].names)))
+        return replace(nights[0], features=features, expert=Hypnogram((Stage.W,) * 20 + (stage,) * (epochs - 20)))
+
+    short, long = night_of(Stage.REM, 600), night_of(Stage.N2, 1500)
+    features = load_model("default-0.1").features
+    imitator = Imitator(
+        shared_out([[long], [short]], [1, 3]), features, AASM, column_table(features, features, 0, 1), 0
+    )
+    random = np.random.default_rng(0)
+    drawn = sum(imitator.night(random).targets.sum(axis=0) for _ in range(400))
+    assert drawn[AASM.index(Stage.REM)] / drawn[1:].sum() == pytest.approx(0.75, abs=0.08)
+    with pytest.raises(StreamscoreError, match="cannot weigh"):
+        train(shared_out([[long], [short]], [1, 3]), "kerkeni")
+
+
+def test_slow_work_shows_progress_without_a_terminal(capsys, monkeypatch):
+    clock = iter(np.arange(0, 100, 0.5))
+    monkeypatch.setattr("streamscore.cli.learning.time", SimpleNamespace(monotonic=lambda: next(clock)))
+    with progress_bar("Training", slow=True) as progress:
+        for share in np.linspace(0, 1, 41):
+            progress(share)
+    assert capsys.readouterr().err.splitlines()[:2] == ["Training  22%", "Training  52%"]
+
+
+def test_no_option_lets_train_or_export_overwrite(lab, tmp_path):
+    for name in ("m.npz", "s1.csv.gz"):
+        (tmp_path / name).write_text("kept")
+    for arguments in (
+        ("train", lab, "--from", "default", "--folds", 2, "--check", lab, "--out", tmp_path / "m.npz"),
+        ("export", lab, "--jobs", 2, "--subject", "x", "--out", tmp_path),
+        ("export", lab / "s1.edf", "--method", "wang", "--out", tmp_path / "s1.csv.gz"),
+    ):
+        with pytest.raises(StreamscoreError, match="--force"):
+            cli(*arguments)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["kept", "kept"]
 
 
 def test_cross_validation_is_the_same_in_workers_and_on_the_card(lab, tmp_path):

@@ -1,4 +1,4 @@
-"""The network of `kernels.network` again, in JAX, so that it can be trained through the Bayes filter."""
+"""The networks of `kernels.network` again, in JAX, so that they can be trained through the Bayes filter."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -11,10 +11,15 @@ import optax
 
 from streamscore.core.arrays import Array
 from streamscore.fitting.options import Progress
+from streamscore.kernels.baselines import HELPED, NO_EEG
+from streamscore.kernels.network import FADING
+from streamscore.methods.default.ensemble import LAYERS
 from streamscore.methods.default.imitation import Batch
 
-SETTLED_WEIGHT = 2.0  # of the settled stage's loss beside the live stage's
-WEIGHT_DECAY = 0.05
+SETTLED_WEIGHT = 1.2  # of the settled stage's loss beside the live stage's
+WEIGHT_DECAY = 0.15  # with less, the networks learn the subjects by heart
+UPDATE_SIZE = 0.2  # root mean square, at a learning rate of one: about that of Adam
+NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)  # Muon's polynomial (Jordan et al. 2024)
 
 
 def _affine(weights: Any, x: Any) -> Any:
@@ -25,64 +30,110 @@ def _sigmoid(x: Any) -> Any:
     return 0.5 + 0.5 * jnp.tanh(0.5 * x)
 
 
-def forward(layers: Sequence[Any], transitions: Any, prior: Any, batch: Batch) -> tuple[Any, Any]:
-    """The log probabilities of the live and of the settled stage, each as (epochs, windows, stages)."""
+def _network(layers: Sequence[Any], inputs: Any, runs: Any, goes_on: Any, fading: float = FADING) -> tuple[Any, Any]:
+    """The outputs, which are zero where it does not run, and the top layer."""
     first, gates, recurrent, second, last = layers
-    units, stages, windows = len(recurrent) - 1, len(prior), batch.inputs.shape[1]
-    usable, goes_on = batch.usable[..., None], 1 - batch.starts[..., None]
+    recalling = jnp.split(recurrent, 3, axis=1)  # three products run twice as fast as one whose result is cut up
 
     def remember(memory: Any, epoch: Any) -> tuple[Any, Any]:
-        given, usable, goes_on = epoch
+        given, runs, goes_on = epoch
         memory = memory * goes_on
-        recalled = _affine(recurrent, memory)
-        reset, keep = (_sigmoid(given[:, i : i + units] + recalled[:, i : i + units]) for i in (0, units))
-        new = jnp.tanh(given[:, 2 * units :] + reset * recalled[:, 2 * units :])
-        memory += usable * (1 - keep) * (new - memory)
+        recalled = [_affine(weights, memory) for weights in recalling]
+        reset, keep = _sigmoid(given[0] + recalled[0]), _sigmoid(given[1] + recalled[1])
+        memory += runs * (1 - keep) * (jnp.tanh(given[2] + reset * recalled[2]) - memory)
         return memory, memory
 
+    goes_on *= jnp.where(runs, 1.0, fading)
+    hidden = jax.nn.relu(_affine(first, inputs))
+    given = [_affine(weights, hidden) for weights in jnp.split(gates, 3, axis=1)]
+    _, memories = jax.lax.scan(remember, jnp.zeros_like(given[0][0]), (given, runs, goes_on))
+    dense = hidden.shape[-1]
+    top = jax.nn.relu(hidden @ second[:dense] + _affine(second[dense:], memories))
+    return _affine(last, top) * runs, top
+
+
+def _filtered(evidence: Any, goes_on: Any, transitions: Any, prior: Any) -> Any:
     def update(belief: Any, epoch: Any) -> tuple[Any, Any]:
-        evidence, goes_on = epoch
-        belief = (belief * goes_on + prior * (1 - goes_on)) @ transitions * evidence
+        likelihoods, goes_on = epoch
+        belief = (belief * goes_on + prior * (1 - goes_on)) @ transitions * likelihoods
         belief /= belief.sum(axis=-1, keepdims=True)
         return belief, belief
 
-    hidden = jax.nn.relu(_affine(first, batch.inputs))
-    _, memories = jax.lax.scan(remember, jnp.zeros((windows, units)), (_affine(gates, hidden), usable, goes_on))
-    dense = hidden.shape[-1]
-    outputs = _affine(last, jax.nn.relu(hidden @ second[:dense] + _affine(second[dense:], memories))) * usable
-    evidence, *corrections = jnp.split(outputs, outputs.shape[-1] // stages, axis=-1)
-    _, beliefs = jax.lax.scan(update, jnp.tile(prior, (windows, 1)), (jax.nn.softmax(evidence) + 1e-9, goes_on))
-    live = settled = jnp.log(beliefs)
-    for back, correction in enumerate(corrections, 1):
-        settled += jnp.pad(correction[back:], ((0, back), (0, 0), (0, 0)))
-    return live, jax.nn.log_softmax(settled)
+    start = jnp.tile(prior, (evidence.shape[1], 1))
+    return jnp.log(jax.lax.scan(update, start, (jax.nn.softmax(evidence) + 1e-9, goes_on))[1])
+
+
+def forward(member: Sequence[Any], priors: Any, batch: Batch, reads: tuple[int, int]) -> tuple[Any, Any, Any]:
+    """The log probabilities of the live, the settled and the helped live stage, each as (epochs, windows, stages).
+
+    `member` is its layers, then those of its helper if it has one. Its own inputs are the range `reads`.
+    """
+    layers, helper = member[: len(LAYERS)], member[len(LAYERS) :]
+    (epochs, windows), stages = batch.leads.shape, len(priors[1])
+    leads, goes_on = batch.leads[..., None], 1 - batch.starts[..., None]
+    fading = 1.0 if reads[0] else FADING  # a network that passes over the floor's inputs is of the first release
+    outputs, top = _network(layers, batch.inputs[..., slice(*reads)], leads != NO_EEG, goes_on, fading)
+    evidence, corrections = outputs[..., :stages], outputs[..., stages:].reshape(epochs, windows, -1, stages)
+    live = helped = _filtered(evidence, goes_on, *priors)
+    lag = corrections.shape[2]
+    corrected = np.arange(epochs)[:, None] + np.arange(lag)[::-1]  # the epoch that each is for, plus `lag`
+    hindsight = jnp.zeros((lag + epochs, windows, stages)).at[corrected].add(corrections.swapaxes(1, 2))[lag:]
+    if helper:  # which changes nothing in its member, so that one lead loses nothing by it
+        evidence, top = jax.lax.stop_gradient((evidence, top))
+        change, _ = _network(helper, jnp.concatenate([batch.inputs, top], axis=-1), leads == HELPED, goes_on)
+        helped = _filtered(evidence + change, goes_on, *priors)
+    return live, jax.nn.log_softmax(live + hindsight), helped
+
+
+def _orthogonal(change: Any, _: Any) -> Any:
+    """The change with all its singular values near one: Muon's step, which here needs half as many as Adam's."""
+    tall = change.shape[0] > change.shape[1]
+    (a, b, c), x = NEWTON_SCHULZ, change.T if tall else change
+
+    def closer(_: int, x: Any) -> Any:
+        square = x @ x.T
+        return a * x + (b * square + c * square @ square) @ x
+
+    x = jax.lax.fori_loop(0, 5, closer, x / (jnp.linalg.norm(x) + 1e-8))
+    return UPDATE_SIZE * max(change.shape) ** 0.5 * (x.T if tall else x)
 
 
 def _optimiser(rate: Any) -> Any:
-    return optax.chain(optax.clip_by_global_norm(1.0), optax.adamw(rate, b2=0.98, weight_decay=WEIGHT_DECAY))
+    return optax.chain(
+        optax.clip_by_global_norm(1.0),
+        optax.trace(0.9, nesterov=True),
+        optax.stateless_with_tree_map(_orthogonal),
+        optax.add_decayed_weights(WEIGHT_DECAY),
+        optax.scale(-rate),
+    )
 
 
-@partial(jax.jit, donate_argnums=(0, 1))
-def _improve(layers: Any, momentum: Any, priors: Any, batch: Batch, rate: Any) -> tuple[Any, Any]:
-    def loss(layers: Any) -> Any:
-        live, settled = forward(layers, priors[0], priors[1], batch)
-        return -(batch.targets * (live + SETTLED_WEIGHT * settled)).sum(axis=-1).mean()
+@partial(jax.jit, static_argnums=5, donate_argnums=(0, 1))
+def _improve(member: Any, momentum: Any, priors: Any, batch: Batch, rate: Any, reads: Any) -> tuple[Any, Any]:
+    def loss(member: Any) -> Any:
+        live, settled, helped = forward(member, priors, batch, reads)
+        helped *= len(member) > len(LAYERS)
+        return -(batch.targets * (live + SETTLED_WEIGHT * settled + helped)).sum(axis=-1).mean()
 
-    gradient = jax.grad(loss)(layers)
-    changes, momentum = _optimiser(rate).update(gradient, momentum, layers)
-    return optax.apply_updates(layers, changes), momentum
+    changes, momentum = _optimiser(rate).update(jax.grad(loss)(member), momentum, member)
+    return optax.apply_updates(member, changes), momentum
 
 
 def descend(
-    start: Sequence[Array], priors: tuple[Array, Array], batches: Iterator[Batch], rates: Array, progress: Progress
-) -> list[Array]:
-    """Train one member's layers, with a step for each of the learning `rates`."""
-    layers = [jnp.array(layer, jnp.float32) for layer in start]
-    transitions, prior = (array.astype(np.float32) for array in priors)
-    momentum = _optimiser(0.0).init(layers)
-    for index, (rate, batch) in enumerate(zip(rates.astype(np.float32), batches, strict=False)):
-        jax.block_until_ready(layers)  # the next batch was made meanwhile; more would only pile up
-        layers, momentum = _improve(layers, momentum, (transitions, prior), batch, rate)
-        if index % 10 == 0:
-            progress(index / len(rates))
-    return [np.asarray(layer) for layer in layers]
+    start: Sequence[Sequence[Array]],
+    priors: tuple[Array, Array],
+    batches: Iterator[Batch],
+    rates: Array,
+    reads: tuple[int, int],
+    progress: Progress,
+) -> list[list[Array]]:
+    """Train the members, which take turns at `batches`, with a step each for each of the learning `rates`."""
+    members = [[jnp.array(layer, jnp.float32) for layer in member] for member in start]
+    states = [(member, _optimiser(0.0).init(member)) for member in members]
+    single = tuple(array.astype(np.float32) for array in priors)
+    for step, rate in enumerate(rates.astype(np.float32)):
+        for place, batch in zip(range(len(states)), batches, strict=False):
+            jax.block_until_ready(states[place - 1])  # this batch was made meanwhile; more would only pile up
+            states[place] = _improve(*states[place], single, batch, rate, reads)
+        progress((step + 1) / len(rates))
+    return [[np.asarray(layer) for layer in member] for member, _ in states]
