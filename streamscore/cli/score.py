@@ -1,13 +1,14 @@
 """`streamscore score`."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from streamscore.cli import options
-from streamscore.cli.scoring import chosen_model
+from streamscore.cli.scoring import chosen_model, compile_for
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.text import printable
 
@@ -48,6 +49,7 @@ def score(
     """
     from streamscore.engine.batch import score_files
     from streamscore.engine.plan import Plan
+    from streamscore.pipeline.scorer import warm_up
     from streamscore.sources.file import StreamChoice
 
     if len(files) > 1 and not join and str(out or "-") == "-":
@@ -58,6 +60,7 @@ def score(
     choice = StreamChoice(eeg, eog, emg, unit, stream=stream, others=tuple(others or ()))
     errors = []
     plan = Plan(chosen, choice, out or Path("-"), features, force=force, events=events, invert=invert)
+    compile_for(partial(warm_up, chosen, plan.detects, None if features else ()))
     for outcome in score_files(files, plan, jobs, join):
         for note in outcome.notes:
             print(printable(f"{outcome.file.name}: {note}"), file=sys.stderr)

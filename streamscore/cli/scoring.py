@@ -4,7 +4,7 @@ import gc
 import os
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
 from typing import TYPE_CHECKING
 
@@ -34,14 +34,27 @@ def chosen_model(name: str, no_filter: bool, learn_minutes: float | None) -> "Mo
     return model.with_settings(filter=False) if no_filter else model
 
 
+def compile_for(build: Callable[[], object]) -> None:
+    """Have the kernels ready that `build` asks for. On the first run that takes a while, and shows its progress."""
+    from streamscore.kernels.jit import missing_for
+
+    if jobs := missing_for(build):
+        from streamscore.cli.learning import progress_bar
+        from streamscore.engine.compiling import compile_all
+
+        with progress_bar("Compiling", slow=True) as progress:
+            compile_all(jobs, progress)
+        build()
+
+
 def watch(sources: Sequence["Source"], plans: Sequence["Plan"], plain: bool, expert: "Hypnogram | None" = None) -> None:
     """Run the sources in the monitor or as plain lines, and print each night's statistics."""
     from streamscore.engine.bed import Bed
     from streamscore.engine.run import run
     from streamscore.monitor import Controls, Monitor
+    from streamscore.monitor.panels import FEATURES
     from streamscore.outputs.plain import Plain
     from streamscore.outputs.results import is_stream
-    from streamscore.pipeline.scorer import warm_up
 
     piped = any(path and is_stream(path) for plan in plans for path in (plan.out, plan.events, plan.cues))
     plain = plain or piped or not sys.stdout.isatty() or os.environ.get("TERM") == "dumb"
@@ -51,6 +64,7 @@ def watch(sources: Sequence["Source"], plans: Sequence["Plan"], plain: bool, exp
             source,
             plan,
             screen=Plain(None if plan.lasts else stop, f"{source.name}  " * several, not piped) if plain else None,
+            only=() if plain else FEATURES,
         )
         for source, plan in zip(sources, plans, strict=True)
     ]
@@ -58,7 +72,7 @@ def watch(sources: Sequence["Source"], plans: Sequence["Plan"], plain: bool, exp
     with ExitStack() as held:
         for bed in beds:  # a device that one bed lacks refuses them all, while someone is still there to see it
             held.enter_context(closing(bed.open_devices()))
-        warm_up(plans[0].model, any(plan.detects for plan in plans))
+        compile_for(max(beds, key=lambda bed: bed.plan.detects).warm_up)
         gc.freeze()  # so that no collection in mid-night has numba's objects to go through
         sys.setswitchinterval(TURN_SECONDS)
         if plain:

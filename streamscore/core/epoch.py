@@ -1,6 +1,6 @@
 """What is known of an epoch once it has closed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import ItemsView, Iterator, KeysView, Mapping, ValuesView
 from dataclasses import dataclass, field
 
 from streamscore.core.arrays import Array
@@ -8,7 +8,10 @@ from streamscore.core.stage import Stage
 
 
 class NamedValues(Mapping[str, float]):
-    """A read-only mapping over an array: far cheaper to make than a dict, on the push that closes an epoch."""
+    """A read-only mapping over an array: far cheaper to make than a dict, on the push that closes an epoch.
+
+    `index` gives each name's place, and is in the order of the array.
+    """
 
     __slots__ = ("_index", "array")
 
@@ -17,13 +20,28 @@ class NamedValues(Mapping[str, float]):
         self.array = array
 
     def __getitem__(self, name: str) -> float:
-        return float(self.array[self._index[name]])
+        return self.array.item(self._index[name])
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._index)
 
     def __len__(self) -> int:
         return len(self._index)
+
+    def keys(self) -> KeysView[str]:
+        """The names."""
+        return self._index.keys()
+
+    def values(self) -> ValuesView[float]:
+        """In the order of the names."""
+        return self._as_dict().values()
+
+    def items(self) -> ItemsView[str, float]:
+        """Each name with its value."""
+        return self._as_dict().items()
+
+    def _as_dict(self) -> dict[str, float]:
+        return dict(zip(self._index, self.array.tolist(), strict=True))
 
     def __eq__(self, other: object) -> bool:
         """Equal by name and value. Two missing values are equal, so two runs over a gap compare equal."""
@@ -33,7 +51,7 @@ class NamedValues(Mapping[str, float]):
         return len(self) == len(other) and all(a == b or (a != a and b != b) for a, b in pairs)
 
     def __repr__(self) -> str:
-        return repr(dict(self))
+        return repr(dict(self.items()))
 
 
 @dataclass(slots=True)

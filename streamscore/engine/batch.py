@@ -86,7 +86,7 @@ def score_files(files: Sequence[Path], plan: Plan, jobs: int = 1, join: bool = F
     nights = [files] if join else [[file] for file in files]
     work = list(zip(nights, plans_for([parts[0] for parts in nights], plan, files), strict=True))
     if jobs > 1:
-        warm_up(plan.model, plan.detects)  # once, instead of in every worker
+        warm_up(plan.model, plan.detects, None if plan.features else ())  # once, instead of in every worker
     return map_jobs(_attempt, work, jobs)
 
 

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
 
@@ -31,10 +31,21 @@ LAST_SAMPLES = 3.0  # s by the clock that a night of a set length waits for them
 
 
 class Bed:
-    """One source, scored by one plan. `outputs` join those that the plan names; `screen` is never waited for."""
+    """One source, scored by one plan. `outputs` join those that the plan names; `screen` is never waited for.
 
-    def __init__(self, source: Source, plan: Plan, outputs: Iterable[Output] = (), screen: Output | None = None):
-        self.source, self.plan = source, plan
+    `only` names the features that those read. Its epochs then lack the others, unless the model or the plan needs them.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        plan: Plan,
+        outputs: Iterable[Output] = (),
+        screen: Output | None = None,
+        *,
+        only: Sequence[str] | None = None,
+    ):
+        self.source, self.plan, self._only = source, plan, None if plan.features else only
         self.state = BedState(source.name, plan.model.stages, plan.model.epoch_seconds)
         self.state.snapshot = lambda: Snapshot(trouble=source.trouble)
         self.error: Exception | None = None
@@ -57,7 +68,7 @@ class Bed:
                 devices = ending.enter_context(closing(self.open_devices()))
                 devices.watch(self._device_changed)
                 if self.plan.detects:
-                    warm_up(self.plan.model, detect=True)
+                    self.warm_up()
                 if self.source.open(stop, self.say):
                     scorer = self._prepare(earlier, devices)
                     if self._cueing:
@@ -75,6 +86,10 @@ class Bed:
                     ending.callback(keep_model, self.plan, self._scorer, self._voice)
                 if self._cueing:
                     ending.callback(self._cueing.close)
+
+    def warm_up(self) -> None:
+        """Compile or load the kernels that it can need."""
+        warm_up(self.plan.model, self.plan.detects, self._only)
 
     def open_devices(self) -> Devices:
         """The sounds, speakers and ports of its triggers. Raises if one is missing; close what it returns."""
@@ -104,7 +119,9 @@ class Bed:
     def _prepare(self, earlier: EarlierRun, devices: Devices) -> Scorer:
         source, plan, state = self.source, self.plan, self.state
         options = {**lead_options(plan.choice), "own_rates": source.own_rates, "invert": plan.invert}
+        options |= {"all_features": self._only is None, "also": self._only or ()}
         scorer = Scorer(source.rate, source.channels, model=plan.model, **options)
+        scorer.extractor.watch()
         self.say(str(scorer.montage))
         state.name, state.duration, state.snapshot = source.name, source.duration, partial(snapshot, source, scorer)
         if plan.triggers or plan.detects:

@@ -5,10 +5,16 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+
+def process_context() -> Any:
+    """A forked worker inherits the loaded kernels, but forking is safe only on Linux and without other threads."""
+    forkable = sys.platform == "linux" and threading.active_count() == 1 and "jax" not in sys.modules
+    return multiprocessing.get_context("fork" if forkable else "spawn")
 
 
 def map_jobs(function: Callable[[Item], Result], items: Iterable[Item], jobs: int) -> Iterator[Result]:
@@ -17,9 +23,7 @@ def map_jobs(function: Callable[[Item], Result], items: Iterable[Item], jobs: in
     if min(jobs, len(work)) <= 1:
         yield from map(function, work)
         return
-    # A forked worker inherits the loaded kernels, but forking is safe only on Linux and without other threads.
-    forkable = sys.platform == "linux" and threading.active_count() == 1 and "jax" not in sys.modules
-    pool = ProcessPoolExecutor(min(jobs, len(work)), multiprocessing.get_context("fork" if forkable else "spawn"))
+    pool = ProcessPoolExecutor(min(jobs, len(work)), process_context())
     try:
         yield from pool.map(function, work)
     finally:

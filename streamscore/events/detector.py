@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numba
@@ -14,7 +13,7 @@ from streamscore.core.stage import Stage
 from streamscore.events.design import States, blank_states
 from streamscore.events.polarity import Polarity
 from streamscore.kernels.detect import iir, phase, scan
-from streamscore.kernels.jit import new_state
+from streamscore.kernels.jit import compiled, new_state
 
 SIZE = 1.0  # times the background's RMS: the least forecast wave that is aimed at, unless a rule says otherwise
 PIECE = 30  # s: the most that goes to the kernel at once
@@ -69,8 +68,7 @@ class Detector:
         self._piece, self._arrived, self._wait = int(PIECE * rate), 0.0, 0.0
         fixed = (*self._states, self._aims, self._found)
         samples = numba.types.Array(numba.float64, 1, "A", readonly=True, aligned=False)
-        types = (*map(numba.typeof, fixed), samples, numba.int64, numba.float64, numba.float64)
-        self._advance = partial(scan.advance.compile(types), *fixed)  # type: ignore[attr-defined]
+        self._advance = compiled(scan.advance, fixed, samples, numba.int64, numba.float64, numba.float64)
         self.change_lead(lead)
 
     def change_lead(self, lead: str) -> None:

@@ -4,10 +4,11 @@ The last frame ends a second before the epoch does, so the closing sample has no
 """
 
 import numpy as np
-from rocket_fft import r2c
 
 from streamscore.core.arrays import Array
+from streamscore.kernels.fourier import WORK, transform
 from streamscore.kernels.jit import State, kernel, new_state, part
+from streamscore.kernels.tools import insert_sorted
 
 RATE = 100
 FRAME = 4 * RATE
@@ -30,10 +31,8 @@ _TO_DENSITY = 2 / (RATE * np.sum(_HANN**2))
 LAYOUT = np.dtype(
     [
         ("spectra", "f8", (2, BINS)),  # the mean, then the median
-        ("frame", "f8", FRAME),
-        ("transform", "c16", FRAME // 2 + 1),
+        *WORK,
         ("line", "u1", BINS),
-        ("axes", "i8", 1),
         ("frames", "i8"),
         ("step", "i8"),
         ("bias", "f8"),
@@ -55,16 +54,11 @@ def new_clean(samples: int) -> tuple[State, Array]:
 def _add_frame(s: State, ranked: Array, x: Array) -> None:
     for i in range(FRAME):
         s.frame[i] = _HANN[i] * x[i]
-    r2c(s.frame, s.transform, s.axes, True, 1.0, 1)
-    last = ranked[s.frames]
+    transform(s.frame, s.power, s.lanes)
     for k in range(BINS):
-        last[k] = _TO_DENSITY * (s.transform[k].real ** 2 + s.transform[k].imag ** 2)
-        s.spectra[0, k] = last[k] / len(ranked) + (s.spectra[0, k] if s.frames else 0.0)
-    for rank in range(s.frames):  # one pass of insertion sort, for all bins at once
-        row = ranked[rank]
-        for k in range(BINS):
-            a, b = row[k], last[k]
-            row[k], last[k] = (a if a < b else b), (b if a < b else a)
+        s.power[k] *= _TO_DENSITY
+        s.spectra[0, k] = s.power[k] / len(ranked) + (s.spectra[0, k] if s.frames else 0.0)
+    insert_sorted(ranked, s.frames, s.power)
     s.frames += 1
 
 

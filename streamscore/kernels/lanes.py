@@ -41,6 +41,15 @@ def _load(typing: Any, array: Any) -> Any:
 
 
 @intrinsic
+def _load_at(typing: Any, array: Any, first: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
+        return builder.load(builder.bitcast(data, _VECTOR.as_pointer()), align=8)
+
+    return (_LANES(array, types.intp), generate) if _is_row(array) else None
+
+
+@intrinsic
 def _store(typing: Any, array: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[1], _address(context, builder, array, values[0]), align=8)
@@ -69,6 +78,7 @@ def _total(typing: Any, value: Any) -> Any:
 
 
 load: Any = _load  # (array): its first eight elements
+load_at: Any = _load_at  # (array, first): eight from there on
 store: Any = _store  # (array, value)
 spread: Any = _spread  # (number): the same in every lane
 total: Any = _total  # (value): the sum of its lanes

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from streamscore.core.arrays import Array
-from streamscore.kernels.jit import kernel, part
+from streamscore.kernels.jit import inlined, kernel, part
 
-# No amplifier gives more, in any unit. Beyond it a sample is damage, and its square would swamp every sum.
+# No amplifier gives more, in any unit. A sample beyond it is damage that would swamp every sum, and becomes NaN.
 LARGEST = 1e12
 
 
@@ -17,7 +17,7 @@ def first_sample(second: int, rate: float) -> int:
     return math.ceil(second * rate - 1e-6)
 
 
-@kernel
+@inlined
 def one_second(row: Array, capacity: int, second: int, rate: float) -> Array:
     """A view of one second of a lead. It never wraps, since a row ends with a copy of its beginning."""
     first = first_sample(second, rate)
@@ -26,8 +26,8 @@ def one_second(row: Array, capacity: int, second: int, rate: float) -> Array:
 
 
 @kernel
-def write(rows: Array, wiring: Array, capacity: int, block: Array, count: int) -> None:
-    """Append (samples, channels) to rows that have taken `count` samples. Anything not a number becomes NaN."""
+def write(rows: Array, wiring: Array, capacity: int, block: Array, count: int) -> int:
+    """Append (samples, channels) to rows that have taken `count`, and return the new count."""
     overlap = rows.shape[1] - capacity
     done = 0
     while done < len(block):
@@ -47,6 +47,7 @@ def write(rows: Array, wiring: Array, capacity: int, block: Array, count: int) -
             for i in range(min(size, overlap - start)):
                 rows[lead, capacity + start + i] = out[i]
         done += size
+    return count + done
 
 
 WIRE = np.dtype([("plus", "u8"), ("minus", "u8"), ("plus_scale", "f8"), ("minus_scale", "f8")])

@@ -1,10 +1,11 @@
 """Band powers from a short-time Fourier transform: 2 s Hann frames, one centred on each whole second."""
 
 import numpy as np
-from rocket_fft import r2c
 
 from streamscore.core.arrays import Array
+from streamscore.kernels.fourier import WORK, transform
 from streamscore.kernels.jit import State, kernel, new_state, part
+from streamscore.kernels.tools import summed
 
 HOP = 100
 FRAME = 2 * HOP
@@ -18,15 +19,13 @@ _HANN = np.hanning(FRAME + 1)[:-1].copy()
 
 LAYOUT = np.dtype(
     [
+        *WORK,
         ("done", "i8"),
         ("sum", "f8"),
         ("squares", "f8"),
         ("lowest", "f8"),
         ("highest", "f8"),
-        ("axes", "i8", (1,)),
-        ("frame", "f8", FRAME),
-        ("transform", "c16", BINS),
-        ("power", "f8", BINS),
+        ("summed", "f8", BINS),  # the power of all frames
     ]
 )
 
@@ -39,15 +38,12 @@ def new_stft() -> State:
 @part
 def _add_frame(s: State, x: Array, centre: int) -> None:
     """Beyond either end of the epoch the signal counts as zero."""
-    s.frame[:] = 0.0
-    for half in range(2):
-        first = centre + (half - 1) * HOP
-        if 0 <= first < len(x):
-            for i in range(half * HOP, (half + 1) * HOP):
-                s.frame[i] = _HANN[i] * x[np.uint64(centre - HOP + i)]
-    r2c(s.frame, s.transform, s.axes, True, 1.0, 1)
+    for i in range(FRAME):
+        at = centre - HOP + i
+        s.frame[i] = _HANN[i] * x[np.uint64(at)] if 0 <= at < len(x) else 0.0
+    transform(s.frame, s.power, s.lanes)  # of the frame and as many zeros, so every second bin is one of the frame's
     for k in range(BINS):
-        s.power[k] += s.transform[k].real ** 2 + s.transform[k].imag ** 2
+        s.summed[k] += s.power[2 * k]
 
 
 @part
@@ -67,24 +63,26 @@ def _add_moments(s: State, hop: Array) -> None:
 def advance(state: State, x: Array, out: Array, seconds: int) -> None:
     """At the close, `out` is: std, min, max, each band's share of the variance, and the spectral edge in Hz."""
     s = state[0]
-    while s.done < seconds:
-        _add_moments(s, x[s.done * HOP : (s.done + 1) * HOP])
+    closing = seconds * HOP == len(x)
+    while s.done < seconds + closing:  # the last frame is centred on the epoch's end
+        if s.done < seconds:
+            _add_moments(s, x[s.done * HOP : (s.done + 1) * HOP])
         _add_frame(s, x, s.done * HOP)
         s.done += 1
-    if s.done * HOP < len(x):
+    if not closing:
         return
-    _add_frame(s, x, len(x))
     mean = s.sum / len(x)
     variance = max(s.squares / len(x) - mean**2, 0.0)
     out[0], out[1], out[2] = np.sqrt(variance), s.lowest - mean, s.highest - mean
-    total = s.power.sum()
+    whole = summed(s.summed)
     for band in range(len(_BAND_BINS)):
         low, high = _BAND_BINS[band, 0], _BAND_BINS[band, 1]
-        out[3 + band] = variance * s.power[low : high + 1].sum() / total if total > 0 else 0.0
-    edge, running = 0, s.power[0]
-    while running < EDGE_SHARE * total and edge < BINS - 1:
+        out[3 + band] = variance * summed(s.summed[low : high + 1]) / whole if whole > 0 else 0.0
+    edge, running = 0, s.summed[0]
+    while running < EDGE_SHARE * whole and edge < BINS - 1:
         edge += 1
-        running += s.power[edge]
+        running += s.summed[edge]
     out[-1] = edge * BIN_HZ
-    s.power[:] = 0.0
+    for k in range(BINS):
+        s.summed[k] = 0.0
     s.done = 0

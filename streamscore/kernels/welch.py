@@ -1,10 +1,11 @@
 """The median Welch density: 4 s Hamming frames every 2 s. Each bin's values are kept sorted as frames arrive."""
 
 import numpy as np
-from rocket_fft import r2c
 
 from streamscore.core.arrays import Array
+from streamscore.kernels.fourier import WORK, transform
 from streamscore.kernels.jit import State, kernel, new_state, part
+from streamscore.kernels.tools import insert_sorted, summed
 
 RATE = 100
 FRAME = 4 * RATE
@@ -16,15 +17,7 @@ BANDS_HZ = {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 12), "sigma": (12, 
 _BAND_BINS = (np.array(list(BANDS_HZ.values())) / BIN_HZ).astype(np.int64)
 _HAMMING = np.hamming(FRAME + 1)[:-1].copy()
 
-LAYOUT = np.dtype(
-    [
-        ("frames", "i8"),
-        ("scale", "f8"),
-        ("axes", "i8", (1,)),
-        ("frame", "f8", FRAME),
-        ("transform", "c16", FRAME // 2 + 1),
-    ]
-)
+LAYOUT = np.dtype([*WORK, ("frames", "i8"), ("scale", "f8")])
 
 
 def new_welch(samples: int) -> tuple[State, Array]:
@@ -39,20 +32,11 @@ def new_welch(samples: int) -> tuple[State, Array]:
 
 @part
 def _add_frame(s: State, ranked: Array, x: Array) -> None:
-    mean = 0.0
-    for i in range(FRAME):
-        mean += x[i] / FRAME
+    mean = summed(x[:FRAME]) / FRAME
     for i in range(FRAME):
         s.frame[i] = _HAMMING[i] * (x[i] - mean)
-    r2c(s.frame, s.transform, s.axes, True, 1.0, 1)
-    last = ranked[s.frames]
-    for k in range(BINS):
-        last[k] = s.transform[k].real ** 2 + s.transform[k].imag ** 2
-    for rank in range(s.frames):  # one pass of insertion sort, for all bins at once
-        row = ranked[rank]
-        for k in range(BINS):
-            a, b = row[k], last[k]
-            row[k], last[k] = (a if a < b else b), (b if a < b else a)
+    transform(s.frame, s.power, s.lanes)
+    insert_sorted(ranked, s.frames, s.power)
     s.frames += 1
 
 
@@ -70,5 +54,5 @@ def advance(state: State, ranked: Array, x: Array, density: Array, out: Array, s
     density[0] /= 2  # DC has no mirror image to fold in
     for band in range(len(_BAND_BINS)):
         low, high = _BAND_BINS[band, 0], _BAND_BINS[band, 1]
-        out[band] = BIN_HZ * (density[low : high + 1].sum() - (density[low] + density[high]) / 2)
+        out[band] = BIN_HZ * (summed(density[low : high + 1]) - (density[low] + density[high]) / 2)
     s.frames = 0

@@ -19,6 +19,7 @@ from streamscore.monitor.night import LETTERS, MARGIN
 from streamscore.monitor.state import BedState, CueState, Snapshot
 
 BANDS = ("delta", "theta", "alpha", "sigma", "beta")
+FEATURES = (*(f"welch_{band}" for band in BANDS), "dfa_raw")  # all that the monitor reads
 SAMPLES_PER_DOT = 4  # at 100 Hz; more, and alpha waves run together
 PAUSED = " CUES PAUSED "
 EVENT_MARKS = {SLOW_WAVE: ("~", QUIET), AROUSAL: ("!", "yellow"), SPINDLE: ("=", "cyan")}

@@ -27,6 +27,7 @@ class Deferred:
         self._names = [name for each in self._sets for name in feature_set(each).names]
         self._places = {name: place for place, name in enumerate((*extractor.names, *self._names))}
         self.index = {name: self._places[name] for name in extractor.all_names}
+        self.in_order = {name: place for place, name in enumerate(self.index)}
         self._epochs: list[tuple[Array, bool]] = []
         self._rows: list[Array] = []
         self._kernels: tuple[Array, Array, list[Any]] | None = None
@@ -86,6 +87,6 @@ class _Values(Mapping[str, float]):
         return len(self._night.index)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return NamedValues, (self._night.index, np.concatenate([self._measured, self._night.row(self._epoch)]))
+        return NamedValues, (self._night.in_order, np.array(list(self.values())))
 
     __eq__, __repr__ = NamedValues.__eq__, NamedValues.__repr__

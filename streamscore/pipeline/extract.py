@@ -13,12 +13,14 @@ from streamscore.core.errors import StreamscoreError
 from streamscore.core.montage import Montage
 from streamscore.core.roles import Role
 from streamscore.features import STANDARD, FeatureSet
+from streamscore.kernels.jit import Advance
 from streamscore.kernels.ring import first_sample
 from streamscore.methods import feature_set
 from streamscore.pipeline.lead import LeadPipeline
 from streamscore.pipeline.wiring import Wiring
 
 SHORTEST_EPOCH, LONGEST_EPOCH = 4, 300  # seconds; the shortest is one Welch frame
+STRIDE = 10  # s between calls of the kernels
 
 SPECTRUM = "welch"  # the set that leaves each epoch's spectrum, and so always runs
 _FLOATS = frozenset({np.dtype(np.float32), np.dtype(np.float64)})
@@ -27,7 +29,11 @@ Closed = TypeVar("Closed")
 
 
 class Extractor:
-    """Advances every kernel a second at a time, so that results cannot depend on how the samples were cut up."""
+    """Kernels take whole seconds, so that results cannot depend on how the samples were cut up.
+
+    They are called only every few seconds: in a real night, fetching their code costs more than running it. The last
+    call comes a second before the close, which so has only that second left to do.
+    """
 
     def __init__(
         self,
@@ -72,10 +78,20 @@ class Extractor:
         self.leads, self.spares = self._all[: len(sets)], self._all[len(sets) :]
         self.eeg = self.leads[0]
         self.steps = [step for lead in self._all for _, step in lead.steps]
+        self.almost_closed: Callable[[Array], None] = lambda values: None
+        """Is given `values` a second before the close, when those of some sets are final."""
+        self._watched: list[Advance] = []
+        self._calls = range((epoch_seconds - 2) % STRIDE + 1, epoch_seconds, STRIDE)  # in seconds of an epoch
         self._start = 0  # of this epoch, in seconds
         self._done = 0  # seconds of it that the kernels have taken
-        self._next_second = self._sample_at(1)
-        self._next_epoch = self._sample_at(epoch_seconds)
+        self._next_call = 0  # this and the next are counts of samples
+        self._next_epoch = first_sample(epoch_seconds, self.rate)
+
+    def watch(self) -> None:
+        """From now on, keep every lead's flags and the EEG's filtered signal up to the last whole second."""
+        self._watched = [lead.inspector.advance for lead in self._all]
+        self._watched += [step for name, step in self.eeg.steps if name == "filter"]
+        self._next_call = 0
 
     @property
     def samples_to_close(self) -> int:
@@ -91,29 +107,34 @@ class Extractor:
             write = self._wiring.write
         elif type(block) is not np.ndarray or block.dtype not in _FLOATS or block.shape[1:] != (self._width,):
             block = self.checked(block)
-        while len(block) >= (room := self._next_epoch - ring.count):
+        while len(block) > (room := self._next_epoch - ring.count):
             write(block[:room])
             block = block[room:]
             closed.append(self._close(close))
         if len(block):
             write(block)
-            if ring.count >= self._next_second:
-                self._catch_up()
+        if ring.count == self._next_epoch:
+            closed.append(self._close(close))
+        elif ring.count >= self._next_call:
+            self._catch_up()
         return closed
 
-    def _sample_at(self, second: int) -> int:
-        return first_sample(second, self.rate)
-
     def _catch_up(self) -> None:
-        while self.ring.count >= self._next_second:
+        before, due = self._done, self._calls
+        while self.ring.count >= first_sample(self._start + self._done + 1, self.rate):
             self._done += 1
-            self._next_second = self._sample_at(self._start + self._done + 1)
-        for step in self.steps:
+        for step in self.steps if any(before < second <= self._done for second in due) else self._watched:
             step(self._done)
+        if before < due[-1] == self._done:
+            self.almost_closed(self.values)
+        later = (second for second in due if second > self._done)
+        coming = self._done + 1 if self._watched else next(later, self.epoch_seconds)
+        self._next_call = first_sample(self._start + coming, self.rate)
 
     def _close(self, close: Callable[[], Closed]) -> Closed:
+        seconds = self.epoch_seconds
         for step in self.steps:
-            step(self.epoch_seconds)
+            step(seconds)
         for lead in self._all:
             lead.finish()
         self.measured = self.values.copy()
@@ -123,10 +144,9 @@ class Extractor:
         result = close()
         if not self.eeg.usable:
             self._fail_over()
-        self._start += self.epoch_seconds
+        self._start += seconds
         self._done = 0
-        self._next_second = self._sample_at(self._start + 1)
-        self._next_epoch = self._sample_at(self._start + self.epoch_seconds)
+        self._next_epoch = first_sample(self._start + seconds, self.rate)
         return result
 
     def _fail_over(self) -> None:

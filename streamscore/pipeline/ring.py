@@ -9,6 +9,7 @@ import numpy as np
 from streamscore.core.arrays import Array
 from streamscore.core.montage import Lead
 from streamscore.kernels import ring
+from streamscore.kernels.jit import compiled
 
 
 class RingBuffer:
@@ -23,11 +24,11 @@ class RingBuffer:
         self._wiring = np.zeros(len(leads), ring.WIRE)
         for row, lead in enumerate(leads):
             self.wire(row, lead)
-        fixed = (numba.typeof(self.rows), numba.typeof(self._wiring), numba.int64)
+        fixed = (self.rows, self._wiring, self.capacity)
         # Any strides, read-only or not: no block that a caller may bring can start a compilation.
         self._writers = {
-            np.dtype(kind.name): ring.write.compile(  # type: ignore[attr-defined]
-                (*fixed, numba.types.Array(kind, 2, "A", readonly=True, aligned=False), numba.int64)
+            np.dtype(kind.name): compiled(
+                ring.write, fixed, numba.types.Array(kind, 2, "A", readonly=True, aligned=False), numba.int64
             )
             for kind in (numba.float32, numba.float64)
         }
@@ -40,5 +41,4 @@ class RingBuffer:
 
     def write(self, block: Array) -> None:
         """Append a (samples, channels) array of float32 or float64."""
-        self._writers[block.dtype](self.rows, self._wiring, self.capacity, block, self.count)
-        self.count += len(block)
+        self.count = self._writers[block.dtype](block, self.count)

@@ -33,8 +33,8 @@ class Scorer:
     `unknown`. The leads are chosen from the labels; `eeg`, `eog` and `emg` name others, and `A-B` is one channel
     minus another. `model` is a name, a file or a `Model`. Kernels compile or load here, never in `push`.
 
-    Without `all_features`, only the features that the model reads are computed. `own_rates` is for a `Source` that
-    has it, whose blocks keep each channel at its own rate.
+    Without `all_features`, only the features that the model reads are computed, and those in `also`. `own_rates`
+    is for a `Source` that has it, whose blocks keep each channel at its own rate.
 
     With `detect`, slow waves, spindles and arousals are found too: see `detections`. `invert` says that the EEG lead is
     upside down, which matters to those alone.
@@ -51,6 +51,7 @@ class Scorer:
         eog: str | None = None,
         emg: str | None = None,
         all_features: bool = True,
+        also: Sequence[str] = (),
         own_rates: bool = False,
         detect: bool = False,
         invert: bool = False,
@@ -66,7 +67,7 @@ class Scorer:
             self.montage,
             model.epoch_seconds,
             model.feature_sets,
-            only=None if all_features else model.features,
+            only=None if all_features else (*model.features, *also),
             own_rates=own_rates,
         )
         helping = model.settings.get("helping")
@@ -75,6 +76,7 @@ class Scorer:
         self.helping -= self.montage.named | ({Role.EOG_ACROSS} if Role.EOG in self.montage.named else set())
         self.feature_names = self.extractor.names
         self.stager = make_stager(self.model, self.feature_names)
+        self.extractor.almost_closed = self.stager.look_ahead
         self.describe: Callable[[Array], Mapping[str, float]]
         self.describe = partial(NamedValues, {name: i for i, name in enumerate(self.feature_names)})
         """Makes `Epoch.features` of what was measured."""
@@ -146,9 +148,13 @@ class Scorer:
         )
 
 
-def warm_up(model: Model, detect: bool = False) -> None:
-    """Compile or load every kernel that `model` can need, and the detectors'. Do it before a stream is opened."""
-    Scorer(256, ("C4-M1", "O2-M1", "E1-M2", "E2-M2", "EMG"), model=model, eog="E1-M2,E2-M2", emg="EMG", detect=detect)
+def warm_up(model: Model, detect: bool = False, only: Sequence[str] | None = None) -> None:
+    """Compile or load every kernel that `model` can need, and the detectors'. Do it before a stream is opened.
+
+    With `only`, leave out those of the standard features that neither it nor the model names.
+    """
+    labels, leads = ("C4-M1", "O2-M1", "E1-M2", "E2-M2", "EMG"), LeadChoice(eog="E1-M2,E2-M2", emg="EMG")
+    Scorer(256, labels, model=model, detect=detect, all_features=only is None, also=only or (), **lead_options(leads))
 
 
 def lead_options(choice: LeadChoice) -> dict[str, Any]:

@@ -47,6 +47,9 @@ class Stager(ABC):
     def step(self, features: Array) -> Stage:
         """Call the next epoch. A lead without signal has NaN features; without EEG, only predict and answer `?`."""
 
+    def look_ahead(self, features: Array) -> None:  # noqa: B027
+        """The epoch closes in a second, and some of `features` are final. Work done now changes no answer."""
+
     @abstractmethod
     def settled(self) -> list[Stage]:
         """The stage of every epoch so far, with a little hindsight. `?` stays `?`."""

@@ -44,8 +44,9 @@ def by_segment(**measures):
 
 
 def test_no_two_sets_share_a_name():
-    names = [name for each in FEATURE_SETS for name in feature_set(each).names]
+    names = [name for each in FEATURE_SETS if each != "clean_welch" for name in feature_set(each).names]
     assert len(names) == len(set(names))
+    assert set(feature_set("clean_welch").names) < set(feature_set("clean").names)  # the same columns, for a helper
 
 
 def test_kerkeni():

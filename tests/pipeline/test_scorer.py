@@ -69,7 +69,8 @@ def test_every_standard_feature_is_on_every_epoch():
     x, library = eeg(90) + 60_000, LibraryFeatures()
     filtered = signal.lfilter(*signal.butter(1, 0.4, "high", fs=100), x - x[0])
     for epoch, part in zip(Scorer(100, ["C3"]).push(x), filtered.reshape(3, -1), strict=True):
-        assert dict(epoch.features) == pytest.approx(library(part), rel=1e-6)
+        expected = library(part)
+        assert {name: epoch.features[name] for name in expected} == pytest.approx(expected, rel=1e-6)
 
 
 @pytest.mark.parametrize(("hz", "band"), [(2, "delta"), (10, "alpha"), (20, "beta")])

@@ -1,17 +1,14 @@
 """Artifact checks, a second at a time: measure it, judge it, learn from it; when an epoch closes, sum up."""
 
-from inspect import unwrap
-
 import numpy as np
 
 from streamscore.core.arrays import Array
 from streamscore.core.flags import CLIPPED, EYE, FLAT, GAP, MAINS, MOVEMENT, MUSCLE, NOT_EEG, POP, SWEAT
-from streamscore.kernels.jit import State, kernel, part
+from streamscore.kernels.jit import State, inlined, kernel, part
 from streamscore.kernels.quality import rules
 from streamscore.kernels.quality.eyes import BLINK_CONTEXT, BLINK_REACH, EYE_MEASURES, EYE_STATE, measure_eyes
 from streamscore.kernels.quality.likeness import BLOCK_SECONDS, BLOCKS, LIKENESS_STATE, look, remember
 from streamscore.kernels.quality.samples import SAMPLE_MEASURES, scan
-from streamscore.kernels.quality.tools import inlined, lean
 from streamscore.kernels.quality.traits import TRAIT_STATE, WARM_UP, measure_traits
 from streamscore.kernels.quality.waves import (
     COARSE,
@@ -51,8 +48,6 @@ LAYOUT = np.dtype(
 MEASURES = np.dtype(
     [*SAMPLE_MEASURES, *WAVE_MEASURES, *EYE_MEASURES, ("alive", "?"), ("after_pop", "?"), ("unlike", "?")], align=True
 )
-
-_one_second = inlined(unwrap(one_second))  # in a lean kernel, no function can return a view
 
 
 @part
@@ -158,7 +153,6 @@ def _sum_up(s: State, table: State, per_second: Array, verdict: Array) -> None:
     verdict[1] = unlike <= spare
 
 
-@lean
 @kernel
 def advance(
     state: State, network: State, row: Array, table: State, per_second: Array, verdict: Array, seconds: int
@@ -166,7 +160,7 @@ def advance(
     """Inspect a row of the ring buffer up to `seconds` of this epoch."""
     s = state[0]
     while s.done < seconds:
-        x = _one_second(row, s.capacity, s.second, s.rate)
+        x = one_second(row, s.capacity, s.second, s.rate)
         bits = _inspect(s, x, table[s.done], len(table))
         if s.checks & NOT_EEG:
             _recognise(s, network[0], table)

@@ -9,8 +9,8 @@ import numpy as np
 
 from streamscore.core.arrays import Array
 from streamscore.kernels.jit import State, part
-from streamscore.kernels.quality.tools import copy, dot, larger
 from streamscore.kernels.quality.traits import SKEW, TRAITS
+from streamscore.kernels.tools import copy, dot, larger
 
 INPUTS, WIDE, NARROW = TRAITS + 1, 64, 16  # the last input tells how few seconds the means are of
 BLOCK_SECONDS, BLOCKS = 4, 7  # from one look to the next; in the longest stretch

@@ -6,8 +6,7 @@ For a sense of scale: in adult sleep `mid` is about 6 uV, `size` 10 uV and `fast
 import math
 
 from streamscore.core.flags import EYE, MAINS, MOVEMENT, MUSCLE, POP, SWEAT
-from streamscore.kernels.jit import State, part
-from streamscore.kernels.quality.tools import inlined
+from streamscore.kernels.jit import State, inlined, part
 
 LEVELS = 4
 MID, SIZE, FAST, PEAK = range(LEVELS)  # running medians of the measures of these names

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from streamscore.core.arrays import Array
-from streamscore.kernels.jit import State, part
-from streamscore.kernels.quality.tools import inlined, larger, smaller
+from streamscore.kernels.jit import State, inlined, part
+from streamscore.kernels.tools import larger, smaller
 
 SAMPLE_MEASURES = [
     ("missing", "f8"),  # share of the second

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from streamscore.core.arrays import Array
-from streamscore.kernels.jit import State, part
-from streamscore.kernels.quality.tools import copy, dot, inlined, larger, smaller
+from streamscore.kernels.jit import State, inlined, part
 from streamscore.kernels.quality.waves import COARSE, PAST, WORK
+from streamscore.kernels.tools import copy, dot, larger, smaller
 
 WARM_UP = 2  # s in a row before the traits mean anything
 BINS = 64  # of 0.5 Hz

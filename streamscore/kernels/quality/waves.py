@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from streamscore.core.arrays import Array
-from streamscore.kernels.jit import State, part
-from streamscore.kernels.quality.tools import copy, dot, inlined, larger, smaller
+from streamscore.kernels.jit import State, inlined, part
+from streamscore.kernels.tools import copy, dot, larger, smaller
 
 LOWEST_WORK_RATE = 125  # Hz: keeps 60 Hz below half the rate
 WORK = 2 * LOWEST_WORK_RATE + 2  # the most samples that a second can have at the working rate

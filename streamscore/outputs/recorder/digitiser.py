@@ -100,8 +100,7 @@ class Digitiser:
         misfit = np.where(self._measured, coarse & (size > 0) | unseen & ~self._claimed, False)
         if not self._measured.all():
             low, high = np.fmin(self._low, self._now[0]), np.fmax(self._high, self._now[1])
-            exact = values / np.repeat(self.steps, self._counts)
-            rounded = np.fmax.reduceat(np.abs(exact - np.rint(exact)), self._starts) > 0.02
+            rounded = np.fmax.reduceat(_rounding(values / np.repeat(self.steps, self._counts)), self._starts) > 0.02
             misfit |= ~self._measured & rounded & (unseen | (self.steps > 2 * _sensor_step(low, high)))
         return misfit | (peak > self.steps * LIMITS[self.sample_bytes])
 
@@ -177,10 +176,15 @@ def _sensor_step(low: Array, high: Array) -> Array:
     return np.fmax(np.fmin(peak / STEPS_PER_PEAK, np.where(high > low, (high - low) / 8, np.inf)), peak / 2e6)
 
 
+def _rounding(exact: Array) -> Array:
+    """What rounding takes, in steps. A value that becomes zero has lost all, however small it was."""
+    return np.where((exact != 0) & (np.abs(exact) < 0.5), 0.5, np.abs(exact - np.rint(exact)))
+
+
 def _round_step(x: Array, low: Array, high: Array) -> float:
     """A sensor's own step if its values have few decimals; else one that is fine enough."""
     for step in (1.0, 0.1, 0.01, 0.001):
-        if np.abs(x / step - np.rint(x / step)).max() < 0.002 and max(-low, high) < step * LIMITS[3] and x[:-1].any():
+        if _rounding(x / step).max() < 0.002 and max(-low, high) < step * LIMITS[3] and x[:-1].any():
             return step
     return float(_sensor_step(low, high)) or 1.0
 

@@ -68,6 +68,8 @@ class ResultsWriter:
         self.path = Path(path)
         if kept and kept[0].clock is not None:
             start = datetime.fromtimestamp(kept[0].clock) - timedelta(seconds=kept[0].onset)
+        if kept and kept[0].features and set(kept[0].features) < set(feature_names):  # an earlier release had fewer
+            feature_names = list(kept[0].features)
         self._format = check_format(path)(self.path, tuple(stages), tuple(feature_names), start, made_by)
         if kept and not self._format.owns(self._header_on_disk()):  # the first release wrote no provenance
             self._format = replace(self._format, made_by=None)

@@ -1,25 +1,13 @@
-"""What the checks do often, in forms that compile to little and run as vector instructions."""
+"""What kernels do often, in forms that compile to little and run as vector instructions."""
 
-from typing import Any, cast
+from typing import Any
 
-import numba
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 from streamscore.core.arrays import Array
-from streamscore.kernels.jit import Function, part
-
-
-def lean(kernel: Any) -> Any:
-    """For a kernel that allocates nothing: like a part, it then counts no references to its arrays."""
-    kernel.targetoptions.update(_nrt=False, no_cfunc_wrapper=True)
-    return kernel
-
-
-def inlined(function: Function) -> Function:
-    """For a step that mostly calls parts. As a part itself, it would have all of them optimised once more."""
-    return cast(Function, numba.njit(inline="always")(function))
+from streamscore.kernels.jit import part
 
 
 @intrinsic
@@ -55,3 +43,23 @@ def dot(a: Array, b: Array) -> float:
     for i in range(len(a)):
         total += a[i] * b[i]
     return total
+
+
+@part
+def summed(x: Array) -> float:
+    """As `x.sum()`, which takes far longer to compile."""
+    total = 0.0
+    for i in range(len(x)):
+        total += x[i]
+    return total
+
+
+@part
+def insert_sorted(ranked: Array, count: int, new: Array) -> None:
+    """Each column of the first `count` rows is in rising order. Add a value to each, and spoil `new`."""
+    for rank in range(count):
+        row = ranked[rank]
+        for k in range(len(row)):
+            a, b = row[k], new[k]
+            row[k], new[k] = (a if a < b else b), (b if a < b else a)
+    copy(new[: ranked.shape[1]], ranked[count])
