@@ -42,11 +42,12 @@ class Description:
             raise ValueError(f"{count} channels at {rate:g} Hz")
         nodes = [*info.findall("desc/channels/channel"), *[Element("channel")] * count][:count]
         labels = unique(_text(node, "label") or _text(node, "name") for node in nodes)
+        units, factors = zip(*map(_calibration, nodes), strict=True)
         signals = tuple(
-            Signal(label, _text(node, "unit"), rate, _text(node, "type") or _implied(kind, label))
-            for label, node in zip(labels, nodes, strict=True)
+            Signal(label, unit, rate, _text(node, "type") or _implied(kind, label))
+            for label, unit, node in zip(labels, units, nodes, strict=True)
         )
-        scales = np.array([_factor(node, "scaling_factor") for node in nodes])
+        scales = np.array(factors)
         names = _text(info, "name"), kind, _text(info, "source_id"), _text(info, "channel_format")
         return cls(*names, rate, signals, scales if (scales != 1).any() else None, _factor(info, "desc/replay/speed"))
 
@@ -62,16 +63,27 @@ def _implied(stream_type: str, label: str) -> str:
     return stream_type if telling and not re.search(r"e[eomc]g|[lr]oc|chin|^e[12]\b", label, re.IGNORECASE) else ""
 
 
+def _calibration(channel: Element) -> tuple[str, float]:
+    """A channel's unit, and what its values are multiplied by to be in it.
+
+    Brain Products' apps name the unit after scaling. EGI's names the counts, whose `conversion` gives microvolts.
+    """
+    unit = _text(channel, "unit")
+    if unit.lower() == "counts" and (conversion := _factor(channel, "conversion", 0.0)):
+        return "microvolts", conversion
+    return unit, _factor(channel, "scaling_factor")
+
+
 def _text(node: Element, path: str) -> str:
     return node.findtext(path, "").strip()
 
 
-def _factor(node: Element, path: str) -> float:
+def _factor(node: Element, path: str, otherwise: float = 1.0) -> float:
     try:
         value = float(_text(node, path).replace(",", "."))
     except ValueError:
-        return 1.0
-    return value if 0 < abs(value) < math.inf else 1.0
+        return otherwise
+    return value if 0 < abs(value) < math.inf else otherwise
 
 
 def matched(first: Description, restarted: Description) -> Callable[[Samples], Samples] | None:

@@ -17,9 +17,9 @@ def chunk(tag, number, body):
     return struct.pack("<BIHI", 4, len(body) + 6, tag, number) + body
 
 
-def stream(number, name, kind, stamps, rate=100, source="", each=None):
+def stream(number, name, kind, stamps, rate=100, source="", each=None, said="<unit>microvolts</unit>"):
     """One channel that counts its samples; without a rate, markers."""
-    channel = "<channels><channel><name>C3</name><unit>microvolts</unit></channel></channels>"
+    channel = f"<channels><channel><name>C3</name>{said}</channel></channels>"
     header = (
         f"<info><name>{name}</name><type>{kind}</type><channel_count>1</channel_count><nominal_srate>{rate}"
         f"</nominal_srate><channel_format>{'float32' if rate else 'string'}</channel_format>"
@@ -162,3 +162,20 @@ def test_a_long_file_is_read_in_bounded_memory(tmp_path, monkeypatch):
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert (total, peak < len(samples) / 2) == (len(rows) + 1, True)
+
+
+@pytest.mark.parametrize(
+    ("said", "unit", "factor"),
+    [
+        ("<unit>counts</unit><conversion>0.000155</conversion>", "microvolts", 0.000155),
+        ("<unit>counts</unit><conversion>-0.001118</conversion>", "microvolts", -0.001118),
+        ("<unit>counts</unit><conversion>0.000000</conversion>", "counts", 1),
+        ("<unit>counts</unit>", "counts", 1),
+        ("<unit>microvolts</unit><conversion>0.5</conversion>", "microvolts", 1),
+        ("<unit>microvolts</unit><scaling_factor>0.1</scaling_factor>", "microvolts", 0.1),
+    ],
+)
+def test_counts_are_scaled_as_their_sender_says(opened, said, unit, factor):
+    recording = opened(stream(1, "amp", "EEG", TIME, said=said))
+    assert recording.signals[0].unit == unit
+    np.testing.assert_allclose(values(recording), factor * np.arange(6000))
