@@ -107,15 +107,18 @@ def _sum_up(beds: Sequence["Bed"], plain: bool) -> None:
         bed.outputs.wait_for_screen()
     with suppress(OSError):  # the terminal may be closed
         for state in (bed.state for bed in beds if bed.state.calls):
+            fired = [] if plain else [*map(str, state.firings), *state.cues.totals()]  # plain lines have shown them
             lines = [
                 "",
                 printable(state.name),
+                *fired,
+                *[""] * bool(fired),
                 *state.statistics().lines(scope("live", state.lights_off, state.lights_on)),
-                *filter(None, [agreement(state)]),
+                *filter(None, [agreement(state, ended=True)]),
             ]
             if plain:
                 print("\n".join(lines), file=sys.stderr)
             else:
                 console = Console()
-                print("\n".join([*map(str, state.firings), *state.cues.totals(), *lines, ""]), flush=True)
+                print("\n".join([*lines, ""]), flush=True)
                 console.print(printed(console, keepsake(state, console.width), console.width))

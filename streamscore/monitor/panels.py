@@ -3,6 +3,7 @@
 import math
 from itertools import takewhile
 from statistics import median
+from textwrap import wrap
 
 import numpy as np
 from rich.text import Text
@@ -22,6 +23,7 @@ BANDS = ("delta", "theta", "alpha", "sigma", "beta")
 FEATURES = (*(f"welch_{band}" for band in BANDS), "dfa_raw")  # all that the monitor reads
 SAMPLES_PER_DOT = 4  # at 100 Hz; more, and alpha waves run together
 PAUSED = " CUES PAUSED "
+HEALTHY, FLAGGED, LOST = range(3)  # a lead's grades, in the order in which they give way on a short line
 EVENT_MARKS = {SLOW_WAVE: ("~", QUIET), AROUSAL: ("!", "yellow"), SPINDLE: ("=", "cyan")}
 CUE_MARKS = {WITHHELD: ("x", "red"), SHAM: ("o", "bold"), SENT: ("^", "bold green")}
 
@@ -111,14 +113,15 @@ def stage_times(state: BedState) -> Lines:
     ]
 
 
-def agreement(state: BedState) -> str:
-    """With the expert so far, if there is one."""
+def agreement(state: BedState, ended: bool = False) -> str:
+    """With the expert so far, if there is one. Until the night has `ended`, it starts with the expert's last stage."""
     count = min(len(state.calls), len(state.expert or ()))
     if not state.expert or not count:
         return ""
     so_far = Agreement.between(state.expert.stages[:count], state.calls[:count])
     kappa = "" if math.isnan(so_far.kappa) else f", kappa {so_far.kappa:.2f}"
-    return f"expert {state.expert.stages[count - 1]}: agree {so_far.accuracy:.0%}{kappa}"
+    title = "Agreement with the expert:" if ended else f"expert {state.expert.stages[count - 1]}: agree"
+    return f"{title} {so_far.accuracy:.0%}{kappa}"
 
 
 def trace(now: Snapshot, width: int, height: int, loop: CueState | None = None) -> Lines:
@@ -174,27 +177,47 @@ def bands(state: BedState, width: int, height: int) -> Lines:
     return [Text("  ").join(cells[row::3]) for row in range(3)]
 
 
-def leads(state: BedState, now: Snapshot) -> Text:
-    """The health of each lead in use, and of the spares."""
-    line = Text.assemble(f"{now.replaced[:24]} ", ("DIED, REPLACED", ALARM), "   ") if now.replaced else Text()
+def leads(state: BedState, now: Snapshot, width: int) -> Text:
+    """The health of each lead in use, and of the spares. Where room is short, the healthiest are only counted."""
+    entries = [(LOST, Text.assemble(f"{now.replaced[:24]} ", ("DIED, REPLACED", ALARM)))] if now.replaced else []
     for label, flags in now.leads.items():
         if label in now.spares:
             continue
         recent = in_order(flags | (state.last.lead_flags.get(label, frozenset()) if state.last else frozenset()))
         lost = ("LOST", "red" if label in now.helping else ALARM)
         health = lost if label in now.lost else (",".join(recent), "red") if recent else ("ok", "green")
-        line.append_text(Text.assemble(f"{label[:24]} ", health, "   "))
+        grade = LOST if label in now.lost else FLAGGED if recent else HEALTHY
+        entries.append((grade, Text.assemble(f"{label[:24]} ", health)))
     dead = [label[:24] for label in now.spares if label in now.lost]
     if now.spares:
         health = (f"{', '.join(dead)} LOST", "red") if dead else (f"{len(now.spares)} ok", "green")
-        line.append_text(Text.assemble(("spares ", QUIET), health))
-    return line
+        entries.append((LOST if dead else HEALTHY, Text.assemble(("spares ", QUIET), health)))
+
+    kept, hidden = 1 + bool(now.replaced), list[int]()  # the EEG lead always stays
+    while True:
+        rest = [Text.assemble((f"+{len(hidden)} ", QUIET), _summed_up(hidden))] if hidden else []
+        line = Text("   ").join([*(text for _, text in entries), *rest])
+        if line.cell_len <= width or len(entries) <= kept:
+            return line
+        hidden.append(entries.pop(min(reversed(range(kept, len(entries))), key=lambda place: entries[place][0]))[0])
 
 
-def events(state: BedState, height: int) -> Lines:
-    """The latest messages."""
-    recent = list(state.events)[-height:] if height > 0 else []
-    return [Text(str(event), "bold red" if event.level is Level.ALARM else QUIET) for event in recent]
+def _summed_up(grades: list[int]) -> tuple[str, str]:
+    if (worst := max(grades)) == HEALTHY:
+        return "ok", "green"
+    word = "LOST" if worst == LOST else "flagged"
+    return word if min(grades) == worst else f"({grades.count(worst)} {word})", "red"
+
+
+def events(state: BedState, width: int, height: int) -> Lines:
+    """The latest messages, wrapped. The newest takes the rows that it needs, since a remedy comes at the end."""
+    lines: Lines = []
+    for event in reversed(list(state.events)):
+        if (room := height - len(lines)) <= 0:
+            break
+        rows = wrap(str(event), max(width, 20), subsequent_indent="  ", max_lines=room, placeholder=" ...")
+        lines[:0] = (Text(row, "bold red" if event.level is Level.ALARM else QUIET) for row in rows)
+    return lines
 
 
 def link(state: BedState, now: Snapshot) -> str:

@@ -12,6 +12,7 @@ from streamscore.monitor.night import MARGIN, NightAxis
 from streamscore.monitor.state import BedState, Snapshot
 
 MAP_WIDTH = 22
+FLAGS_WIDTH = 10  # the longest flag, a + for further ones, and a space
 
 HELP = """\
 Keys
@@ -55,21 +56,22 @@ def bed_screen(state: BedState, width: int, height: int, keys: str, colour: bool
     room = width - side - MAP_WIDTH * bool(now.map)
     parts = [(panels.trace(now, room - 2, waves, state.cues), room), (panels.bands(state, side, waves), side)]
     lower_width = width - MAP_WIDTH * bool(now.map)
-    health = spread(panels.leads(state, now), panels.cues(state), lower_width)
-    lower = [*beside(parts, waves), *[Text()] * roomy, health, *panels.events(state, events)]
+    cues = panels.cues(state)
+    health = spread(panels.leads(state, now, lower_width - cues.cell_len - 3 * bool(cues) - 1), cues, lower_width)
+    lower = [*beside(parts, waves), *[Text()] * roomy, health, *panels.events(state, lower_width, events)]
     if now.map:
         lower = beside([(lower, lower_width), ([], 2), (panels.kohonen(now.map), MAP_WIDTH - 2)], len(lower))
-    return _framed([*top, *middle, *lower], spread(Text(keys, QUIET), Text(panels.link(state, now)), width), height)
+    return _framed([*top, *middle, *lower], _footer(keys, panels.link(state, now), width), height)
 
 
 def overview(states: Sequence[BedState], width: int, height: int, keys: str) -> Lines:
     """A line or two for each bed."""
     room = min(max(13, *(len(state.name) for state in states)), max(13, width // 4))
-    left = room + 31
+    left = room + 24 + FLAGS_WIDTH
     paused = Text(panels.PAUSED, "bold reverse") if any(not state.cues.armed for state in states) else Text()
     (title,) = warning(states, width) or [Text(f"{len(states)} beds", "bold")]
     lines = [spread(title, paused, width) if paused else title]
-    lines += [Text(f"{'':3}{'bed':<{room + 1}}{'stage':<10}{'for':>8}  {'flags':<7}the night", QUIET)]
+    lines += [Text(f"{'':3}{'bed':<{room + 1}}{'stage':<10}{'for':>8}  {'flags':<{FLAGS_WIDTH}}the night", QUIET)]
     tall = (height - 3) // len(states) >= 2
     for number, state in enumerate(states, 1):
         now = state.snapshot()
@@ -79,7 +81,7 @@ def overview(states: Sequence[BedState], width: int, height: int, keys: str) -> 
             sure = f"{last.confidence:4.0%}" if stage is last.stage and last.confidence else ""
             row.append(f" {stage:<4}", f"bold reverse {COLOURS[stage]}")
             row.append(f"{sure:<5}{panels.time_in_stage(state):>8}  ")
-            row.append(",".join(in_order(last.flags))[:6], "red")
+            row.append("".join(in_order(last.flags)[:1]) + "+" * (len(last.flags) > 1), "red")
         if alarms := panels.alarms(state, now):
             rest = fitted(Text(f" {'; '.join(alarms)}", ALARM), width - left)
         else:
@@ -134,6 +136,13 @@ def _present(state: BedState, now: Snapshot, width: int, roomy: bool) -> Lines:
         (panels.statistics(state, figures, height + 1), figures),
     ]
     return [*beside(columns, height + 1), *[Text()] * roomy]
+
+
+def _footer(keys: str, link: str, width: int) -> Text:
+    """The keys give way to the link, each as a whole."""
+    while "  " in keys and len(keys) + 2 + len(link) > width:
+        keys = keys.rpartition("  ")[0]
+    return spread(Text(keys, QUIET), Text(link), width)
 
 
 def _shortened(name: str, width: int) -> str:
