@@ -1,7 +1,8 @@
 """What users stored with a release opens whole in every later one. Add a folder for each; never remake an old one.
 
-Each holds what that release made of synthetic signal: a recording of three minutes with a gap, and its results table;
-small trained models; a feature table; and in `calls.json` the stages that each model then gave for that table.
+Each holds what that release made of synthetic signal: a recording of three minutes with a gap, and its results table.
+A folder may also hold small trained models, a feature table, and in `calls.json` the stages that each model then gave
+for that table. From 0.2.0, `make_fixtures.py` makes it, with the other results formats and a closed loop's files.
 """
 
 import json
@@ -13,6 +14,9 @@ import numpy as np
 import pytest
 
 from replay import open_recording
+from streamscore import Rule, gather
+from streamscore.cues.marks import cues_in
+from streamscore.cues.tables import cue_fields, read_cues
 from streamscore.engine.batch import score_file
 from streamscore.engine.files import open_source
 from streamscore.engine.plan import Plan
@@ -21,12 +25,20 @@ from streamscore.learning.tables import read_table
 from streamscore.methods.store import load_model
 from streamscore.sources.hypnograms import read_hypnogram
 from streamscore.sources.playback import Playback
+from streamscore.sources.provenance import provenance_of
 from streamscore.sources.results import read_results
-from tests.support import InMemory, eeg, rows, run_bed
+from tests.cues.nights import asleep
+from tests.make_fixtures import RULES
+from tests.support import InMemory, Several, eeg, rows, run_bed
 
-releases = pytest.mark.parametrize(
-    "folder", sorted(Path(__file__).with_name("fixtures").iterdir()), ids=lambda p: p.name
-)
+
+def having(name):
+    folders = sorted(path.parent for path in Path(__file__).with_name("fixtures").glob(f"*/{name}"))
+    assert folders
+    return pytest.mark.parametrize("folder", folders, ids=lambda folder: folder.name)
+
+
+releases = having("night.csv")
 
 
 @releases
@@ -58,10 +70,60 @@ def test_the_night_can_be_resumed(folder, tmp_path):
     assert len(rows(tmp_path / "night.csv")) == 8
 
 
-@releases
+@having("calls.json")
 def test_the_models_give_the_stages_that_they_gave(folder):
     (night,) = read_table(folder / "features.csv.gz")
     calls = json.loads((folder / "calls.json").read_text())
     assert set(calls) == {path.stem for path in folder.glob("*.npz")}
     for name, stages in calls.items():
         assert " ".join(call_night(load_model(folder / f"{name}.npz"), night).live) == stages, name
+
+
+@having("results.jsonl")
+@pytest.mark.parametrize("name", ["night.csv", "night.edf", "results.jsonl", "results.tsv", "results.edf"])
+def test_every_format_gives_its_stages_and_says_what_made_them(folder, name):
+    made, written = provenance_of(folder / name), rows(folder / "night.csv")
+    assert list(read_hypnogram(folder / name).stages) == [row["stage"] for row in written]
+    assert written[0]["made_by"].startswith(f"streamscore version={folder.name} model=default checksum={made.checksum}")
+    assert (made.version, made.model) == (folder.name, "default")
+    assert name == "results.edf" or str(made) == written[0]["made_by"]
+    if name.endswith((".jsonl", ".tsv")):
+        night, table = read_results(folder / name), read_results(folder / "night.csv")
+        assert night.settled == table.settled
+        for ours, theirs in zip(night.epochs, table.epochs, strict=True):
+            assert ours.probabilities == theirs.probabilities
+            assert (ours.onset, ours.clock, ours.lead_flags) == (theirs.onset, theirs.clock, theirs.lead_flags)
+
+
+@having("loop.edf")
+def test_a_closed_loops_recording_and_tables(folder):
+    recording, cues = open_recording(folder / "loop.edf"), read_cues(folder / "cues.csv")
+    assert [(signal.label, signal.rate) for signal in recording.signals] == [("C3-M2", 100), ("SpO2", 1)]
+    np.testing.assert_allclose(recording.read([1], 0, 90)[:, 0], np.repeat([97, 96], 45))
+    assert [cue_fields(cue) for cue in cues] == rows(folder / "cues.csv")
+    assert {cue.outcome for cue in cues} == {"sent", "sham", "withheld"}
+
+    def kept(cue):
+        return round(cue.time, 3), cue.rule, cue.stage, cue.outcome, cue.reason, cue.on, cue.phase, cue.sound
+
+    assert sorted(map(kept, cues_in(recording.annotations()))) == sorted(map(kept, cues))
+    events = sorted((float(row["onset"]), row["kind"]) for row in rows(folder / "events.csv"))
+    for table in (None, folder / "cues.csv"):
+        audit = gather(folder / "loop.edf", cues=table).audit
+        assert len(audit.cues) == len(cues)
+        assert sorted((round(each.onset, 3), each.kind) for each in audit.detections) == events
+
+
+@having("loop.edf")
+def test_a_closed_loop_can_be_resumed(folder, tmp_path):
+    files = {"record": "loop.edf", "events": "events.csv", "cues": "cues.csv"}
+    paths = {job: Path(shutil.copy(folder / name, tmp_path)) for job, name in files.items()}
+    plan = Plan(**paths, triggers=tuple(map(Rule.parse, RULES)), resume=True)
+    longer = Several({"C3-M2": (asleep()[15_000:], 100), "SpO2": (np.full(150, 96.0), 1, "%")})
+    run_bed(Playback(open_source(longer, plan.model, plan.choice), "max"), plan)
+    assert open_recording(paths["record"]).duration == 150
+    for name in ("events.csv", "cues.csv"):
+        before, after = rows(folder / name), rows(tmp_path / name)
+        assert after[: len(before)] == before
+        assert len(after) > len(before)
+    assert "sent" not in {row["outcome"] for row in after[len(before) :]}  # the limit had been reached
