@@ -3,24 +3,31 @@
 from collections.abc import ItemsView, Iterator, KeysView, Mapping, ValuesView
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from streamscore.core.arrays import Array
 from streamscore.core.stage import Stage
 
 
 class NamedValues(Mapping[str, float]):
-    """A read-only mapping over an array: far cheaper to make than a dict, on the push that closes an epoch.
+    """A read-only mapping of an array's values as they are now: cheaper to make than a dict, as an epoch closes.
 
     `index` gives each name's place, and is in the order of the array.
     """
 
-    __slots__ = ("_index", "array")
+    __slots__ = ("_index", "_values")
 
     def __init__(self, index: Mapping[str, int], array: Array) -> None:
         self._index = index
-        self.array = array
+        self._values: list[float] = array.tolist()
+
+    @property
+    def array(self) -> Array:
+        """The values, in the order of the names."""
+        return np.array(self._values)
 
     def __getitem__(self, name: str) -> float:
-        return self.array.item(self._index[name])
+        return self._values[self._index[name]]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._index)
@@ -41,7 +48,7 @@ class NamedValues(Mapping[str, float]):
         return self._as_dict().items()
 
     def _as_dict(self) -> dict[str, float]:
-        return dict(zip(self._index, self.array.tolist(), strict=True))
+        return dict(zip(self._index, self._values, strict=True))
 
     def __eq__(self, other: object) -> bool:
         """Equal by name and value. Two missing values are equal, so two runs over a gap compare equal."""

@@ -117,7 +117,8 @@ Jobs = dict[Job, set[Any]]
 
 def missing_for(build: Callable[[], object]) -> Jobs:
     """What `build` would have to compile, with the types. Call it before other threads make scorers."""
-    _compiling.missing = missing = {}
+    missing: Jobs = {}
+    _compiling.missing = missing
     try:
         build()
     finally:

@@ -50,7 +50,7 @@ class Deferred:
             for night in list(_waiting):
                 if sum(len(each._epochs) * each._seconds * 800 for each in _waiting) > MOST_BYTES:
                     night._catch_up()
-        return _Values(self, len(self._rows) + len(self._epochs) - 1, measured)
+        return _Values(self, len(self._rows) + len(self._epochs) - 1, measured.copy())
 
     def _catch_up(self) -> None:
         self._kernels = signal, out, steps = self._kernels or _kernels(self._sets, self._seconds)

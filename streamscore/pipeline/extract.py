@@ -23,7 +23,7 @@ SHORTEST_EPOCH, LONGEST_EPOCH = 4, 300  # seconds; the shortest is one Welch fra
 STRIDE = 10  # s between calls of the kernels
 
 SPECTRUM = "welch"  # the set that leaves each epoch's spectrum, and so always runs
-_FLOATS = frozenset({np.dtype(np.float32), np.dtype(np.float64)})
+SINGLE, DOUBLE = np.dtype(np.float32), np.dtype(np.float64)
 
 Closed = TypeVar("Closed")
 
@@ -66,7 +66,7 @@ class Extractor:
         self.values = np.zeros(len(self.names))
         """The features of the epoch that closed last, as a model sees them: NaN for a lead without signal."""
         self.measured = self.values
-        """A new array for each epoch, which keeps what was measured on a lead that is dead but not missing."""
+        """The same, but with what was measured on a lead that is dead and not missing."""
 
         self._all: list[LeadPipeline] = []
         rest = self.values
@@ -100,22 +100,30 @@ class Extractor:
 
     def push(self, samples: ArrayLike | Mixed, close: Callable[[], Closed]) -> list[Closed]:
         """Take a (samples, channels) array, and return what `close` gives at the end of each epoch."""
-        ring, closed = self.ring, []
         block: Any = samples
+        ring, closed = self.ring, []
         write: Any = ring.write
         if type(block) is Mixed:
             write = self._wiring.write
-        elif type(block) is not np.ndarray or block.dtype not in _FLOATS or block.shape[1:] != (self._width,):
+        elif not (  # with cold caches, these cost half as much as a slice of the shape and a set of types
+            type(block) is np.ndarray
+            and (block.dtype is SINGLE or block.dtype is DOUBLE)
+            and block.ndim == 2
+            and block.shape[1] == self._width
+        ):
             block = self.checked(block)
-        while len(block) > (room := self._next_epoch - ring.count):
+        if not (size := len(block)):
+            return []
+        count = ring.count + size
+        while count > self._next_epoch:
+            room = self._next_epoch - ring.count
             write(block[:room])
             block = block[room:]
             closed.append(self._close(close))
-        if len(block):
-            write(block)
-        if ring.count == self._next_epoch:
+        write(block)
+        if count == self._next_epoch:
             closed.append(self._close(close))
-        elif ring.count >= self._next_call:
+        elif count >= self._next_call:
             self._catch_up()
         return closed
 
@@ -137,9 +145,10 @@ class Extractor:
             step(seconds)
         for lead in self._all:
             lead.finish()
-        self.measured = self.values.copy()
+        self.measured = self.values
         for lead in self.leads:
             if not lead.usable:
+                self.measured = self.measured.copy()
                 lead.blank()
         result = close()
         if not self.eeg.usable:
@@ -164,7 +173,7 @@ class Extractor:
 
     def checked(self, samples: ArrayLike) -> Array:
         """The samples as a (samples, channels) array of floats."""
-        block = samples if type(samples) is np.ndarray and samples.dtype in _FLOATS else _as_floats(samples)
+        block = samples if type(samples) is np.ndarray and samples.dtype in (SINGLE, DOUBLE) else _as_floats(samples)
         if block.shape[1:] == (self._width,) or block.size == 0 or (block.ndim == 1 and self._width == 1):
             return block.reshape(-1, self._width)
         raise StreamscoreError(

@@ -26,12 +26,10 @@ class RingBuffer:
             self.wire(row, lead)
         fixed = (self.rows, self._wiring, self.capacity)
         # Any strides, read-only or not: no block that a caller may bring can start a compilation.
-        self._writers = {
-            np.dtype(kind.name): compiled(
-                ring.write, fixed, numba.types.Array(kind, 2, "A", readonly=True, aligned=False), numba.int64
-            )
+        self._single, self._double = (
+            compiled(ring.write, fixed, numba.types.Array(kind, 2, "A", readonly=True, aligned=False), numba.int64)
             for kind in (numba.float32, numba.float64)
-        }
+        )
 
     def wire(self, row: int, lead: Lead) -> None:
         """From now on, fill `row` with `lead`."""
@@ -41,4 +39,4 @@ class RingBuffer:
 
     def write(self, block: Array) -> None:
         """Append a (samples, channels) array of float32 or float64."""
-        self.count = self._writers[block.dtype](block, self.count)
+        self.count = (self._single if block.itemsize == 4 else self._double)(block, self.count)

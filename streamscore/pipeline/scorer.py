@@ -140,7 +140,7 @@ class Scorer:
             self._index * self._duration,
             self._duration,
             stage,
-            NamedValues(self._stage_index, stager.probabilities.copy()),
+            NamedValues(self._stage_index, stager.probabilities),
             flags,
             self.describe(extractor.measured),
             lead_flags,

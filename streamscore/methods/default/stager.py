@@ -1,6 +1,7 @@
 """The default model during a night: recurrent networks whose outputs are the evidence of the Bayes filter."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numba
@@ -28,6 +29,16 @@ class _Night(NamedTuple):
     step: Callable[[Array], int]
 
 
+@dataclass(slots=True)
+class _Foreseen:
+    """An answer, and what it was given for: `read` is a view of the model's part of `features`, which held `then`."""
+
+    features: Array
+    read: memoryview
+    then: bytes
+    answer: int
+
+
 class DefaultStager(Stager):
     """Each epoch is one call of a kernel.
 
@@ -48,7 +59,7 @@ class DefaultStager(Stager):
         self._with_eeg = np.array([role_of(name) is Role.EEG for name in model.features]) | columns["helping"]
         read = columns["place"][columns["place"] >= 0]
         self._read, self._early = slice(read.min(), read.max() + 1), all(PREFIX in names[place] for place in read)
-        self._foreseen: tuple[bytes, int] | None = None
+        self._foreseen: _Foreseen | None = None
 
         start = {
             "columns": columns,
@@ -73,16 +84,17 @@ class DefaultStager(Stager):
         """See `Stager.look_ahead`."""
         if self._early:
             self._draft.state.view(np.uint8)[:] = self._night.state.view(np.uint8)
-            self._foreseen = features[self._read].tobytes(), self._draft.step(features)
+            read = features[self._read].data
+            self._foreseen = _Foreseen(features, read, read.tobytes(), self._draft.step(features))
 
     def step(self, features: Array) -> Stage:
         """Call the next epoch, with the help of whichever leads are alive and follow the EEG."""
-        if len(features) != self._width:
-            raise ValueError(f"expected {self._width} features, not {len(features)}")
         foreseen, self._foreseen = self._foreseen, None
-        if foreseen and foreseen[0] == features[self._read].tobytes():
-            answer, self._night, self._draft = foreseen[1], self._draft, self._night
+        if foreseen and foreseen.features is features and foreseen.read.tobytes() == foreseen.then:
+            answer, self._night, self._draft = foreseen.answer, self._draft, self._night
             self.probabilities = self._night.belief
+        elif len(features) != self._width:
+            raise ValueError(f"expected {self._width} features, not {len(features)}")
         else:
             answer = self._night.step(np.ascontiguousarray(features, np.float64))
         self._settled.append(answer // 16)
