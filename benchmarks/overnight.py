@@ -2,7 +2,7 @@
 
     python benchmarks/overnight.py beds|days|faults|kills|pace
 
-beds   the share of a core that 16 beds of 8 channels at 256 Hz take, with the monitor on a terminal
+beds   the share of a core that 64 beds of 8 channels at 256 Hz take, with the monitor and a slow-wave rule each
 days   memory and time per epoch over 80 hours of signal, with a results table and a recording
 faults what 1,000 random faults cost, one at a time and each up to five minutes long, in accelerated time
 kills  what SIGKILL costs at twenty random moments of a live run in real time, each followed by --resume
@@ -35,6 +35,7 @@ from streamscore.bench.loopback import loopback_only
 from streamscore.engine.batch import score_file
 
 EIGHT = ("C4-M1", "C3-M2", "F4-M1", "F3-M2", "O2-M1", "EOG E1-M2", "EOG E2-M2", "EMG chin")
+BEDS, RULE = 64, "W|N1|N2|N3|REM on=slow-wave"  # in every stage, so that each bed forecasts all the time
 
 
 @contextmanager
@@ -72,7 +73,7 @@ def rows(path: Path) -> list[dict[str, str]]:
 
 def beds(folder: Path) -> None:
     write_edf(synthetic_night(hours=0.1, rate=256, channels=EIGHT), folder / "night.edf")
-    names, (master, terminal) = [f"bed{i}" for i in range(16)], os.openpty()
+    names, (master, terminal) = [f"bed{i}" for i in range(BEDS)], os.openpty()
     termios.tcsetwinsize(master, (50, 160))
 
     def drain() -> None:
@@ -83,11 +84,11 @@ def beds(folder: Path) -> None:
     threading.Thread(target=drain, daemon=True).start()
     options = dict.fromkeys(("stdin", "stdout", "stderr"), terminal) | {"env": os.environ | {"TERM": "xterm-256color"}}
     with (
-        loopback_only(),
+        loopback_only(BEDS),
         sending(open_recording(folder / "night.edf"), names),
-        running("live", *names, "--out", folder / "night.csv", **options) as process,
+        running("live", *names, "--out", folder / "night.csv", "--trigger", f"{RULE} sham", **options) as process,
     ):
-        time.sleep(15)
+        time.sleep(60)  # a rule waits for the first stage
         for screen, key in (("the overview", b"0"), ("one bed's screen", b"1")):
             os.write(master, key)
             before = cpu_seconds(process.pid)

@@ -1,4 +1,4 @@
-"""From a sender's push, over loopback LSL and through `live --publish` in another process, to a receiver.
+"""From a sender's push, over loopback LSL and through `live` in another process, to a receiver.
 
 LSL's own delay is the same round trip through a process that only pulls samples and pushes a marker.
 """
@@ -17,54 +17,94 @@ from replay import Signal, lsl
 from streamscore.bench.latency import Workload
 from streamscore.bench.loopback import loopback_only
 from streamscore.core.arrays import Array
+from streamscore.core.detection import SPINDLE
 from streamscore.core.errors import StreamscoreError
+from streamscore.core.flags import LOST, flag_names
 from streamscore.kernels.ring import first_sample
 
 TIMEOUT = 60.0  # s
-PAUSE = 0.03  # s before an epoch's last chunk, so that the receiver is asleep, as it is in real use
+PAUSE = 0.03  # s before the chunk that is timed, so that the receiver is asleep, as it is in real use
+BURST, BREATH = 10, 0.01  # s of signal that are sent at once up to there, and s between them
+SEARCHED = 960  # epochs, for spindles
+APART = 1.0  # s: a spindle sooner after another is not timed
 
 _RELAY = """
 import sys, pylsl
-name, per_epoch = sys.argv[1], float(sys.argv[2])
+name, ends = sys.argv[1], [int(end) for end in sys.argv[2].split(",")]
 inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", name)[0], max_buflen=3600, recover=False)
 inlet.open_stream()
-outlet = pylsl.StreamOutlet(pylsl.StreamInfo(name + "-stage", "Markers", 1, 0, "string", name + "-stage"))
-count, closed = 0, 0
-while True:
-    count += len(inlet.pull_chunk(0.1, 1024, min_samples=1, as_numpy=True)[1])
-    if count >= (closed + 1) * per_epoch - 1e-6:
-        closed += 1
-        outlet.push_sample(["W"])
+outlet = pylsl.StreamOutlet(pylsl.StreamInfo(name + "-out", "Markers", 1, 0, "string", name + "-out"))
+count = 0
+for end in ends + [float("inf")]:
+    while count < end:
+        count += len(inlet.pull_chunk(0.1, 1024, min_samples=1, as_numpy=True)[1])
+    outlet.push_sample(["W"])
 """
 
+Trips = tuple[Array, Array]  # seconds through streamscore, and through the bare relay
 
-def end_to_end_seconds(work: Workload, chunk: float, options: Sequence[str]) -> tuple[Array, Array]:
-    """Each epoch's round trip through streamscore, run with `options`, and through the bare relay."""
-    name, length = f"bench-{os.getpid()}", work.model.epoch_seconds
-    live = [sys.executable, "-m", "streamscore", "live", name, "--publish", "--plain", *options]
-    relay = [sys.executable, "-c", _RELAY, f"{name}-bare", str(length * work.rate)]
-    with loopback_only(), _linked(work, name, live) as ours, _linked(work, f"{name}-bare", relay) as bare:
-        times = []
-        for epoch in range(work.epochs):  # in turns, so that both meet the same machine
-            numbers = np.arange(first_sample(epoch * length, work.rate), first_sample((epoch + 1) * length, work.rate))
-            samples, last = work.samples[numbers % len(work.samples)], max(1, round(chunk * work.rate))
-            times.append([_round_trip(*link, samples, 1 + numbers / work.rate, last) for link in (ours, bare)])
+
+def end_to_end_seconds(work: Workload, chunk: float, options: Sequence[str]) -> Trips:
+    """From the push that closes each epoch to its published stage, with `live` given `options`."""
+    ends = [first_sample((epoch + 1) * work.model.epoch_seconds, work.rate) for epoch in range(work.epochs)]
+    return _trips(work, ends, chunk, "stage", ["--publish", *options])
+
+
+def spindle_seconds(work: Workload, chunk: float, options: Sequence[str]) -> Trips:
+    """From the push that completes a spindle's detection to a rule's marker, for up to `work.epochs` spindles."""
+    rule = f"{'|'.join(work.model.stages)} on=spindle rest=0 marker=cue"
+    return _trips(work, _spindles(work)[: work.epochs], chunk, "markers", ["--trigger", rule, *options])
+
+
+def _spindles(work: Workload) -> list[int]:
+    """How many samples it takes to detect each spindle that is sure to be cued."""
+    scorer, length = work.scorer(detect=True), work.model.epoch_seconds
+    epochs = scorer.push(work.samples[: first_sample(SEARCHED * length, work.rate)])
+    clean = {epoch.index for epoch in epochs if not epoch.flags & flag_names(LOST)}
+    times = [each.detected for each in scorer.detections() if each.kind == SPINDLE]
+    return [
+        round(at * work.rate) + 1
+        for before, at in zip([0, *times], times, strict=False)
+        if at - before > APART and {at // length - 1, at // length} <= clean
+    ]
+
+
+def _trips(work: Workload, ends: Sequence[int], chunk: float, stream: str, options: Sequence[str]) -> Trips:
+    if not ends:
+        return np.zeros(0), np.zeros(0)
+    name, times = f"bench-{os.getpid()}-{stream}", []
+    live = [sys.executable, "-m", "streamscore", "live", name, "--plain", *options]
+    relay = [sys.executable, "-c", _RELAY, f"{name}-bare", ",".join(map(str, ends))]
+    with (
+        loopback_only(),
+        _linked(work, f"{name}-bare", "out", relay) as bare,
+        _linked(work, name, stream, live) as ours,
+    ):
+        burst, last, now = round(BURST * work.rate), max(1, round(chunk * work.rate)), lsl.load().local_clock()
+        for first, end in zip([0, *ends], ends, strict=False):  # in turns, so that both meet the same machine
+            timed = max(end - last, first)
+            for start in range(first, timed, burst):
+                for outlet, _ in (ours, bare):
+                    outlet.push_chunk(*_chunk(work, now, start, min(start + burst, timed)))
+                time.sleep(BREATH)
+            times.append([_round_trip(*link, *_chunk(work, now, timed, end)) for link in (ours, bare)])
     return np.array(times)[:, 0], np.array(times)[:, 1]
 
 
 @contextmanager
-def _linked(work: Workload, name: str, command: list[str]) -> Iterator[tuple[Any, Any]]:
+def _linked(work: Workload, name: str, stream: str, command: list[str]) -> Iterator[tuple[Any, Any]]:
     """Our outlet to the process that `command` starts, and our inlet from it."""
     pylsl = lsl.load()
     signals = [Signal(channel.label, channel.unit, work.rate, channel.type) for channel in work.channels]
     outlet = lsl.open_outlet(name, name, signals, work.rate, 1)
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         try:
-            found = pylsl.resolve_byprop("name", f"{name}-stage", timeout=TIMEOUT)
+            found = pylsl.resolve_byprop("name", f"{name}-{stream}", timeout=TIMEOUT)
             if not found:
                 raise StreamscoreError("The scoring process did not publish. Check that `streamscore live` works.")
             inlet = pylsl.StreamInlet(found[0], recover=False)
             inlet.open_stream(TIMEOUT)
+            outlet.wait_for_consumers(TIMEOUT)
             time.sleep(0.5)
             yield outlet, inlet
             inlet.close_stream()
@@ -72,12 +112,16 @@ def _linked(work: Workload, name: str, command: list[str]) -> Iterator[tuple[Any
             process.kill()
 
 
-def _round_trip(outlet: Any, inlet: Any, samples: Array, stamps: Array, last: int) -> float:
-    outlet.push_chunk(np.ascontiguousarray(samples[:-last], np.float64), stamps[:-last].tolist())
-    tail, tail_stamps = np.ascontiguousarray(samples[-last:], np.float64), stamps[-last:].tolist()
+def _chunk(work: Workload, start: float, first: int, end: int) -> tuple[Array, list[float]]:
+    numbers = np.arange(first, end)
+    return work.samples[numbers % len(work.samples)].astype(np.float64), (start + numbers / work.rate).tolist()
+
+
+def _round_trip(outlet: Any, inlet: Any, samples: Array, stamps: list[float]) -> float:
     time.sleep(PAUSE)
+    inlet.flush()
     began = time.perf_counter()
-    outlet.push_chunk(tail, tail_stamps)
+    outlet.push_chunk(samples, stamps)
     if inlet.pull_sample(TIMEOUT)[0] is None:
-        raise StreamscoreError("No stage came back over LSL. Check that `streamscore live` works.")
+        raise StreamscoreError("Nothing came back over LSL. Check that `streamscore live` works.")
     return time.perf_counter() - began

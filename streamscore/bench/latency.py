@@ -27,9 +27,9 @@ class Workload:
     epochs: int
     choice: LeadChoice
 
-    def scorer(self) -> Scorer:
-        """A new one, with every feature."""
-        return Scorer(self.rate, self.channels, model=self.model, **lead_options(self.choice))
+    def scorer(self, **options: Any) -> Scorer:
+        """A new one, with every feature unless `options` say otherwise."""
+        return Scorer(self.rate, self.channels, model=self.model, **lead_options(self.choice), **options)
 
     def chunks(self, seconds: float) -> Iterator[Array]:
         """The samples, in pushes of this length."""
@@ -39,18 +39,28 @@ class Workload:
             yield cut[i % len(cut)]
 
 
-def closing_seconds(work: Workload, chunk: float, speed: float | None = None) -> Array:
-    """The time of each push that closed an epoch. With a `speed`, it sleeps between pushes, and caches go cold."""
-    push, clock, times = work.scorer().push, time.perf_counter, []
+def push_seconds(work: Workload, chunk: float, speed: float | None = None, **options: Any) -> tuple[Array, float]:
+    """The time of each push that closed an epoch, with reading all its features; and of all pushes, per epoch.
+
+    With a `speed`, it sleeps between pushes, and caches go cold. `options` are the scorer's.
+    """
+    push, clock, times, total = work.scorer(**options).push, time.perf_counter, [], 0.0
     for block in work.chunks(chunk):
         if speed:
             time.sleep(chunk / speed)
         began = clock()
-        closed = push(block)
-        ended = clock()
+        if closed := push(block):
+            dict(closed[-1].features)
+        took = clock() - began
+        total += took
         if closed:
-            times.append(ended - began)
-    return np.array(times)
+            times.append(took)
+    return np.array(times), total / work.epochs
+
+
+def closing_seconds(work: Workload, chunk: float, speed: float | None = None) -> Array:
+    """The first answer of `push_seconds`."""
+    return push_seconds(work, chunk, speed)[0]
 
 
 def cpu_seconds(work: Workload, chunk: float) -> float:
@@ -76,16 +86,17 @@ def seconds_by_stage(work: Workload, chunk: float) -> dict[str, float]:
     extractor.steps = [partial(timed, name, step) for lead in extractor.leads for name, step in lead.steps]
     extractor.ring.write = partial(timed, "ring buffer", extractor.ring.write)  # type: ignore[method-assign]
     scorer.stager.step = partial(timed, "model", scorer.stager.step)  # type: ignore[method-assign]
+    extractor.almost_closed = partial(timed, "model", extractor.almost_closed)
     for block in work.chunks(chunk):
         scorer.push(block)
     return {name: total / 1e9 / work.epochs for name, total in totals.items()}
 
 
-def library_seconds(work: Workload, count: int = 30) -> float:
-    """The CPU time of an epoch's standard features by scipy, PyWavelets and numpy, on the same signal."""
+def library_seconds(work: Workload, count: int = 30, features: Callable[[Array], object] | None = None) -> float:
+    """The CPU time of an epoch's standard features by scipy, PyWavelets and numpy, or of others, on the same signal."""
     from streamscore.bench.baseline import LibraryFeatures
 
-    extractor, features = work.scorer().extractor, LibraryFeatures()
+    extractor, features = work.scorer().extractor, features or LibraryFeatures()
     blocks = replace(work, epochs=count).chunks(work.model.epoch_seconds)
     signals = [signal for block in blocks for signal in extractor.push(block, extractor.eeg.signals[100].copy)]
     with np.errstate(all="ignore"):  # a flat epoch

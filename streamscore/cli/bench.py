@@ -24,7 +24,7 @@ def bench(
     ] = None,
     paced: Annotated[bool, Option("--paced", help="Sleep between pushes, so that caches go cold.")] = False,
     speed: Annotated[float, Option("--speed", min=0.1, metavar="X", help="Of --paced; 1 is real time.")] = 30,
-    end_to_end: Annotated[bool, Option("--end-to-end", help="Also time a round trip over loopback LSL.")] = False,
+    end_to_end: Annotated[bool, Option("--end-to-end", help="Also time stages and markers over LSL.")] = False,
     eeg: options.Eeg = None,
     eog: options.Eog = None,
     emg: options.Emg = None,
@@ -49,14 +49,10 @@ def bench(
         work = workloads.synthetic(rate, channels, chosen, count, choice)
     result = summary.measure(work, chunk, model, speed if paced else None)
     if end_to_end:
-        from streamscore.bench.end_to_end import end_to_end_seconds
+        from streamscore.bench.end_to_end import end_to_end_seconds, spindle_seconds
 
         passed = [f"--{name}={value}" for name, value in (asdict(choice) | {"model": model}).items() if value]
-        trips = end_to_end_seconds(replace(work, epochs=min(count, ROUND_TRIPS)), chunk, passed)
-        ours, bare = map(summary.spread, trips)
-        result["end_to_end"] = {
-            "streamscore": ours,
-            "lsl_alone": bare,
-            "added_us": ours["median_us"] - bare["median_us"],
-        }
+        for key, timed in zip(summary.TRIPS, (end_to_end_seconds, spindle_seconds), strict=True):
+            ours, bare = timed(replace(work, epochs=min(count, ROUND_TRIPS)), chunk, passed)
+            result[key] = summary.round_trips(ours, bare) if len(ours) else None
     print(json.dumps(result) if as_json else "\n".join(map(printable, summary.lines(result))))
