@@ -16,13 +16,16 @@ FAULT_HELP = (
 
 
 def broadcast(
-    file: Annotated[
-        str, typer.Argument(metavar="FILE", help="An EDF, BDF or XDF file, or demo for a synthetic night.")
-    ],
-    name: Annotated[str | None, typer.Option(help="The stream's name; by default the file's.")] = None,
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A recording, or demo for a synthetic night.")],
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help="The stream's name; by default the file's.")
+    ] = None,
     speed: Annotated[str, typer.Option(metavar="X", help="1 is real time; any factor, or max.")] = "1",
     fault: Annotated[list[str] | None, typer.Option(metavar="KIND@SECONDS[+DURATION]", help=FAULT_HELP)] = None,
-    stream: Annotated[str | None, typer.Option(help="Which stream of an XDF file to send; by default the EEG.")] = None,
+    stream: Annotated[
+        str | None,
+        typer.Option("--stream", metavar="NAME", help="Which stream of an XDF file to send; by default the EEG."),
+    ] = None,
 ) -> None:
     """Send a recording over LSL, once a receiver has connected.
 

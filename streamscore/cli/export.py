@@ -15,7 +15,7 @@ from streamscore.core.text import printable
 
 def export(
     recordings: Annotated[
-        list[Path], Argument(metavar="RECORDING...", help="Recordings with their hypnograms beside them, or folders.")
+        list[Path], Argument(metavar="RECORDING", help="Recordings with their hypnograms beside them, or folders.")
     ],
     out: Annotated[
         Path,

@@ -23,7 +23,7 @@ LINE_SECONDS = 5  # at least, between lines of progress where there is no termin
 
 Inputs = Annotated[
     list[Path],
-    Argument(metavar="INPUT...", help="Recordings with their hypnograms beside them, feature tables, or folders."),
+    Argument(metavar="INPUT", help="Recordings with their hypnograms beside them, feature tables, or folders."),
 ]
 Method = Annotated[
     str | None, Option("--method", metavar="METHOD", help="default, kerkeni, oropesa, wang, farag or coimbra.")

@@ -10,7 +10,7 @@ from streamscore.core.text import printable
 
 def models(
     names: Annotated[
-        list[str] | None, Argument(metavar="[MODEL]...", help="Names or files; by default those that are shipped.")
+        list[str] | None, Argument(metavar="MODEL", help="Names or files; by default those that are shipped.")
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print the models' cards as one JSON object.")] = False,
 ) -> None:

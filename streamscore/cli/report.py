@@ -29,7 +29,7 @@ def report(
     force: Force = False,
     stream: Stream = None,
     others: With = None,
-    parts: Annotated[list[Path] | None, Argument(metavar="[PART...]", help="With --join, the other files.")] = None,
+    parts: Annotated[list[Path] | None, Argument(metavar="PART", help="With --join, the other files.")] = None,
     join: Join = False,
     light_phase: Annotated[
         str | None, Option("--light-phase", metavar="ON-OFF", help="A rodent's hours of light, like 07:00-19:00.")
@@ -49,7 +49,7 @@ def report(
     \b
     Examples:
       streamscore report night.edf --out night.html --truth night.hypnogram.txt
-      streamscore report mouse.edf --model coimbra --light-phase 07:00-19:00 --table mouse.csv
+      streamscore report mouse.edf --model coimbra --light-phase 07:00-19:00
     """
     from streamscore.core.errors import StreamscoreError
     from streamscore.core.files import claim, replacing

@@ -20,7 +20,7 @@ OUT_HELP = (
 def score(
     files: Annotated[
         list[Path],
-        Argument(metavar="FILE...", help="Recordings: EDF, BDF, XDF, BrainVision, EEGLAB, FIF, OpenBCI or muse-lsl."),
+        Argument(metavar="FILE", help="Recordings: EDF, BDF, XDF, BrainVision, EEGLAB, FIF, OpenBCI or muse-lsl."),
     ],
     out: Annotated[Path | None, Option("--out", metavar="PATH", help=OUT_HELP)] = None,
     features: options.Features = False,

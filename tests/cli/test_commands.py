@@ -117,6 +117,14 @@ def test_every_help_has_an_example(cli, name):
     assert f"  streamscore {name.removesuffix('_')}" in output
 
 
+@pytest.mark.parametrize("name", [[], *([each.__name__] for each in COMMANDS)], ids=" ".join)
+def test_every_help_fits_80_columns_uncut(cli, monkeypatch, name):
+    monkeypatch.setenv("COLUMNS", "80")
+    usage, *lines = cli(*name, "--help")[1].splitlines()
+    assert [line for line in lines if len(line) > 80 or line.endswith("...")] == []
+    assert usage.count("...") <= 1
+
+
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
     [(["--version"], {"numpy", "numba"}), (["score", "--help"], {"numpy", "numba"}), (None, {"scipy.signal"})],
