@@ -120,7 +120,9 @@ def agreement(state: BedState, ended: bool = False) -> str:
         return ""
     so_far = Agreement.between(state.expert.stages[:count], state.calls[:count])
     kappa = "" if math.isnan(so_far.kappa) else f", kappa {so_far.kappa:.2f}"
-    title = "Agreement with the expert:" if ended else f"expert {state.expert.stages[count - 1]}: agree"
+    title = (
+        "Agreement of the live stages with the expert:" if ended else f"expert {state.expert.stages[count - 1]}: agree"
+    )
     return f"{title} {so_far.accuracy:.0%}{kappa}"
 
 

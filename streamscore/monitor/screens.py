@@ -25,6 +25,7 @@ Keys
   + and -     double or halve its speed
   n and p     the next or previous bed; 1 to 9 choose one, and 0 is the overview
 
+The hypnogram, statistics and agreement are of the live stages, never revised.
 The hypnogram has wake at the top. Beneath it:
   ?  signal was lost     !  most epochs have artifacts     ·  some have
 In one line, stages are W, R for REM, and 1, 2, 3 for N1, N2, N3.

@@ -59,4 +59,11 @@ def test_keys_and_flags_are_never_cut_in_two():
 def test_the_closing_agreement_names_no_stage():
     state = bed(expert=Hypnogram((Stage.N2,), 30))
     assert panels.agreement(state) == "expert N2: agree 100%"
-    assert panels.agreement(state, ended=True) == "Agreement with the expert: 100%"
+    assert panels.agreement(state, ended=True) == "Agreement of the live stages with the expert: 100%"
+
+
+def test_the_help_fits_under_a_banner_and_says_that_the_statistics_are_live():
+    lines = [line.plain for line in screens.help_screen([bed(LEADS)], 80, 24)]
+    assert lines[1:-1][: len(screens.HELP.splitlines())] == screens.HELP.splitlines()
+    assert max(map(len, lines)) <= 80
+    assert any("statistics" in line and "live stages" in line for line in lines)
