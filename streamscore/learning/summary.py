@@ -53,7 +53,7 @@ def _figures(measured: Any) -> str:
         return _cell(measured)
     # Against an expert who used one stage only, kappa is zero or undefined however good the calls are.
     known = [f"{name} {_cell(measured[name])}" for name in ("accuracy", "kappa") if measured.get(name)]
-    return ", ".join(known) or str(measured)
+    return f"live {', '.join(known)}" if known else str(measured)
 
 
 def _by_stage(title: str, agreement: Agreement) -> list[str]:

@@ -158,3 +158,8 @@ def test_wrong_values_on_the_card_give_a_result_or_a_clear_error(name, tmp_path)
                 archive.writestr(member, content)
         outcomes.add(works(path))
     assert outcomes == {True, False}
+
+
+def test_a_card_says_that_its_agreement_is_of_the_live_stages():
+    model = replace(load_model(), agreement={"lab": {"accuracy": 0.9, "kappa": 0.8, "settled": {"kappa": 0.85}}})
+    assert card_lines(model)[-1].endswith("lab: live accuracy 0.900, kappa 0.800")
