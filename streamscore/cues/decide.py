@@ -128,7 +128,8 @@ class Decider:
         if not able:
             return []
         each, self._tests = able[self._tests % len(able)], self._tests + 1
-        cue = Cue(self._on_grid(now + each.rule.delay, now), now, each.name, self._stage, SENT, on=TEST)
+        time = self._on_grid(now + each.rule.delay, now)
+        cue = Cue(time, now, each.name, self._stage, SENT, on=TEST, lead=self.lead, inverted=self.inverted)
         return [Order(cue, each.rule, each.turn, self._epoch)]
 
     def withdraw(self, cue: Cue) -> None:

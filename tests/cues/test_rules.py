@@ -158,6 +158,12 @@ def test_a_cue_that_could_not_be_given_does_not_count():
     assert fates(decider.test(32) + on_spindles(decider, 33, 34)) == ["sent", "sent", "max"]
 
 
+def test_a_test_cue_names_its_lead_like_any_other():
+    decider = decider_in("N2", "N2 bell")
+    decider.lead, decider.inverted = "C3-M2", True
+    assert [(order.cue.lead, order.cue.inverted) for order in decider.test(32)] == [("C3-M2", True)]
+
+
 def test_a_cue_comes_back_from_its_annotation_and_its_row(tmp_path):
     (order,) = decider_in("N3", "N3 on=slow-wave phase=-45").finding(Moment(0, 40, 40))
     cue = replace(order.cue, sound="=it's, a.wav", lead="-C3 A2", inverted=True)
