@@ -24,10 +24,13 @@ def best_unit(weights: Array, vector: Array) -> tuple[int, float]:
     return best, np.sqrt(least)
 
 
-@kernel
 def organise(weights: Array, side: int, vectors: Array, picks: Array) -> None:
     """Show a square map the `vectors` in the order of `picks`. Each draws its best unit and those around towards it."""
-    falloff = np.empty(side)
+    _organise(weights, side, vectors, picks, np.empty(side))  # a kernel cannot allocate
+
+
+@kernel
+def _organise(weights: Array, side: int, vectors: Array, picks: Array, falloff: Array) -> None:
     for step in range(len(picks)):
         vector, progress = vectors[picks[step]], step / len(picks)
         rate = FIRST_RATE * (LAST_RATE / FIRST_RATE) ** progress
