@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from replay.recording import Samples
 from replay.resample import Retimer
 from replay.timeline.arrivals import Arrivals
-from replay.timeline.stamps import FASTEST, PROBE, SHORTEST_GAP, SLOWEST, WORST_JITTER, SenderClock, first_look
+from replay.timeline.stamps import FASTEST, PROBE, SHORT, SHORTEST_GAP, SLOWEST, WORST_JITTER, SenderClock, first_look
 
 # All in seconds.
 PATIENCE = 1.0  # late samples are held this long, to see whether the sender catches up
@@ -156,7 +156,7 @@ class Timeline:
             stamps = stamps * self.unit
         clock, arrivals = self.clock, self._arrivals
         assert clock
-        if not math.isfinite(stamps.sum()):
+        if not math.isfinite(stamps.sum() if len(stamps) > SHORT else sum(stamps.tolist())):
             stamps = np.where(np.isfinite(stamps), stamps, clock.expected(len(stamps)))
         while len(stamps):
             self._held = samples, stamps

@@ -25,6 +25,7 @@ READINGS = 16  # the true rate comes from this many
 # are those of a recording that is played fast, and those that advance faster are not in seconds.
 FASTEST, SLOWEST = 4.5, 20.0
 UNITS = (1e-3, 1e-6, 1e-7, 1e-9)  # s; the third is the tick of Windows
+SHORT = 64  # samples
 
 
 def median_period(readings: Sequence[tuple[float, float]]) -> float | None:
@@ -52,6 +53,14 @@ def first_look(stamps: Samples, rate: float, patient: bool) -> tuple[float, floa
     unit = min((*UNITS, 1 / rate), key=lambda unit: abs(math.log(pace * unit))) if pace > SLOWEST else 1.0
     clear = abs(pace * unit - 1) > 0.015 + 3 * unit * float(paces.std())
     return unit, pace * unit / rate if clear else 1 / rate
+
+
+def extremes(values: Samples) -> tuple[int, int]:
+    """The places of the least and the greatest. For a live chunk, lists cost less than numpy does with cold caches."""
+    if len(values) > SHORT:
+        return int(values.argmin()), int(values.argmax())
+    listed = values.tolist()
+    return listed.index(min(listed)), listed.index(max(listed))
 
 
 class SenderClock:
@@ -96,7 +105,8 @@ class SenderClock:
     def steady(self, late: Samples) -> int:
         """How many samples come before the first that is abruptly later or earlier than all those before it."""
         jump = SHORTEST_JUMP + min(self.ceiling - self.floor, WORST_JITTER)
-        if late.max() <= self.ceiling + self.shortest_gap and late.min() >= self.floor - jump:
+        first, top = extremes(late)
+        if late[top] <= self.ceiling + self.shortest_gap and late[first] >= self.floor - jump:
             return len(late)
         highest = np.maximum.accumulate(np.concatenate([[self.ceiling], late]))
         lowest = np.minimum.accumulate(np.concatenate([[self.floor], late]))
@@ -115,7 +125,7 @@ class SenderClock:
 
     def take(self, late: Samples) -> None:
         """Note the lateness of up to `room` samples."""
-        first, top = int(late.argmin()), int(late.argmax())
+        first, top = extremes(late)
         least, most, self._latest = float(late[first]), float(late[top]), float(late[-1])
         self._fall = max(self._fall, self._highest - least, most - (least if top < first else self._latest))
         if least < self._earliest[0]:

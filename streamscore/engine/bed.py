@@ -51,6 +51,8 @@ class Bed:
         self.error: Exception | None = None
         self.deadline = plan.until
         """Unix time at which its night is over."""
+        self.beds = 1
+        """How many share its process."""
         self._voice = Voice(self.state, outputs, screen)
         self.outputs = self._voice.outputs
         self._scorer: Scorer | None = None
@@ -125,7 +127,7 @@ class Bed:
         self.say(str(scorer.montage))
         state.name, state.duration, state.snapshot = source.name, source.duration, partial(snapshot, source, scorer)
         if plan.triggers or plan.detects:
-            self._cueing = Cueing(source, plan, scorer, devices, self._voice, state.cues)
+            self._cueing = Cueing(source, plan, scorer, devices, self._voice, state.cues, self.beds)
         cueing = self._cueing
         if plan.publish:
             stamp = cueing.pace.stamp if cueing and plan.detects else None

@@ -1,5 +1,6 @@
 """A bed's closed loop: samples to the detectors, findings to the rules, and cues to the sleeper and the outputs."""
 
+import math
 import threading
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
@@ -33,6 +34,7 @@ from streamscore.pipeline.scorer import Scorer
 from streamscore.sources.base import Source
 
 GATHER_SECONDS = 0.02  # as in a replay; waking for every sample would cost much, and gain a third of a degree
+CROWD = 32  # beds: each so many more gather as much again, or waiting for each other would make their cues late
 MANY_LATE = 20  # cues in a row: no longer a hiccup
 
 
@@ -40,7 +42,7 @@ class Cueing:
     """For each block call `arrived`; then for each piece of it, no longer than `room`, `before` and `after` scoring."""
 
     def __init__(
-        self, source: Source, plan: Plan, scorer: Scorer, devices: Devices, voice: Voice, state: CueState
+        self, source: Source, plan: Plan, scorer: Scorer, devices: Devices, voice: Voice, state: CueState, beds: int
     ) -> None:
         self._source, self._plan, self._extractor = source, plan, scorer.extractor
         self._devices, self._voice, self._state = devices, voice, state
@@ -50,7 +52,7 @@ class Cueing:
         self._detecting = Detecting(scorer.extractor, self._decider.aims, plan.invert) if plan.detects else None
         self._minds_polarity = bool(plan.events) or any(rule.on == SLOW_WAVE for rule in rules)
         self._publishes = plan.publish and plan.detects
-        self._gathered = max(int(GATHER_SECONDS * source.rate), 1)
+        self._gathered = max(int(GATHER_SECONDS * math.ceil(beds / CROWD) * source.rate), 1)
         self._by_second = any(rule.on for rule in rules)
         self._actions = Actions(rules, source.name, devices, voice.fired)
         self._delivery = Delivery(self._decider, self._actions, self._done)

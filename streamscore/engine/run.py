@@ -15,6 +15,8 @@ def run(
 ) -> None:
     """Score each bed in a thread of its own. `meanwhile` is called again and again, with the seconds it may take."""
     stop = stop or threading.Event()
+    for bed in beds:
+        bed.beds = len(beds)
     threads = [threading.Thread(target=bed.run, args=(stop, len(beds) > 1), name=bed.state.name) for bed in beds]
     with asked_to_stop() as signalled:
         try:

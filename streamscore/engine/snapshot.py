@@ -1,5 +1,8 @@
 """A look at a running scorer, from any thread."""
 
+from functools import reduce
+from operator import or_
+
 import numpy as np
 
 from streamscore.core.flags import FLAT, GAP, flag_names
@@ -20,9 +23,9 @@ def snapshot(source: Source, scorer: Scorer) -> Snapshot:
     flags: dict[str, frozenset[str]] = {}
     lost = []
     for each in (*extractor.leads, *extractor.spares):
-        bits = each.inspector.per_second[recent]
-        flags.setdefault(each.lead.label, flag_names(int(np.bitwise_or.reduce(bits))))
-        dead = len(bits) == RECENT_SECONDS and (bits & (GAP | FLAT)).all()
+        bits = [each.inspector.per_second.item(second) for second in recent]
+        flags.setdefault(each.lead.label, flag_names(reduce(or_, bits, 0)))
+        dead = len(bits) == RECENT_SECONDS and all(second & (GAP | FLAT) for second in bits)
         if (dead or ("not-eeg" in each.flags and not each.usable and each.judged)) and each.lead.label not in lost:
             lost.append(each.lead.label)
     signal, chosen = extractor.eeg.signals[100], scorer.montage.leads[Role.EEG]
@@ -30,7 +33,7 @@ def snapshot(source: Source, scorer: Scorer) -> Snapshot:
         seconds,
         source.health,
         source.trouble,
-        np.roll(signal, -100 * done)[len(signal) - 100 * whole :],
+        np.concatenate([signal[100 * done :], signal[: 100 * done]])[len(signal) - 100 * whole :],
         extractor.eeg.lead.calibrated,
         flags,
         tuple(lost),

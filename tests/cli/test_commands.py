@@ -10,6 +10,7 @@ import pytest
 from replay import write_edf
 from streamscore.cli import COMMANDS, main
 from streamscore.engine.batch import score_file
+from tests.cues.nights import asleep
 from tests.support import InMemory, broadcasting, command, eeg, rows
 
 
@@ -149,6 +150,13 @@ def test_bench_reports_every_figure():
         result["stages_us"]
     )
     assert result["closing_speedup"] == pytest.approx(result["library_per_epoch_us"] / closing["median_us"])
+
+
+def test_bench_times_a_spindles_way_to_its_marker(tmp_path):
+    write_edf(InMemory(asleep()[:15_000], 100, ["C3-M2"]), tmp_path / "n2.edf")
+    done = command("bench", tmp_path / "n2.edf", "--json", "--epochs", 2, "--end-to-end")
+    trip = json.loads(done.stdout)["spindle_to_marker"]
+    assert sum(trip["streamscore"]["histogram"]["counts"]) == sum(trip["lsl_alone"]["histogram"]["counts"]) == 2
 
 
 def test_bench_on_a_file_prints_a_table_and_a_histogram(cli, nap):

@@ -9,6 +9,7 @@ from scipy import signal
 
 from streamscore import Scorer, StreamscoreError
 from streamscore.bench.baseline import LibraryFeatures
+from streamscore.core.flags import GAP
 from streamscore.engine.files import open_source
 from streamscore.engine.plan import Plan
 from streamscore.sources.playback import Playback
@@ -107,6 +108,19 @@ def test_a_dead_lead_gives_way_to_a_healthy_one_and_can_take_over_again():
     assert [epoch.index for epoch in epochs if epoch.stage == "?"] == [1, 5]
     alone = Scorer(100, ["F4"]).push(x[:, 2])[3]
     assert epochs[3].features["welch_delta"] == pytest.approx(alone.features["welch_delta"])
+
+
+def test_a_watched_scorer_has_each_seconds_flags_at_once_and_the_same_epochs():
+    x, watched, seen = rough(128, 3), scorer(128), []
+    watched.extractor.watch()
+    epochs, bits = [], watched.extractor.eeg.inspector.per_second
+    x[5 * 128 : 6 * 128, 0] = np.nan
+    for second, block in enumerate(np.split(x[: 90 * 128], 90)):
+        epochs += watched.push(block)
+        seen.append(int(bits[second % 30]))
+    assert epochs == scorer(128).push(x)
+    assert seen[5] & GAP
+    assert seen[60:] == bits.tolist()
 
 
 def test_no_kind_of_array_starts_a_compilation():

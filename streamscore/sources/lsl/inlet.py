@@ -76,16 +76,19 @@ class Inlet:
     def _raw(self, wanted: int) -> tuple[Array, Array]:
         enough = min(max(1, min(wanted, int(PULL_SECONDS * self.stream.rate))), self._most)
         try:
-            return self._inlet.pull_chunk(PULL_SECONDS * bool(wanted), self._most, min_samples=enough, as_numpy=True)
+            parts = [self._inlet.pull_chunk(PULL_SECONDS * bool(wanted), enough, as_numpy=True)]
+            if waiting := min(self._inlet.samples_available(), self._most):
+                parts.append(self._inlet.pull_chunk(0.0, waiting, as_numpy=True))
         except RuntimeError:
             raise Lost from None
+        return _joined(parts)
 
     def _sift(self, samples: Array, stamps: Array) -> tuple[Array, Array]:
         """Of all that liblsl holds, what runs on from the old sender's last stamp is that sender's."""
         parts = [(samples, stamps)]
         while self.has_samples() and len(parts) * self._most < lsl.MOST_BUFFERED:
             parts.append(self._raw(0))
-        samples, stamps = (np.concatenate(each) for each in zip(*parts, strict=True))
+        samples, stamps = _joined(parts)
         steps = np.abs(np.diff(stamps, prepend=np.inf if self._last is None else self._last))
         breaks = np.flatnonzero(steps > MEASURE_SECONDS / 2 + 1 / self.stream.rate)
         old = int(breaks[0]) if len(breaks) else len(stamps)
@@ -103,6 +106,12 @@ class Inlet:
         self._measured = self.now()
         with suppress(RuntimeError):
             self._offset = self._inlet.time_correction(wait)
+
+
+def _joined(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    if len(parts) == 1:
+        return parts[0]
+    return np.concatenate([samples for samples, _ in parts]), np.concatenate([stamps for _, stamps in parts])
 
 
 def appeared(stream: Stream) -> float | None:
