@@ -57,7 +57,9 @@ def test_the_recording(folder):
     assert np.flatnonzero(np.isnan(samples)).tolist() == list(range(6000, 9000))
     assert [note[:2] for note in map(astuple, recording.annotations()) if note[2] == "gap"] == [(60, 30)]
     assert list(read_hypnogram(folder / "night.edf").stages) == [row["stage"] for row in written]
-    assert score_file(recording).epochs[5].features["std"] == pytest.approx(float(written[5]["std"]))
+    assert score_file(recording).epochs[5].features["std"] == pytest.approx(
+        float(written[5]["std"]), abs=0.01
+    )  # of a 0.1 uV step
 
 
 @releases

@@ -28,6 +28,7 @@ SLACK = 0.1  # how far the grid may stray from the clock before it is corrected
 CATCH_UP = 20.0  # over this long
 FAR_BEHIND = 1.0  # beyond this the grid is corrected at once, with a gap
 
+MOST_JUMPS = 8  # that are remembered one by one
 SLIGHT = 0.002  # of the rate: up to here single samples are repeated or skipped; beyond it the signal is resampled
 STEEPEST = 0.05  # of the rate, in catching up; four times as much when the grid is far ahead
 
@@ -74,7 +75,8 @@ class Timeline:
         self._arrivals: Arrivals | None = None
         self._opening: list[tuple[float, int]] = []  # the first chunks' arrivals and lengths
         self._first = self._heard = self._start = math.nan
-        self._jump = (0.0, -math.inf)  # the last one: its size, and its place
+        self._jumps: list[float] = []  # those that followed each other closely, and have not been undone
+        self._jumped = -math.inf  # the place of the last
 
     @property
     def steady(self) -> bool:
@@ -235,22 +237,29 @@ class Timeline:
     def _skip(self, clock: SenderClock, step: float, waiting: int) -> Iterator[Samples]:
         """Either so much signal was lost, or the sender's clock has jumped."""
         clock.step(step)
-        (last, when), position, arrivals = self._jump, self._count / self.rate, self._arrivals
+        position, arrivals, jumps = self._count / self.rate, self._arrivals, self._jumps
+        if alone := position - self._jumped > GLITCH:
+            jumps.clear()
         room = self._room(arrivals, waiting) if arrivals and arrivals.telling else -math.inf
         if room > -PATIENCE:
             lost = 0 < step <= room + LEEWAY
         else:
-            if position - when < GLITCH and 0 < -last < step + SHORTEST_GAP:  # the clock is back where it was
-                self._origin, self._jump, step = self._origin - last, (0.0, when), step + last
-                if step < SHORTEST_GAP:
-                    self._origin += step
-                    return
+            for first in range(len(jumps)):
+                if 0 < (back := -sum(jumps[first:])) < step + SHORTEST_GAP:  # the clock is where it was before these
+                    self._origin, step, jumps[first:] = self._origin + back, step - back, []
+                    if step < SHORTEST_GAP:
+                        self._origin += step
+                        return
+                    break
             lost = 0 < step <= self._longest_gap
         if lost and clock.trusted is not False:
             yield from self._lose(step)
             return
-        self._origin, self._jump = self._origin + step, (step + last * (position - when < GLITCH), position)
-        if position - when > GLITCH and clock.trusted is not False:
+        self._origin, self._jumped = self._origin + step, position
+        jumps.append(step)
+        if len(jumps) > MOST_JUMPS:
+            jumps[:2] = [jumps[0] + jumps[1]]
+        if alone and clock.trusted is not False:
             way = "ahead" if step > 0 else "back"
             self._say(f"The timestamps jumped {way} by {abs(step):.3g} s; the epochs stay as they are", Remark.JUMP)
 
