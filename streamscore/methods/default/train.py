@@ -36,7 +36,7 @@ HINTS = (Role.OCCIPITAL,)
 ADAPTS = WEIGHS = True
 SETTINGS = {
     "all_features": Setting(False),  # of the EEG lead; they fit the lab's own set-up better, and others' worse
-    "members": Setting(5, 1, 16),
+    "members": Setting(4, 1, 16),
     "steps": Setting(0, 0, 100_000),  # for each member; 0 suits them to the data
     "imitation": Setting(1.0, 0, 3),
 }
@@ -47,7 +47,7 @@ HELPING = {
     Role.EOG_ACROSS: CLEAN_WELCH.names[:4],
     Role.EMG: feature_set("emg").names,
 }
-MEMBER, HELPER = (64, 48, 48), (48, 24, 32)  # the units of the dense, the recurrent and the top layer
+MEMBER, HELPER = (96, 64, 64), (64, 32, 48)  # the units of the dense, the recurrent and the top layer
 LAG = 16  # epochs of hindsight for the settled stage
 PASSES = 25  # over the training data
 FEWEST_STEPS, MOST_STEPS = 60, 1200  # more gain nothing on new people
