@@ -167,9 +167,9 @@ def one_night(folder: Path, seed: int, faults: int) -> tuple[Counter[str], list[
     for index in np.flatnonzero(night.called).tolist():
         counts["epochs"] += 1
         counts["rows"] += index not in rows or rows[index].stage != STAGES[night.called[index] - 1]
-    for index, epoch in rows.items():
-        span, lead = slice(3000 * index, 3000 * index + 3000), LEADS.index(next(iter(epoch.lead_flags)))
-        counts["stages"] += epoch.stage != "?" and (night.eeg[span, lead] & night.arrived[span]).mean() < 0.5
+    for epoch in (each for each in rows.values() if each.stage != "?"):
+        span, lead = slice(3000 * epoch.index, 3000 * epoch.index + 3000), LEADS.index(next(iter(epoch.lead_flags)))
+        counts["stages"] += (night.eeg[span, lead] & night.arrived[span]).mean() < 0.5
     return counts, at_kills
 
 
