@@ -93,19 +93,20 @@ def scorer_for(
     choice: LeadChoice,
     all_features: bool = False,
     *,
+    spectra: bool = False,
     detect: bool = False,
     invert: bool = False,
 ) -> Scorer:
     """A scorer for a recording that is open, with its model ready."""
     options = {**lead_options(choice), "all_features": all_features, "own_rates": source.own_rates}
-    options |= {"detect": detect, "invert": invert}
+    options |= {"spectra": spectra, "detect": detect, "invert": invert}
     return Scorer(source.rate, source.channels, model=ready_for(source.recording, model, choice), **options)
 
 
 def night_of(source: FileSource, scorer: Scorer) -> ScoredNight:
-    """The whole recording, scored. Features that the scorer leaves out are computed if they are ever read."""
+    """The whole recording, scored. Features and spectra that the scorer leaves out are computed if they are read."""
     deferred = Deferred(scorer) if scorer.extractor.left_out else None
     night = ScoredNight(source.name, list(epochs_of(source, scorer)), scorer.settled())
     if deferred:
-        deferred.finish()
+        deferred.finish(night.epochs)
     return night

@@ -100,7 +100,7 @@ def _scored(
     cues = cues_in(marks) if table is None else table
     audited = table is not None or bool(cues) or (run is not None and has_detections(marks))
     invert = bool(run and run.invert) or any(cue.inverted for cue in cues)
-    scorer = scorer_for(source, model, choice, detect=audited, invert=invert)
+    scorer = scorer_for(source, model, choice, spectra=True, detect=audited, invert=invert)
     night = night_of(source, scorer)
 
     title = scorer.provenance.model if isinstance(name, Model) else Path(name).name

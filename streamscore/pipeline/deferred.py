@@ -1,14 +1,15 @@
-"""Standard features that are computed only if somebody reads them."""
+"""Standard features and spectra that are computed only if somebody reads them."""
 
 import weakref
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from streamscore.core.arrays import Array
-from streamscore.core.epoch import NamedValues
+from streamscore.core.epoch import Epoch, NamedValues
 from streamscore.features import Track
+from streamscore.kernels.welch import BINS
 from streamscore.methods import feature_set
 from streamscore.pipeline.scorer import Scorer
 
@@ -35,14 +36,17 @@ class Deferred:
         scorer.describe = self._keep
 
     def row(self, epoch: int) -> Array:
-        """The values that were left out of an epoch."""
+        """The values that were left out of an epoch, and then its spectrum if that was."""
         if epoch >= len(self._rows):
             self._catch_up()
         return self._rows[epoch]
 
-    def finish(self) -> None:
-        """The scorer has closed its last epoch, and need not be kept."""
+    def finish(self, epochs: Iterable[Epoch]) -> None:
+        """The scorer has closed these, and need not be kept."""
         del self._lead, self._signal
+        for epoch in epochs:
+            if epoch.spectrum is None:
+                del epoch.spectrum  # so that the epoch asks its features
 
     def _keep(self, measured: Array) -> Mapping[str, float]:
         self._epochs.append((self._signal.copy(), self._lead.blanked))
@@ -63,10 +67,11 @@ class Deferred:
 
 
 def _kernels(sets: Sequence[str], seconds: int) -> tuple[Array, Array, list[Any]]:
-    track = Track(np.zeros(100 * seconds), np.zeros(seconds, np.int64), np.zeros(0), 100)
     edges = np.cumsum([len(feature_set(name).names) for name in sets], dtype=int)
-    out = np.zeros(edges[-1])
-    parts = zip(sets, np.split(out, edges[:-1]), strict=True)
+    out = np.zeros(edges[-1] + BINS)
+    *values, spectrum = np.split(out, edges)
+    track = Track(np.zeros(100 * seconds), np.zeros(seconds, np.int64), spectrum, 100)
+    parts = zip(sets, values, strict=True)
     return track.signal, out, [feature_set(name).start(track, part) for name, part in parts]
 
 
@@ -75,6 +80,10 @@ class _Values(Mapping[str, float]):
 
     def __init__(self, night: Deferred, epoch: int, measured: Array) -> None:
         self._night, self._epoch, self._measured = night, epoch, measured
+
+    @property
+    def spectrum(self) -> Array:
+        return self._night.row(self._epoch)[-BINS:].copy()
 
     def __getitem__(self, name: str) -> float:
         place, known = self._night.index[name], len(self._measured)

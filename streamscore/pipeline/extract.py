@@ -22,7 +22,6 @@ from streamscore.pipeline.wiring import Wiring
 SHORTEST_EPOCH, LONGEST_EPOCH = 4, 300  # seconds; the shortest is one Welch frame
 STRIDE = 10  # s between calls of the kernels
 
-SPECTRUM = "welch"  # the set that leaves each epoch's spectrum, and so always runs
 SINGLE, DOUBLE = np.dtype(np.float32), np.dtype(np.float64)
 
 Closed = TypeVar("Closed")
@@ -59,7 +58,7 @@ class Extractor:
         sets = [{name: feature_set(name) for name in wanted.get(role, ())} for role in montage.leads]
         self.all_names = _columns(montage.leads, sets)
         unread = () if only is None else [name for name in STANDARD if not set(sets[0][name].names) & set(only)]
-        self.left_out = tuple(name for name in unread if name not in (SPECTRUM, *named))
+        self.left_out = tuple(name for name in unread if name not in named)
         """The standard sets that do not run, since they hold none of the columns in `only`."""
         sets[0] = {name: each for name, each in sets[0].items() if name not in self.left_out}
         self.names = _columns(montage.leads, sets)

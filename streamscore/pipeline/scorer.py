@@ -18,6 +18,7 @@ from streamscore.core.montage import LeadChoice, choose_montage
 from streamscore.core.provenance import Provenance
 from streamscore.core.roles import Role
 from streamscore.core.stage import Stage
+from streamscore.features.standard import WELCH
 from streamscore.methods import make_stager
 from streamscore.methods.store import ModelSource, load_model, shipped_models
 from streamscore.pipeline.detecting import Detecting
@@ -33,8 +34,9 @@ class Scorer:
     `unknown`. The leads are chosen from the labels; `eeg`, `eog` and `emg` name others, and `A-B` is one channel
     minus another. `model` is a name, a file or a `Model`. Kernels compile or load here, never in `push`.
 
-    Without `all_features`, only the features that the model reads are computed, and those in `also`. `own_rates`
-    is for a `Source` that has it, whose blocks keep each channel at its own rate.
+    Without `all_features`, only the features that the model reads are computed, and those in `also`; without
+    `spectra` too, epochs may have no `spectrum`. `own_rates` is for a `Source` that has it, whose blocks keep each
+    channel at its own rate.
 
     With `detect`, slow waves, spindles and arousals are found too: see `detections`. `invert` says that the EEG lead is
     upside down, which matters to those alone.
@@ -52,6 +54,7 @@ class Scorer:
         emg: str | None = None,
         all_features: bool = True,
         also: Sequence[str] = (),
+        spectra: bool = True,
         own_rates: bool = False,
         detect: bool = False,
         invert: bool = False,
@@ -67,7 +70,7 @@ class Scorer:
             self.montage,
             model.epoch_seconds,
             model.feature_sets,
-            only=None if all_features else (*model.features, *also),
+            only=None if all_features else (*model.features, *also, *WELCH.names * spectra),
             own_rates=own_rates,
         )
         helping = model.settings.get("helping")
@@ -83,7 +86,7 @@ class Scorer:
         self._stage_index = {str(stage): i for i, stage in enumerate(self.model.stages)}
         self._duration = float(self.model.epoch_seconds)
         self._lead = self.extractor.eeg.lead
-        self._index = -1
+        self._index, self._spectra = -1, "welch" not in self.extractor.left_out
         self.detecting = Detecting(self.extractor, invert=invert) if detect else None
         self._invert = invert
         self._detections: list[Detection] = []
@@ -144,7 +147,7 @@ class Scorer:
             flags,
             self.describe(extractor.measured),
             lead_flags,
-            eeg.spectrum.copy(),
+            eeg.spectrum.copy() if self._spectra else None,
         )
 
 

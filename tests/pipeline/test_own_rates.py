@@ -1,4 +1,6 @@
+import copy
 import pickle
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -59,6 +61,23 @@ def test_features_that_a_file_did_not_need_are_there_when_they_are_read(monkeypa
     assert pickle.loads(pickle.dumps(night.epochs[:3])) == expected[:3]
     assert night.epochs == expected
     assert "dfa_raw" not in Scorer(100, ["C3"], all_features=False).feature_names
+
+
+@pytest.mark.parametrize("model", ["default", "default-0.1", "wang"])
+@pytest.mark.parametrize("through", [list, copy.deepcopy, lambda epochs: [replace(each) for each in epochs]])
+def test_a_files_spectra_are_there_when_they_are_read(model, through):
+    x = eeg(150)
+    x[3000:6000] = np.nan
+    epochs = through(score_file(InMemory(x, 100, ["C3"]), model=model).epochs)
+    expected = Scorer(100, ["C3"], model=model).push(x)
+    np.testing.assert_allclose([each.spectrum for each in epochs], [each.spectrum for each in expected])
+    assert not hasattr(epochs[0], "spectra")
+
+
+def test_the_spectrum_is_left_out_only_on_request():
+    kept, left = (Scorer(100, ["C3"], all_features=False, spectra=each).push(eeg(30))[0] for each in (True, False))
+    assert (kept.spectrum.shape, left.spectrum) == ((121,), None)
+    assert kept.probabilities == left.probabilities
 
 
 def test_a_helping_lead_rings_no_alarm_unless_the_user_named_it():
