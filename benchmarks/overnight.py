@@ -82,7 +82,8 @@ def beds(folder: Path) -> None:
                 pass
 
     threading.Thread(target=drain, daemon=True).start()
-    options = dict.fromkeys(("stdin", "stdout", "stderr"), terminal) | {"env": os.environ | {"TERM": "xterm-256color"}}
+    options = dict.fromkeys(("stdin", "stdout", "stderr"), terminal)
+    os.environ["TERM"] = "xterm-256color"
     with (
         loopback_only(BEDS),
         sending(open_recording(folder / "night.edf"), names),
@@ -94,8 +95,9 @@ def beds(folder: Path) -> None:
             before = cpu_seconds(process.pid)
             time.sleep(30)
             print(f"With {screen}: {(cpu_seconds(process.pid) - before) / 30:.1%} of one core")
-    calls = [row["stage"] for name in names for row in rows(folder / f"night-{name}.csv") if "gap" not in row["flags"]]
-    print(f"{len(calls)} epochs without a gap, from {len(names)} beds")
+    whole = [sum("gap" not in row["flags"] for row in rows(folder / f"night-{name}.csv")) for name in names]
+    if min(whole) < 3:
+        raise SystemExit(f"These figures do not count: not every bed scored three epochs without a gap ({whole}).")
 
 
 def days(folder: Path) -> None:
