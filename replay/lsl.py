@@ -1,7 +1,10 @@
 """The way to Lab Streaming Layer, which is loaded only when it is needed."""
 
+import ctypes
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
 from replay.recording import ReplayError, Signal
@@ -10,6 +13,8 @@ from replay.recording import ReplayError, Signal
 STALL = 60.0  # s of real time
 USUAL_BUFFER = 360.0  # s of signal
 MOST_BUFFERED = 1 << 22  # samples: LSL sets a slot aside for each
+
+NEVER_WAIT = ("lsl_local_clock", "lsl_samples_available", "lsl_was_clock_reset")
 
 UNIT_NAMES = {"uV": "microvolts", "µV": "microvolts", "μV": "microvolts", "mV": "millivolts", "V": "volts"}
 
@@ -23,7 +28,20 @@ def load() -> Any:
             "The LSL library, liblsl, could not be loaded. Install it (conda install -c conda-forge liblsl), "
             "or set PYLSL_LIB to its path. Files can be scored without it."
         ) from None
+    _keep_turn(pylsl)
     return pylsl
+
+
+@cache
+def _keep_turn(pylsl: Any) -> None:
+    """Have the calls that never wait keep Python's lock. Among many beds, handing it over costs more than they do."""
+    with suppress(AttributeError):  # a pylsl that is laid out otherwise works as it is
+        library = pylsl.lib.lib
+        holding = ctypes.PyDLL(library._name, handle=library._handle)
+        for name in NEVER_WAIT:
+            function, usual = holding[name], getattr(library, name)
+            function.restype, function.argtypes = usual.restype, usual.argtypes
+            setattr(library, name, function)
 
 
 def open_outlet(name: str, source_id: str, signals: Sequence[Signal], rate: float, speed: float) -> Any:
