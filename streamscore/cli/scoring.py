@@ -74,7 +74,7 @@ def watch(sources: Sequence["Source"], plans: Sequence["Plan"], plain: bool, exp
             held.enter_context(closing(bed.open_devices()))
         compile_for(max(beds, key=lambda bed: bed.plan.detects).warm_up)
         gc.freeze()  # so that no collection in mid-night has numba's objects to go through
-        sys.setswitchinterval(TURN_SECONDS)
+        sys.setswitchinterval(TURN_SECONDS * (1 + len(beds) // 20))  # each bed that waits wakes once a turn
         if plain:
             run(beds, stop)
         else:

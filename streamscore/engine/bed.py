@@ -167,7 +167,7 @@ class Bed:
         if plan.seconds is not None and not source.waits:
             self.deadline = min(time.time() + plan.seconds + LAST_SAMPLES, self.deadline or float("inf"))
         commentary, cueing = Commentary(scorer, self.say), self._cueing
-        for block in source.samples(lambda: cueing.wanted if cueing else extractor.samples_to_close):
+        for block in source.samples(cueing.gather if cueing else lambda: extractor.samples_to_close):
             state.clock = source.clock
             if cueing:
                 cueing.arrived(block)

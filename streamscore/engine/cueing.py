@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
@@ -53,6 +54,7 @@ class Cueing:
         self._minds_polarity = bool(plan.events) or any(rule.on == SLOW_WAVE for rule in rules)
         self._publishes = plan.publish and plan.detects
         self._gathered = max(int(GATHER_SECONDS * math.ceil(beds / CROWD) * source.rate), 1)
+        self._naps = beds > CROWD and not source.waits
         self._by_second = any(rule.on for rule in rules)
         self._actions = Actions(rules, source.name, devices, voice.fired)
         self._delivery = Delivery(self._decider, self._actions, self._done)
@@ -91,11 +93,13 @@ class Cueing:
             elif not among_others:
                 self._voice.say(f"A trigger for bed {rule.bed} can never fire: this bed is {source.name}", Level.ALARM)
 
-    @property
-    def wanted(self) -> int:
+    def gather(self) -> int:
         """How many samples the source may gather: one for what is acted on at once, and a few for a forecast."""
         awaited, to_close = self._decider.awaited, self._extractor.samples_to_close
         if self._publishes or SPINDLE in awaited or AROUSAL in awaited:
+            return 1
+        if awaited and self._naps and to_close > 2 * self._gathered:
+            time.sleep(self._gathered / self._source.rate)  # liblsl would wake a waiting thread for each sample
             return 1
         return min(self._gathered, to_close) if awaited else to_close
 
@@ -204,9 +208,9 @@ class Cueing:
 
     def _submit(self, orders: Iterable[Order]) -> None:
         for order in orders:
-            time, rule = order.cue.time, order.rule
-            stamp = self.pace.stamp(time) if rule.marker else None
-            self._delivery.submit(order, self.pace.due(time - rule.delay), stamp)
+            seconds, rule = order.cue.time, order.rule
+            stamp = self.pace.stamp(seconds) if rule.marker else None
+            self._delivery.submit(order, self.pace.due(seconds - rule.delay), stamp)
 
     def _done(self, cue: Cue) -> None:
         self._voice.outputs.cue(cue)

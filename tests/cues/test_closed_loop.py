@@ -1,6 +1,7 @@
 """Whole runs, from samples to cues."""
 
 import math
+import threading
 import time
 from functools import partial
 
@@ -123,6 +124,21 @@ def test_a_backlog_is_withheld_as_late_and_said(steady_clock, monkeypatch):
     assert min(cue.time - cue.decided for cue in fresh) >= 0.09 - 1e-9
     assert heard.seen.said.count("were withheld as late") == 1
     assert (source.asked[0], set(source.asked[301:])) == (3000, {2})
+
+
+def test_a_bed_in_a_crowd_naps_between_forecasts_but_never_near_a_close(steady_clock, monkeypatch):
+    source, heard, naps = Amplifier(asleep(), 4), Listener(), {}
+
+    def sleep(seconds):
+        naps[4 * len(source.asked)] = seconds
+
+    monkeypatch.setattr("streamscore.engine.cueing.time", type("Napping", (), {"sleep": sleep}))
+    bed = Bed(source, Plan(triggers=(Rule.parse(WAVES),)), [heard])
+    bed.beds = 64
+    bed.run(threading.Event())
+    assert set(naps.values()) == {0.04}
+    assert (min(naps), min(3000 - sample % 3000 for sample in naps)) == (3000, 12)
+    assert heard.cues == run(Amplifier(asleep(), 4), WAVES).cues != []
 
 
 @pytest.mark.parametrize("dead", [np.nan, 0.0])

@@ -74,9 +74,9 @@ class Inlet:
         return np.asarray(samples if scales is None else samples * scales, np.float64), stamps + self._offset
 
     def _raw(self, wanted: int) -> tuple[Array, Array]:
-        enough = min(max(1, min(wanted, int(PULL_SECONDS * self.stream.rate))), self._most)
+        enough = max(1, min(wanted, int(PULL_SECONDS * self.stream.rate)), self._inlet.samples_available())
         try:
-            parts = [self._inlet.pull_chunk(PULL_SECONDS * bool(wanted), enough, as_numpy=True)]
+            parts = [self._inlet.pull_chunk(PULL_SECONDS * bool(wanted), min(enough, self._most), as_numpy=True)]
             if waiting := min(self._inlet.samples_available(), self._most):
                 parts.append(self._inlet.pull_chunk(0.0, waiting, as_numpy=True))
         except RuntimeError:
