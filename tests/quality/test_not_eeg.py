@@ -174,3 +174,19 @@ def test_real_recordings_lose_under_one_epoch_in_a_hundred(data):
         for path in (data / folder).glob("*.[eb]df"):
             for label, count, before, now in BENCHMARK["refused"](open_recording(path)):
                 assert now - before < 0.01 * count, (path.name, label)
+
+
+@pytest.mark.parametrize("rate", [100, 256, 1000])
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("first", "last", "expected"), [(132, 167, [False, False]), (139, 161, [True, True])])
+def test_an_epoch_that_loud_noise_reaches_into_is_scored_only_if_most_of_it_is_eeg(rate, seed, first, last, expected):
+    x = eeg(210, rate, start=0)
+    x[first * rate : last * rate] = 1.5 * np.sqrt(rate / 100) * noise(last - first, rate, seed)
+    assert usable(x, rate)[3:6] == [True, *expected]
+
+
+@pytest.mark.parametrize(("last", "expected"), [(135.5, False), (133.5, True)])
+def test_a_second_that_is_partly_a_dead_leads_hum_counts_in_part(last, expected):
+    x, time = eeg(180, 256), np.arange(round((last - 90) * 256)) / 256
+    x[90 * 256 : round(last * 256)] = 400 * np.cos(2 * np.pi * 50 * time) + noise(last - 90, 256) / 20
+    assert usable(x, 256)[3:] == [False, expected, True]

@@ -147,7 +147,11 @@ def _sum_up(s: State, table: State, per_second: Array, verdict: Array) -> None:
             if (before ^ after) & MAINS:  # a hum that starts or stops within a second cannot be taken out of it
                 bits &= ~(POP | MUSCLE)
         total |= bits
-        unlike += (m.unlike and not bits & FLAT) * (1 - m.missing)
+        drowned = m.alive and s.checks & NOT_EEG != 0 and rules.is_drowned(s, m)  # which the network is slow to believe
+        unlike += ((m.unlike or drowned) and not bits & FLAT) * (1 - m.missing)
+        beside = per_second[max(i - 1, 0)] | per_second[min(i + 1, seconds - 1)]
+        if m.alive and bits & beside & MAINS and beside & FLAT:  # the dead lead's hum fills part of this second too
+            s.lost += 0.5
     spare = seconds / 2 + 1e-9 - s.lost
     verdict[0] = total & ~NOT_EEG | EYE * (glances >= 1 - rules.EYE_DOUBT) | NOT_EEG * (0 <= spare < unlike)
     verdict[1] = unlike <= spare

@@ -53,6 +53,8 @@ DEAD_HUM = 30.0  # times `mid`
 DEAD_SUNK, DEAD_GONE = 0.2, 0.03  # of the usual mid level: for white noise, and for anything
 VITAL = 10  # of vitality: the lead has shown EEG, and from then on only a fall from its own level is death
 WHITE_SPREAD, WHITE_FAST = 1.7, 0.55  # against what white noise of this `mid` would have
+MUSCULAR = 1.8  # `fast`, against the same: muscle has more
+DROWNING = 3.0  # of the usual mid level
 
 
 @part
@@ -79,6 +81,14 @@ def is_lifeless(s: State, m: State, already: bool) -> bool:
         if s.calibrated
         else sunk
     )
+
+
+@part
+def is_drowned(s: State, m: State) -> bool:
+    """Whether white noise, far louder than the lead's EEG has been, is all that a second shows."""
+    fast = s.fast_gain * m.mid
+    white = m.spread < WHITE_SPREAD * m.mid and WHITE_FAST * fast < m.fast < MUSCULAR * fast
+    return white and m.mid > DROWNING * s.lenience * s.usual[MID]
 
 
 @inlined
