@@ -55,6 +55,7 @@ VITAL = 10  # of vitality: the lead has shown EEG, and from then on only a fall 
 WHITE_SPREAD, WHITE_FAST = 1.7, 0.55  # against what white noise of this `mid` would have
 MUSCULAR = 1.8  # `fast`, against the same: muscle has more
 DROWNING = 3.0  # of the usual mid level
+DROWNED_SPREAD = 1.4  # of `mid`: more is slow waves that show through the noise
 
 
 @part
@@ -87,7 +88,7 @@ def is_lifeless(s: State, m: State, already: bool) -> bool:
 def is_drowned(s: State, m: State) -> bool:
     """Whether white noise, far louder than the lead's EEG has been, is all that a second shows."""
     fast = s.fast_gain * m.mid
-    white = m.spread < WHITE_SPREAD * m.mid and WHITE_FAST * fast < m.fast < MUSCULAR * fast
+    white = m.spread < DROWNED_SPREAD * m.mid and WHITE_FAST * fast < m.fast < MUSCULAR * fast
     return white and m.mid > DROWNING * s.lenience * s.usual[MID]
 
 
