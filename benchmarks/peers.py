@@ -112,8 +112,8 @@ def table(m: dict[str, float], files: int) -> list[str]:
         return f"| {name} | {' | '.join(figures)} | {ratio} |"
 
     def faster(name: str, ours: str, peer: str, scale: float, unit: str) -> str:
-        ratio = m[peer] / m[ours]
-        return row(name, ours, peer, scale, unit, f"{ratio:,.{0 if ratio > 20 else 1}f}x faster")
+        ratio, way = (m[peer] / m[ours], "faster") if m[ours] <= m[peer] else (m[ours] / m[peer], "slower")
+        return row(name, ours, peer, scale, unit, f"{ratio:,.{0 if ratio > 20 else 1}f}x {way}")
 
     def times(name: str, ours: str, peer: str, scale: float, unit: str) -> str:
         return row(name, ours, peer, scale, unit, f"{m[ours] / m[peer]:.2f}x")
