@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from streamscore.engine.batch import score_file, score_raw
     from streamscore.engine.bed import Bed
     from streamscore.engine.plan import Plan
-    from streamscore.engine.reporting import gather
+    from streamscore.engine.reporting import build_report
     from streamscore.engine.run import run
     from streamscore.features import FeatureSet
     from streamscore.fitting.options import Options
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from streamscore.methods.store import load_model, save_model
     from streamscore.outputs.base import Output
     from streamscore.pipeline.scorer import Scorer, warm_up
-    from streamscore.report.page import render
+    from streamscore.report.page import render_report
     from streamscore.sources.base import Source
     from streamscore.sources.hypnograms import expert_hypnogram, read_hypnogram
     from streamscore.sources.lsl import LslSource
@@ -65,7 +65,7 @@ _HOMES = {
     "engine.batch": "score_file score_raw",
     "engine.bed": "Bed",
     "engine.plan": "Plan",
-    "engine.reporting": "gather",
+    "engine.reporting": "build_report",
     "engine.run": "run",
     "features": "FeatureSet",
     "fitting.options": "Options",
@@ -77,7 +77,7 @@ _HOMES = {
     "methods.store": "load_model save_model",
     "outputs.base": "Output",
     "pipeline.scorer": "Scorer warm_up",
-    "report.page": "render",
+    "report.page": "render_report",
     "sources.base": "Source",
     "sources.hypnograms": "expert_hypnogram read_hypnogram",
     "sources.lsl": "LslSource",
@@ -87,10 +87,12 @@ _HOMES = {
     "staging.stager": "Stager",
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
-__all__ = sorted(_HOME_OF)
+_ALIASES = {"gather": "build_report", "render": "render_report"}
+__all__ = sorted([*_HOME_OF, *_ALIASES])
 
 
 def __getattr__(name: str) -> Any:
+    name = _ALIASES.get(name, name)
     if name not in _HOME_OF:
         raise AttributeError(f"module 'streamscore' has no attribute {name!r}")
     return getattr(import_module(f"streamscore.{_HOME_OF[name]}"), name)

@@ -10,8 +10,19 @@ from typing import Any
 # Both are by their place in the package, or after a slash by their full name.
 # A module that is gone stands for the one that took its job.
 MODULES = {
-    "core.bed": "monitor.state",
-    "core.mapview": "methods.coimbra.view",
+    "core.board": "core.leads",
+    "engine.commentary": "engine.lead_status",
+    "engine.cueing": "engine.closed_loop",
+    "engine.following": "engine.recorded_settings",
+    "engine.keeping": "engine.run_files",
+    "engine.pace": "engine.signal_clock",
+    "engine.signals": "engine.report_excerpts",
+    "engine.voice": "engine.notifier",
+    "methods.coimbra.view": "core.map_view",
+    "monitor.state": "core.bed_state",
+    "pipeline.detecting": "pipeline.lead_detector",
+    "core.bed": "core.bed_state",
+    "core.mapview": "core.map_view",
     "core.parallel": "engine.parallel",
     "engine.extract": "pipeline.extract",
     "engine.glance": "engine.snapshot",
@@ -67,9 +78,12 @@ MODULES = {
 }
 # Names that were renamed, or that did not go with their module.
 NAMES = {
-    "core.bed:Glance": "monitor.state:Snapshot",
+    "core.bed:Glance": "core.bed_state:Snapshot",
     "engine.glance:glance": "engine.snapshot:snapshot",
     "engine.learn:map_file": "learning.mapping:map_file",
+    "engine.morning:gather": "engine.reporting:build_report",
+    "engine.reporting:gather": "engine.reporting:build_report",
+    "report.page:render": "report.page:render_report",
     "engine.resume:Past": "engine.resume:EarlierRun",
     "engine.run:STOP_SIGNALS": "engine.stopping:STOP_SIGNALS",
     "engine.run:warm_up": "pipeline.scorer:warm_up",

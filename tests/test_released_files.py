@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from replay import open_recording
-from streamscore import Rule, gather
+from streamscore import Rule, build_report
 from streamscore.cues.marks import cues_in
 from streamscore.cues.tables import cue_fields, read_cues
 from streamscore.engine.batch import score_file
@@ -111,7 +111,7 @@ def test_a_closed_loops_recording_and_tables(folder):
     assert sorted(map(kept, cues_in(recording.annotations()))) == sorted(map(kept, cues))
     events = sorted((float(row["onset"]), row["kind"]) for row in rows(folder / "events.csv"))
     for table in (None, folder / "cues.csv"):
-        audit = gather(folder / "loop.edf", cues=table).audit
+        audit = build_report(folder / "loop.edf", cues=table).audit
         assert len(audit.cues) == len(cues)
         assert sorted((round(each.onset, 3), each.kind) for each in audit.detections) == events
 

@@ -86,7 +86,6 @@ def seconds_by_stage(work: Workload, chunk: float) -> dict[str, float]:
     extractor.steps = [partial(timed, name, step) for lead in extractor.leads for name, step in lead.steps]
     extractor.ring.write = partial(timed, "ring buffer", extractor.ring.write)  # type: ignore[method-assign]
     scorer.stager.step = partial(timed, "model", scorer.stager.step)  # type: ignore[method-assign]
-    extractor.almost_closed = partial(timed, "model", extractor.almost_closed)
     for block in work.chunks(chunk):
         scorer.push(block)
     return {name: total / 1e9 / work.epochs for name, total in totals.items()}

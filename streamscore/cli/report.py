@@ -54,7 +54,7 @@ def report(
     from streamscore.core.errors import StreamscoreError
     from streamscore.core.files import claim, replacing
     from streamscore.core.text import printable
-    from streamscore.engine.reporting import gather
+    from streamscore.engine.reporting import build_report
     from streamscore.sources.file import StreamChoice
 
     files = [file, *(parts or ())]
@@ -72,13 +72,13 @@ def report(
         claim(path, force)
     choice = StreamChoice(eeg, eog, emg, unit, stream=stream, others=tuple(others or ()))
     lights = {"lights_off": lights_off, "lights_on": lights_on, "light_phase": light_phase}
-    content = gather(files, model=model, choice=choice, truth=truth, codes=codes, cues=cues, **lights)
+    content = build_report(files, model=model, choice=choice, truth=truth, codes=codes, cues=cues, **lights)
 
     from streamscore.report.cues import lines
-    from streamscore.report.page import render
+    from streamscore.report.page import render_report
     from streamscore.report.phases import PhaseFigures
 
-    texts = [render(content), *([PhaseFigures(content).table()] if table else [])]
+    texts = [render_report(content), *([PhaseFigures(content).table()] if table else [])]
     for path, text in zip(outputs, texts, strict=True):
         with replacing(claim(path, force)) as draft:  # again, for a file may have appeared meanwhile
             draft.write_text(text, encoding="utf-8")

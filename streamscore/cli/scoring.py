@@ -63,7 +63,9 @@ def watch(sources: Sequence["Source"], plans: Sequence["Plan"], plain: bool, exp
         Bed(
             source,
             plan,
-            screen=Plain(None if plan.lasts else stop, f"{source.name}  " * several, not piped) if plain else None,
+            screen=Plain(None if plan.has_outputs else stop, f"{source.name}  " * several, not piped)
+            if plain
+            else None,
             only=() if plain else FEATURES,
         )
         for source, plan in zip(sources, plans, strict=True)
@@ -101,7 +103,7 @@ def _sum_up(beds: Sequence["Bed"], plain: bool) -> None:
     from streamscore.core.statistics import scope
     from streamscore.monitor.app import printed
     from streamscore.monitor.panels import agreement
-    from streamscore.monitor.screens import keepsake
+    from streamscore.monitor.screens import final_hypnogram
 
     for bed in beds:
         bed.outputs.wait_for_screen()
@@ -121,4 +123,4 @@ def _sum_up(beds: Sequence["Bed"], plain: bool) -> None:
             else:
                 console = Console()
                 print("\n".join([*lines, ""]), flush=True)
-                console.print(printed(console, keepsake(state, console.width), console.width))
+                console.print(printed(console, final_hypnogram(state, console.width), console.width))

@@ -26,7 +26,7 @@ def samples_beside(count: int, ratio: float) -> int:
 
 
 @dataclass(frozen=True, slots=True)
-class Mixed:
+class MultiRateBlock:
     """A stretch of time on channels of several rates. It has the length of `main`, and is sliced like it."""
 
     main: Array
@@ -39,19 +39,19 @@ class Mixed:
     def __len__(self) -> int:
         return len(self.main)
 
-    def __getitem__(self, rows: slice) -> "Mixed":
+    def __getitem__(self, rows: slice) -> "MultiRateBlock":
         start, stop, _ = rows.indices(len(self))
         others = []
         for ratio, samples in self.others:
             origin, low, high = (samples_beside(self.first + row, ratio) for row in (0, start, stop))
             others.append((ratio, samples[low - origin : high - origin]))
-        return Mixed(self.main[rows], self.first + start, tuple(others))
+        return MultiRateBlock(self.main[rows], self.first + start, tuple(others))
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.main, dtype) if copy else np.asarray(self.main, dtype)
 
 
-Block = Array | Mixed
+Block = Array | MultiRateBlock
 
 
 def missing(first: int, count: int, channels: Sequence[Channel], rate: float, own_rates: bool) -> Block:
@@ -61,4 +61,4 @@ def missing(first: int, count: int, channels: Sequence[Channel], rate: float, ow
     for own, columns in other_rates(channels, rate).items() if own_rates else ():
         length = samples_beside(first + count, own / rate) - samples_beside(first, own / rate)
         others.append((own / rate, np.full((length, len(columns)), np.nan)))
-    return Mixed(main, first, tuple(others)) if others else main
+    return MultiRateBlock(main, first, tuple(others)) if others else main

@@ -2,7 +2,6 @@
 
 from collections.abc import ItemsView, Iterator, KeysView, Mapping, ValuesView
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -95,12 +94,3 @@ class Epoch:
     def confidence(self) -> float:
         """The probability of the stage that was called; 0 for `?`."""
         return self.probabilities.get(self.stage, 0.0)
-
-    if not TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> Array:
-            """An epoch of a scored file gets its spectrum when that is first read, as it does most of its features."""
-            if name != "spectrum":
-                raise AttributeError(f"'Epoch' object has no attribute {name!r}", name=name, obj=self)
-            self.spectrum = self.features.spectrum
-            return self.spectrum

@@ -18,7 +18,7 @@ from streamscore.core.night import ScoredNight
 from streamscore.core.stage import Stage
 from streamscore.core.statistics import SleepStatistics, scope, sleep_statistics
 from streamscore.cues.tables import EventTable
-from streamscore.engine import following
+from streamscore.engine import recorded_settings
 from streamscore.engine.files import AUTOMATIC, epochs_of, night_of, open_source, scorer_for
 from streamscore.engine.parallel import map_jobs
 from streamscore.engine.plan import Plan
@@ -47,7 +47,7 @@ def score_file(file: File, *, model: str | Path | Model = "default", choice: Lea
     """Score a recording, or a list of the parts of one night, which are placed by their start times."""
     model = load_model(model)
     source = open_source(file, model, choice)
-    scorer = scorer_for(source, model, choice)
+    scorer = scorer_for(source, model, choice, all_features=True)
     return night_of(source, scorer)
 
 
@@ -74,7 +74,7 @@ def plans_for(files: Sequence[Path], plan: Plan, also_read: Sequence[Path] = ())
         plans = [replace(each, out=plan.out / f"{file.stem}.csv") for each, file in zip(plans, files, strict=True)]
     inputs = {file.resolve() for file in (*files, *also_read)}
     for each in plans:  # with only the input that it could overwrite, or a cohort's checks would outlast its scoring
-        each.check(list(inputs & {path.resolve() for path in each.nights}))
+        each.check(list(inputs & {path.resolve() for path in each.output_paths}))
     return plans
 
 
@@ -102,8 +102,8 @@ def _score(parts: Sequence[Path], plan: Plan) -> Outcome:
     scorer = scorer_for(source, plan.model, plan.choice, plan.features, detect=bool(plan.events), invert=plan.invert)
     notes, stages, lead = [str(scorer.montage), *source.recording.notes], [], scorer.extractor.eeg.lead.label
     marks = source.recording.annotations()
-    run = following.run_of(parts[0], marks)
-    if run and run.model.startswith(following.RODENT_MODEL) and Stage.NREM not in plan.model.stages:
+    run = recorded_settings.run_of(parts[0], marks)
+    if run and run.model.startswith(recorded_settings.RODENT_MODEL) and Stage.NREM not in plan.model.stages:
         notes.append(f"it was recorded as a rodent's night: score it with --model {run.model}")
     if run and run.invert and plan.events and not plan.invert:
         notes.append("it was recorded with --invert, which its events need too")
@@ -139,7 +139,7 @@ def _add_events(table: EventTable, scorer: Scorer) -> list[str]:
     """Returns a warning, if the lead has come to look upside down."""
     for detection in scorer.detections():
         table.detection(detection)
-    doubt = scorer.detecting.doubt() if scorer.detecting else ""
+    doubt = scorer.detecting.polarity_warning() if scorer.detecting else ""
     return [doubt] if doubt else []
 
 

@@ -6,20 +6,20 @@ from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
 
+from streamscore.core.bed_state import BedState, Snapshot
 from streamscore.core.blocks import Block
 from streamscore.core.epoch import Epoch
 from streamscore.core.event import Level, elapsed
 from streamscore.core.text import printable
 from streamscore.cues.devices import Devices
-from streamscore.engine.commentary import Commentary
-from streamscore.engine.cueing import Cueing
-from streamscore.engine.keeping import keep_model, open_files
-from streamscore.engine.pace import Pace
+from streamscore.engine.closed_loop import ClosedLoop
+from streamscore.engine.lead_status import LeadStatusReporter
+from streamscore.engine.notifier import Notifier
 from streamscore.engine.plan import Plan
 from streamscore.engine.resume import EarlierRun
+from streamscore.engine.run_files import keep_model, open_files
+from streamscore.engine.signal_clock import SignalClock
 from streamscore.engine.snapshot import snapshot
-from streamscore.engine.voice import Voice
-from streamscore.monitor.state import BedState, Snapshot
 from streamscore.outputs.base import Output
 from streamscore.outputs.publisher import Publisher
 from streamscore.outputs.recorder import Recorder
@@ -53,11 +53,11 @@ class Bed:
         """Unix time at which its night is over."""
         self.beds = 1
         """How many share its process."""
-        self._voice = Voice(self.state, outputs, screen)
+        self._voice = Notifier(self.state, outputs, screen)
         self.outputs = self._voice.outputs
         self._scorer: Scorer | None = None
         self._recorder: Recorder | None = None
-        self._cueing: Cueing | None = None
+        self._cueing: ClosedLoop | None = None
         self.state.cues.offered = any(rule.stages for rule in plan.triggers)
 
     def run(self, stop: threading.Event, among_others: bool = False) -> None:
@@ -95,7 +95,7 @@ class Bed:
 
     def open_devices(self) -> Devices:
         """The sounds, speakers and ports of its triggers. Raises if one is missing; close what it returns."""
-        return Devices(self.plan.triggers, Pace(self.source).audible)
+        return Devices(self.plan.triggers, SignalClock(self.source).audible)
 
     def say(self, text: str, level: Level = Level.NOTE) -> None:
         """Tell the outputs and the monitor of something that happens now."""
@@ -127,7 +127,7 @@ class Bed:
         self.say(str(scorer.montage))
         state.name, state.duration, state.snapshot = source.name, source.duration, partial(snapshot, source, scorer)
         if plan.triggers or plan.detects:
-            self._cueing = Cueing(source, plan, scorer, devices, self._voice, state.cues, self.beds)
+            self._cueing = ClosedLoop(source, plan, scorer, devices, self._voice, state.cues, self.beds)
         cueing = self._cueing
         if plan.publish:
             stamp = cueing.pace.stamp if cueing and plan.detects else None
@@ -166,7 +166,7 @@ class Bed:
         end = None if plan.seconds is None else voice.seconds + plan.seconds
         if plan.seconds is not None and not source.waits:
             self.deadline = min(time.time() + plan.seconds + LAST_SAMPLES, self.deadline or float("inf"))
-        commentary, cueing = Commentary(scorer, self.say), self._cueing
+        commentary, cueing = LeadStatusReporter(scorer, self.say), self._cueing
         for block in source.samples(cueing.gather if cueing else lambda: extractor.samples_to_close):
             state.clock = source.clock
             if cueing:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from streamscore.core.blocks import Block, Mixed
+from streamscore.core.blocks import Block, MultiRateBlock
 from streamscore.core.cue import Cue
 from streamscore.core.detection import Detection
 from streamscore.core.epoch import Epoch
@@ -43,7 +43,7 @@ class Outputs:
     def samples(self, block: Block) -> None:
         """To those that take samples."""
         for each in self._sample_takers:
-            each.send_samples(block.main if type(block) is Mixed and not each.output.own_rates else block)
+            each.send_samples(block.main if type(block) is MultiRateBlock and not each.output.own_rates else block)
 
     def epoch(self, epoch: Epoch) -> None:
         """To all, the immediate ones first."""
@@ -188,15 +188,15 @@ class _Worker:
 
 
 def _bytes(block: Block) -> int:
-    parts = (block.main, *(samples for _, samples in block.others)) if isinstance(block, Mixed) else (block,)
+    parts = (block.main, *(samples for _, samples in block.others)) if isinstance(block, MultiRateBlock) else (block,)
     return CALL_BYTES + sum(part.nbytes for part in parts)
 
 
 def _nothing_like(block: Block, count: int) -> list[Block]:
     """So many missing samples, from where `block` began, in pieces that take no memory."""
     whole: Block = np.broadcast_to(np.nan, (count, np.shape(block)[1]))
-    if isinstance(block, Mixed):
+    if isinstance(block, MultiRateBlock):
         shapes = ((ratio, int(count * ratio) + 2, samples.shape[1]) for ratio, samples in block.others)
         others = tuple((ratio, np.broadcast_to(np.nan, shape)) for ratio, *shape in shapes)
-        whole = Mixed(np.asarray(whole), block.first, others)
+        whole = MultiRateBlock(np.asarray(whole), block.first, others)
     return [whole[first : first + 4096] for first in range(0, count, 4096)]

@@ -15,7 +15,6 @@ from streamscore.core.night import ScoredNight
 from streamscore.core.roles import Role
 from streamscore.core.text import printable
 from streamscore.methods import stager_class
-from streamscore.pipeline.deferred import Deferred
 from streamscore.pipeline.extract import Extractor
 from streamscore.pipeline.scorer import Scorer, lead_options
 from streamscore.sources.file import File, FileSource
@@ -93,20 +92,15 @@ def scorer_for(
     choice: LeadChoice,
     all_features: bool = False,
     *,
-    spectra: bool = False,
     detect: bool = False,
     invert: bool = False,
 ) -> Scorer:
     """A scorer for a recording that is open, with its model ready."""
     options = {**lead_options(choice), "all_features": all_features, "own_rates": source.own_rates}
-    options |= {"spectra": spectra, "detect": detect, "invert": invert}
+    options |= {"spectra": False, "detect": detect, "invert": invert}
     return Scorer(source.rate, source.channels, model=ready_for(source.recording, model, choice), **options)
 
 
 def night_of(source: FileSource, scorer: Scorer) -> ScoredNight:
-    """The whole recording, scored. Features and spectra that the scorer leaves out are computed if they are read."""
-    deferred = Deferred(scorer) if scorer.extractor.left_out else None
-    night = ScoredNight(source.name, list(epochs_of(source, scorer)), scorer.settled())
-    if deferred:
-        deferred.finish(night.epochs)
-    return night
+    """The whole recording, scored."""
+    return ScoredNight(source.name, list(epochs_of(source, scorer)), scorer.settled())

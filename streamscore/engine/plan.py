@@ -57,7 +57,7 @@ class Plan:
         return bool(self.detect or self.events) or any(rule.detects for rule in self.triggers)
 
     @property
-    def lasts(self) -> bool:
+    def has_outputs(self) -> bool:
         """Whether the run does anything beside showing its stages."""
         table = self.out and not is_stream(self.out)
         return bool(table or self.record or self.log or self.save_model or self.publish or self.triggers or self.events)
@@ -67,17 +67,20 @@ class Plan:
         """Check the plan, and keep its files from every other run."""
         self.check()
         with ExitStack() as locks:
-            for path in (*self.nights, *filter(None, [self.save_model])):
+            for path in (*self.output_paths, *filter(None, [self.save_model])):
                 locks.enter_context(locked(Path(path)))
             yield
 
     @property
-    def nights(self) -> list[Path]:
+    def output_paths(self) -> list[Path]:
         """The tables, and the names that the recording may have."""
         return [
             *filter(None, (self.out, self.events, self.cues)),
             *(recording_paths(self.record) if self.record else []),
         ]
+
+    # These are the names that release 0.2 gave the two properties.
+    lasts, nights = has_outputs, output_paths
 
     def check(self, inputs: Sequence[Path] = ()) -> None:
         """Refuse now, rather than at the end of the night, what cannot work or would overwrite something."""
@@ -94,7 +97,7 @@ class Plan:
                 check_table(Path(path), option)
         if self.cues and not self.triggers:
             raise StreamscoreError("--cues writes what each rule did, and there is none. Add one with --trigger.")
-        nights, others = [*map(Path, self.nights)], [Path(path) for path in (self.log, self.save_model) if path]
+        nights, others = [*map(Path, self.output_paths)], [Path(path) for path in (self.log, self.save_model) if path]
         places = [path.resolve() for path in (*nights, *others)] + list({path.resolve() for path in inputs})
         if twice := [place for place in places if places.count(place) > 1 and not place.is_char_device()]:
             raise StreamscoreError(f"{twice[0]} is named for two jobs. Give each file a name of its own.")

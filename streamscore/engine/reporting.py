@@ -18,9 +18,9 @@ from streamscore.core.statistics import epochs_in_bed
 from streamscore.core.text import printable
 from streamscore.cues.marks import cues_in, has_detections
 from streamscore.cues.tables import read_cues
-from streamscore.engine import following
+from streamscore.engine import recorded_settings
 from streamscore.engine.files import AUTOMATIC, night_of, open_source, scorer_for
-from streamscore.engine.signals import audit_of, example, muscle, typical_epochs
+from streamscore.engine.report_excerpts import audit_of, example, muscle, typical_epochs
 from streamscore.methods.store import load_model
 from streamscore.report.content import ReportContent
 from streamscore.sources.file import opened
@@ -32,7 +32,7 @@ from streamscore.sources.results import is_results_edf, read_results, was_settle
 from streamscore.staging.model import Model
 
 
-def gather(
+def build_report(
     file: str | Path | Sequence[str | Path],
     *,
     model: str | Path | Model | None = None,
@@ -44,7 +44,7 @@ def gather(
     light_phase: str | LightPhase | None = None,
     cues: str | Path | None = None,
 ) -> ReportContent:
-    """Score a recording or the parts of one, or read a results file. `render` makes the page of what this returns.
+    """Score a recording or the parts of one, or read a results file. `render_report` makes the page.
 
     Where `model` and `choice` do not say, a night that streamscore recorded is scored as its run was. The lights are
     clock times like `23:10`, or seconds from the start, and replace the recording's own marks. `light_phase` is a
@@ -93,29 +93,29 @@ def _scored(
 ) -> ReportContent:
     recording = opened(paths, choice)
     marks = recording.annotations()
-    run = following.run_of(paths[0], marks)
-    name, model = following.model_of(run) if given is None else (given, load_model(given))
-    choice = following.choice_of(run, choice)
+    run = recorded_settings.run_of(paths[0], marks)
+    name, model = recorded_settings.model_of(run) if given is None else (given, load_model(given))
+    choice = recorded_settings.choice_of(run, choice)
     source = open_source(recording, model, choice)
     cues = cues_in(marks) if table is None else table
     audited = table is not None or bool(cues) or (run is not None and has_detections(marks))
     invert = bool(run and run.invert) or any(cue.inverted for cue in cues)
-    scorer = scorer_for(source, model, choice, spectra=True, detect=audited, invert=invert)
+    scorer = scorer_for(source, model, choice, all_features=True, detect=audited, invert=invert)
     night = night_of(source, scorer)
 
     title = scorer.provenance.model if isinstance(name, Model) else Path(name).name
     facts = _facts(replace(scorer.provenance, model=title)) | {"Leads": str(scorer.montage)}
     if run and run.version:
-        again = ". The model has learnt again from the recording" * following.relearnt(scorer.provenance, model)
+        again = ". The model has learnt again from the recording" * recorded_settings.relearnt(scorer.provenance, model)
         facts["Recorded by"] = _facts(run)["Scored by"] + again
     if notes := [*recording.notes, *([run.time] if run and run.time else [])]:
         facts["Notes on the file"] = "; ".join(notes)
     examples = {stage: example(source, epoch) for stage, epoch in typical_epochs(night).items()}
-    remarks = tuple(following.differences(run, scorer.provenance, model, choice))
+    remarks = tuple(recorded_settings.differences(run, scorer.provenance, model, choice))
     off, on = lights_for(night.hypnogram(), marks)
     content = ReportContent(night, recording.start, None, off, on, examples, facts, light, remarks=remarks)
     if scorer.detecting:
-        remarks += tuple(f"{doubt} to the run." for doubt in [scorer.detecting.doubt()] if doubt)
+        remarks += tuple(f"{doubt} to the run." for doubt in [scorer.detecting.polarity_warning()] if doubt)
         content = replace(content, audit=audit_of(source, night, cues, scorer.detections(), invert), remarks=remarks)
     return replace(content, emg=muscle(source, night)) if content.by_phase else content
 
@@ -152,7 +152,7 @@ def _with_lights(
         )
     remarks = content.remarks
     if light and Stage.NREM not in content.night.stages:
-        remarks += (f"These are a person's stages. For a rodent, score with --model {following.RODENT_MODEL}.",)
+        remarks += (f"These are a person's stages. For a rodent, score with --model {recorded_settings.RODENT_MODEL}.",)
     if light and content.start is None:
         remarks += ("The file has no start time, so light cannot be parted from dark. The figures are of the whole.",)
         light = None

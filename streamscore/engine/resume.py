@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from replay import Recording, open_recording
-from streamscore.core.blocks import Block, Mixed, missing, other_rates, samples_beside
+from streamscore.core.blocks import Block, MultiRateBlock, missing, other_rates, samples_beside
 from streamscore.core.cue import Cue
 from streamscore.core.epoch import Epoch
 from streamscore.core.errors import StreamscoreError
@@ -143,7 +143,7 @@ class EarlierRun:
                 rows = np.minimum(np.ceil(wanted * stored / own - 1e-6).astype(int), recording.length(stored) - 1)
                 low, high = (rows[0], rows[-1] + 1) if len(rows) else (0, 0)
                 others.append((own / source.rate, recording.read(columns, low, high)[rows - low] * scales[columns]))
-            yield Mixed(block * scales, first, tuple(others)) if others else block * scales
+            yield MultiRateBlock(block * scales, first, tuple(others)) if others else block * scales
             first += len(block)
 
 

@@ -5,9 +5,9 @@ from operator import or_
 
 import numpy as np
 
+from streamscore.core.bed_state import Snapshot
 from streamscore.core.flags import FLAT, GAP, flag_names
 from streamscore.core.roles import Role
-from streamscore.monitor.state import Snapshot
 from streamscore.pipeline.scorer import Scorer
 from streamscore.sources.base import Source
 

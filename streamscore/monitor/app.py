@@ -13,10 +13,10 @@ from rich.segment import Segment, Segments
 from rich.text import Text
 
 from replay.pacing import Pacer
+from streamscore.core.bed_state import BedState
 from streamscore.monitor import screens
 from streamscore.monitor.draw import ASCII, Lines, fitted
 from streamscore.monitor.keyboard import keyboard
-from streamscore.monitor.state import BedState
 
 FRAME_SECONDS = 0.25
 OVERVIEW_SECONDS = 0.5

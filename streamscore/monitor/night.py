@@ -10,9 +10,9 @@ import numpy as np
 from rich.style import Style
 from rich.text import Text
 
+from streamscore.core.bed_state import SPECTRUM_BINS, BedState
 from streamscore.core.stage import DEPTH_ORDER, Stage
 from streamscore.monitor.draw import COLOURS, QUIET, Lines
-from streamscore.monitor.state import SPECTRUM_BINS, BedState
 
 MARGIN = 6  # cells for the label of a row
 SPANS_MINUTES = (30, 60, 120, 240, 360, 480, 600, 720)  # a live night's axis grows through these, then by half days

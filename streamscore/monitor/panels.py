@@ -9,15 +9,15 @@ import numpy as np
 from rich.text import Text
 
 from streamscore.core.agreement import Agreement
+from streamscore.core.bed_state import BedState, CueState, Snapshot
 from streamscore.core.cue import OUTCOMES, SENT, SHAM, WITHHELD
 from streamscore.core.detection import AROUSAL, SLOW_WAVE, SPINDLE
 from streamscore.core.event import Level, elapsed
 from streamscore.core.flags import in_order
+from streamscore.core.map_view import MapView
 from streamscore.core.stage import DEPTH_ORDER, Stage
-from streamscore.methods.coimbra.view import MapView
 from streamscore.monitor.draw import ALARM, COLOURS, QUIET, Lines, bar, curve
 from streamscore.monitor.night import LETTERS, MARGIN
-from streamscore.monitor.state import BedState, CueState, Snapshot
 
 BANDS = ("delta", "theta", "alpha", "sigma", "beta")
 FEATURES = (*(f"welch_{band}" for band in BANDS), "dfa_raw")  # all that the monitor reads

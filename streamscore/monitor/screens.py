@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from rich.text import Text
 
+from streamscore.core.bed_state import BedState, Snapshot
 from streamscore.core.event import elapsed
 from streamscore.core.flags import in_order
 from streamscore.monitor import panels
 from streamscore.monitor.draw import ALARM, COLOURS, QUIET, Lines, beside, fitted, large, spread
 from streamscore.monitor.night import MARGIN, NightAxis
-from streamscore.monitor.state import BedState, Snapshot
 
 MAP_WIDTH = 22
 FLAGS_WIDTH = 10  # the longest flag, a + for further ones, and a space
@@ -105,7 +105,7 @@ def warning(states: Sequence[BedState], width: int) -> Lines:
     return [_banner(f"CHECK {', '.join(troubled)}", width)] if troubled else []
 
 
-def keepsake(state: BedState, width: int) -> Lines:
+def final_hypnogram(state: BedState, width: int) -> Lines:
     """The night, to stay on the terminal after the monitor has gone."""
     axis = NightAxis(state, width)
     return [*axis.hypnogram(state.calls), axis.marks(), axis.clock()]

@@ -20,7 +20,7 @@ class Output:
     immediate = False
     """It never blocks, and is called in the scoring thread itself."""
     own_rates = False
-    """It takes `Mixed` blocks as they are, from a source whose channels differ in rate."""
+    """It takes `MultiRateBlock` blocks as they are, from a source whose channels differ in rate."""
 
     def samples(self, block: Array) -> None:
         """Every channel, as it arrives."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamscore.core.arrays import Array
-from streamscore.core.blocks import Mixed
+from streamscore.core.blocks import MultiRateBlock
 from streamscore.core.channels import Channel, check_rate
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.montage import Montage
@@ -77,8 +77,6 @@ class Extractor:
         self.leads, self.spares = self._all[: len(sets)], self._all[len(sets) :]
         self.eeg = self.leads[0]
         self.steps = [step for lead in self._all for _, step in lead.steps]
-        self.almost_closed: Callable[[Array], None] = lambda values: None
-        """Is given `values` a second before the close, when those of some sets are final."""
         self._watched: list[Advance] = []
         self._calls = range((epoch_seconds - 2) % STRIDE + 1, epoch_seconds, STRIDE)  # in seconds of an epoch
         self._start = 0  # of this epoch, in seconds
@@ -97,12 +95,12 @@ class Extractor:
         """How many more samples would close the epoch."""
         return self._next_epoch - self.ring.count
 
-    def push(self, samples: ArrayLike | Mixed, close: Callable[[], Closed]) -> list[Closed]:
+    def push(self, samples: ArrayLike | MultiRateBlock, close: Callable[[], Closed]) -> list[Closed]:
         """Take a (samples, channels) array, and return what `close` gives at the end of each epoch."""
         block: Any = samples
         ring, closed = self.ring, []
         write: Any = ring.write
-        if type(block) is Mixed:
+        if type(block) is MultiRateBlock:
             write = self._wiring.write
         elif not (  # with cold caches, these cost half as much as a slice of the shape and a set of types
             type(block) is np.ndarray
@@ -132,8 +130,6 @@ class Extractor:
             self._done += 1
         for step in self.steps if any(before < second <= self._done for second in due) else self._watched:
             step(self._done)
-        if before < due[-1] == self._done:
-            self.almost_closed(self.values)
         later = (second for second in due if second > self._done)
         coming = self._done + 1 if self._watched else next(later, self.epoch_seconds)
         self._next_call = first_sample(self._start + coming, self.rate)

@@ -1,15 +1,13 @@
 """From samples to stages."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamscore.core.arrays import Array
-from streamscore.core.blocks import Mixed
+from streamscore.core.blocks import MultiRateBlock
 from streamscore.core.channels import Channel
 from streamscore.core.detection import Detection
 from streamscore.core.epoch import Epoch, NamedValues
@@ -21,9 +19,10 @@ from streamscore.core.stage import Stage
 from streamscore.features.standard import WELCH
 from streamscore.methods import make_stager
 from streamscore.methods.store import ModelSource, load_model, shipped_models
-from streamscore.pipeline.detecting import Detecting
 from streamscore.pipeline.extract import Extractor
+from streamscore.pipeline.lead_detector import LeadDetector
 from streamscore.pipeline.origin import checksum, provenance
+from streamscore.pipeline.view import PipelineView
 from streamscore.staging.model import Model
 
 
@@ -79,23 +78,21 @@ class Scorer:
         self.helping -= self.montage.named | ({Role.EOG_ACROSS} if Role.EOG in self.montage.named else set())
         self.feature_names = self.extractor.names
         self.stager = make_stager(self.model, self.feature_names)
-        self.extractor.almost_closed = self.stager.look_ahead
-        self.describe: Callable[[Array], Mapping[str, float]]
-        self.describe = partial(NamedValues, {name: i for i, name in enumerate(self.feature_names)})
-        """Makes `Epoch.features` of what was measured."""
+        self.view = PipelineView(self.extractor)
+        self._feature_index = {name: i for i, name in enumerate(self.feature_names)}
         self._stage_index = {str(stage): i for i, stage in enumerate(self.model.stages)}
         self._duration = float(self.model.epoch_seconds)
         self._lead = self.extractor.eeg.lead
         self._index, self._spectra = -1, "welch" not in self.extractor.left_out
-        self.detecting = Detecting(self.extractor, invert=invert) if detect else None
+        self.detecting = LeadDetector(self.extractor, invert=invert) if detect else None
         self._invert = invert
         self._detections: list[Detection] = []
 
-    def push(self, samples: ArrayLike | Mixed) -> list[Epoch]:
+    def push(self, samples: ArrayLike | MultiRateBlock) -> list[Epoch]:
         """Take a (samples, channels) array of any length, NaN where missing. Return the epochs that it closes."""
         if self.detecting is None:
             return self.extractor.push(samples, self._close)
-        block, epochs = samples if isinstance(samples, Mixed) else self.extractor.checked(samples), []
+        block, epochs = samples if isinstance(samples, MultiRateBlock) else self.extractor.checked(samples), []
         while len(block):
             room = self.extractor.samples_to_close
             piece, block = block[:room], block[room:]
@@ -145,7 +142,7 @@ class Scorer:
             stage,
             NamedValues(self._stage_index, stager.probabilities),
             flags,
-            self.describe(extractor.measured),
+            NamedValues(self._feature_index, extractor.measured),
             lead_flags,
             eeg.spectrum.copy() if self._spectra else None,
         )

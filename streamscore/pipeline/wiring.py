@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from streamscore.core.blocks import Mixed, other_rates
+from streamscore.core.blocks import MultiRateBlock, other_rates
 from streamscore.core.channels import HIGHEST_RATE, LOWEST_RATE, Channel
 from streamscore.core.montage import Lead
 from streamscore.pipeline.ring import RingBuffer
 
 
 class Wiring:
-    """Gives each of `leads` a row. With `own_rates`, blocks are `Mixed`, and a lead runs at its channels' own rate.
+    """Gives each of `leads` a row. With `own_rates`, a lead runs at its channels' own rate.
 
     One that is too slow for the kernels, or whose two channels differ in rate, is taken at the main rate.
     """
@@ -40,7 +40,7 @@ class Wiring:
         ring, row = self.place(number)
         ring.wire(row, self._renumbered(lead, ring.rate))
 
-    def write(self, block: Mixed) -> None:
+    def write(self, block: MultiRateBlock) -> None:
         """Append a block to every ring."""
         self.main.write(block.main)
         for group, ring in self._fed:

@@ -23,7 +23,7 @@ NEEDS_TABLE = "This file holds only the stages. Run the report on the recording,
 NO_SIGNAL = "No epoch had a usable signal."
 
 
-def render(morning: ReportContent) -> str:
+def render_report(morning: ReportContent) -> str:
     """The whole page. Its figures and style are inside it."""
     content = morning
     name = content.night.name

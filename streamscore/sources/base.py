@@ -26,7 +26,7 @@ class Source(ABC):
     waits: bool = False
     """Whether it can be kept waiting without losing samples."""
     own_rates: bool = False
-    """Whether it gives `Mixed` blocks, in which a channel that has a rate of its own keeps it."""
+    """Whether it gives `MultiRateBlock` blocks, in which a channel that has a rate of its own keeps it."""
     trouble: str = ""
     """What is wrong right now."""
     assumed: str = ""

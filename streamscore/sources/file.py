@@ -9,7 +9,7 @@ import numpy as np
 
 from replay import JoinedRecording, Recording, open_recording
 from streamscore.core.arrays import Array
-from streamscore.core.blocks import Block, Mixed, other_rates, samples_beside
+from streamscore.core.blocks import Block, MultiRateBlock, other_rates, samples_beside
 from streamscore.core.channels import HIGHEST_RATE, LOWEST_RATE, Channel, needs_probe, probed
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.montage import LeadChoice, choose_montage
@@ -81,7 +81,7 @@ class FileSource:
 
     @property
     def own_rates(self) -> bool:
-        """Whether its blocks are `Mixed`."""
+        """Whether its blocks are `MultiRateBlock`."""
         return bool(other_rates(self.channels, self.rate))
 
     def blocks(self, only: Sequence[int] | None = None) -> Iterator[Block]:
@@ -93,7 +93,7 @@ class FileSource:
         for block in self.recording.blocks(on_grid, self.rate, seconds):
             main, last = _widened(block, on_grid, range(width)), first + len(block)
             others = tuple((own / self.rate, self._own(own, groups[own], wanted, first, last)) for own in groups)
-            yield Mixed(main, first, others) if groups else main
+            yield MultiRateBlock(main, first, others) if groups else main
             first = last
 
     def _runs_apart(self, channel: int) -> bool:

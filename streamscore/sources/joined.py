@@ -10,7 +10,7 @@ import numpy as np
 
 from replay.recording import unique
 from streamscore.core.arrays import Array
-from streamscore.core.blocks import Block, Mixed, other_rates, samples_beside
+from streamscore.core.blocks import Block, MultiRateBlock, other_rates, samples_beside
 from streamscore.core.event import Level, Say
 from streamscore.sources.base import Source
 from streamscore.sources.stamped import SILENCE, StampedSource
@@ -111,7 +111,7 @@ class Joined(Source):
             wide[:, guest.columns] = samples[(np.arange(first, self._count) * ratio + 1e-6).astype(int) - low + 1]
             measured[guest.source.rate].append(samples[1:])
         others = tuple((rate / self.rate, np.hstack(measured[rate])) for rate in self._groups)
-        return Mixed(wide, first, others) if others else wide
+        return MultiRateBlock(wide, first, others) if others else wide
 
 
 class _Guest:

@@ -14,7 +14,7 @@ from streamscore.cues.decide import PATIENCE as CUE_PATIENCE
 from streamscore.cues.marks import cues_in
 from streamscore.cues.tables import read_cues
 from streamscore.engine.files import open_source
-from streamscore.engine.pace import Pace
+from streamscore.engine.signal_clock import SignalClock
 from streamscore.monitor import Controls, Monitor, panels
 from streamscore.monitor.night import MARGIN
 from streamscore.sources.playback import Playback
@@ -67,7 +67,7 @@ class Amplifier(Source):
 @pytest.fixture
 def steady_clock(monkeypatch):
     """No time passes while a chunk is worked on, and every cue is due at once."""
-    monkeypatch.setattr("streamscore.engine.pace.time", type("Stopped", (), {"perf_counter": lambda: 0.0}))
+    monkeypatch.setattr("streamscore.engine.signal_clock.time", type("Stopped", (), {"perf_counter": lambda: 0.0}))
     monkeypatch.setattr("streamscore.cues.delivery.PATIENCE", dict.fromkeys(CUE_PATIENCE, math.inf))
 
 
@@ -115,7 +115,7 @@ def test_a_scorer_detects_what_a_run_does_and_only_when_asked(tmp_path):
 
 
 def test_a_backlog_is_withheld_as_late_and_said(steady_clock, monkeypatch):
-    monkeypatch.setattr("streamscore.engine.cueing.MANY_LATE", 5)
+    monkeypatch.setattr("streamscore.engine.closed_loop.MANY_LATE", 5)
     source = Amplifier(asleep(), 10, lambda seconds: 250 - seconds if 130 < seconds < 250 else 0.03)
     heard = run(source, WAVES, ANY)
     stale = [cue for cue in heard.cues if 130 < cue.decided < 249]
@@ -132,7 +132,7 @@ def test_a_bed_in_a_crowd_naps_between_forecasts_but_never_near_a_close(steady_c
     def sleep(seconds):
         naps[4 * len(source.asked)] = seconds
 
-    monkeypatch.setattr("streamscore.engine.cueing.time", type("Napping", (), {"sleep": sleep}))
+    monkeypatch.setattr("streamscore.engine.closed_loop.time", type("Napping", (), {"sleep": sleep}))
     bed = Bed(source, Plan(triggers=(Rule.parse(WAVES),)), [heard])
     bed.beds = 64
     bed.run(threading.Event())
@@ -249,13 +249,13 @@ def test_markers_bear_the_cues_time_and_events_are_published(steady_clock):
 def test_a_cue_waits_for_its_moment_between_chunks():
     source = played(asleep(), 1)
     source.pacer.wait(0.0)
-    pace = Pace(source)
+    pace = SignalClock(source)
     pace.arrived(1001)
     assert pace.now() is None
     assert pace.due(10.5) - pace.due(10) == pytest.approx(0.5)
     live = Amplifier(asleep(), age_at=lambda seconds: 0.2)
     next(live.samples(lambda: 1))
-    pace, before = Pace(live), time.perf_counter()
+    pace, before = SignalClock(live), time.perf_counter()
     pace.arrived(1001)
     assert before <= pace.due(10.2) <= time.perf_counter()
     assert pace.now() >= 10.2

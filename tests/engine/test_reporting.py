@@ -10,7 +10,7 @@ import typer
 from typer.testing import CliRunner
 
 from replay import Annotation, synthetic_night, synthetic_rodent
-from streamscore import Hypnogram, load_model, read_results, render
+from streamscore import Hypnogram, load_model, read_results, render_report
 from streamscore.cli.report import report
 from streamscore.cli.score import score
 from streamscore.core.epoch import Epoch
@@ -22,8 +22,8 @@ from streamscore.core.stage import Stage
 from streamscore.core.version import VERSION
 from streamscore.engine.batch import score_file
 from streamscore.engine.files import epochs_of, open_source, scorer_for
-from streamscore.engine.reporting import gather
-from streamscore.engine.signals import typical_epochs
+from streamscore.engine.report_excerpts import typical_epochs
+from streamscore.engine.reporting import build_report
 from streamscore.outputs.results import FORMATS, ResultsWriter
 from streamscore.report.content import MARGIN
 from streamscore.sources.lights import lights_for, lights_in
@@ -51,7 +51,7 @@ def recording(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def morning(recording):
-    return gather(recording, choice=LeadChoice(eeg="C3-M2"))
+    return build_report(recording, choice=LeadChoice(eeg="C3-M2"))
 
 
 def results(morning, path):
@@ -90,7 +90,7 @@ def test_a_typical_epoch_is_clean_and_in_the_middle():
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_every_results_file_can_be_reported_against_an_expert(morning, tmp_path, suffix):
     (tmp_path / "truth.txt").write_text("4\n" * 40)
-    read = gather(results(morning, tmp_path / f"night{suffix}"), truth=tmp_path / "truth.txt", codes="rk")
+    read = build_report(results(morning, tmp_path / f"night{suffix}"), truth=tmp_path / "truth.txt", codes="rk")
     assert read.night.hypnogram() == morning.night.hypnogram()
     assert read.expert.stages == ("N3",) * 40
     assert read.start == (None if suffix == ".txt" else START)
@@ -100,7 +100,7 @@ def test_every_results_file_can_be_reported_against_an_expert(morning, tmp_path,
     ("off", "on", "seconds"), [("23:55", "0:05:30", (300, 930)), (90, "600", (90, 600)), ("23:00", "07:00", (0, 1200))]
 )
 def test_lights_by_clock_or_seconds(morning, tmp_path, off, on, seconds):
-    read = gather(results(morning, tmp_path / "night.csv"), lights_off=off, lights_on=on)
+    read = build_report(results(morning, tmp_path / "night.csv"), lights_off=off, lights_on=on)
     assert (read.lights_off, read.lights_on) == seconds
 
 
@@ -115,7 +115,7 @@ def test_lights_by_clock_or_seconds(morning, tmp_path, off, on, seconds):
 )
 def test_impossible_lights_are_refused(morning, tmp_path, suffix, off, message):
     with pytest.raises(StreamscoreError, match=message):
-        gather(results(morning, tmp_path / f"night{suffix}"), lights_off=off)
+        build_report(results(morning, tmp_path / f"night{suffix}"), lights_off=off)
 
 
 @pytest.mark.parametrize(("marks", "lights"), [("on off on off on on", (1, 4)), ("off on off", (0, None))])
@@ -145,11 +145,11 @@ def test_score_counts_between_the_lights_too_and_both_say_of_which_stages(record
     assert "Statistics of the live stages, from lights off to lights on\nTime in bed                      18.0" in said
     assert morning.scope == "Statistics of the settled stages, from lights off to lights on"
     for suffix in FORMATS:
-        assert gather(results(morning, tmp_path / f"night{suffix}")).settled == FORMATS[suffix].settles
+        assert build_report(results(morning, tmp_path / f"night{suffix}")).settled == FORMATS[suffix].settles
     unsettled = ResultsWriter(tmp_path / "cut.csv", morning.night.stages)
     unsettled.write(morning.night.epochs[0])
     unsettled.close()
-    assert gather(unsettled.path).scope == "Statistics of the live stages"
+    assert build_report(unsettled.path).scope == "Statistics of the live stages"
 
 
 def test_marks_that_leave_no_time_in_bed_are_passed_over():
@@ -166,7 +166,7 @@ def cut(recording, folder, *spans):
 
 def test_a_night_in_parts_is_scored_and_reported_as_the_whole(recording, morning, tmp_path):
     parts = cut(recording, tmp_path, (700, 1200), (0, 412), (412, 700))
-    joined = gather(parts, choice=LeadChoice(eeg="C3-M2"))
+    joined = build_report(parts, choice=LeadChoice(eeg="C3-M2"))
     assert (joined.night.epochs, joined.start, joined.lights_on) == (morning.night.epochs, START, 1140)
     assert "--join" in str(invoke(report, *parts).exception)
     assert invoke(score, *cut(recording, tmp_path, (0, 300), (360, 1200)), "--join", "--out", tmp_path).exit_code == 0
@@ -212,11 +212,11 @@ def test_a_lead_that_is_not_found_may_be_in_another_stream():
 
 def test_a_results_file_says_what_made_it(recording, tmp_path):
     invoke(score, recording, "--out", tmp_path / "night.csv", "--eeg", "M2", "--no-filter")
-    content = gather(tmp_path / "night.csv")
+    content = build_report(tmp_path / "night.csv")
     assert "model default" in content.facts["Scored by"]
     assert "without the Bayes filter" in content.facts["Scored by"]
     assert (content.facts["Leads"], content.remarks) == ("M2 (mV)", ())
-    assert "as it was scored" in gather(tmp_path / "night.csv", model="wang").remarks[0]
+    assert "as it was scored" in build_report(tmp_path / "night.csv", model="wang").remarks[0]
 
 
 def recorded(recording, path, *texts):
@@ -231,12 +231,12 @@ def test_a_recorded_night_is_scored_as_its_run_was_or_the_page_says_otherwise(re
     model, choice = load_model().with_settings(filter=False), LeadChoice(eeg="M2")
     run = scorer_for(open_source(recording, model, choice), model, choice).provenance
     path = recorded(recording, tmp_path / "night.edf", str(run))
-    content = gather(path)
+    content = build_report(path)
     assert (content.night, content.remarks) == (score_file(recording, model=model, choice=choice), ())
-    assert "leads C3, not M2" in gather(path, choice=LeadChoice(eeg="C3")).remarks[0]
-    own = gather(recorded(recording, path, str(replace(run, checksum="00c0ffee"))))
+    assert "leads C3, not M2" in build_report(path, choice=LeadChoice(eeg="C3")).remarks[0]
+    own = build_report(recorded(recording, path, str(replace(run, checksum="00c0ffee"))))
     assert f"not {run.model} (00c0ffee)" in own.remarks[0]
-    assert "00c0ffee" in render(own)
+    assert "00c0ffee" in render_report(own)
 
 
 @pytest.fixture(scope="module")
@@ -270,19 +270,19 @@ def test_a_rodents_figures_on_the_page_and_in_the_table(mouse, tmp_path):
 
 
 def test_the_emg_level_is_in_microvolts_and_a_persons_model_is_remarked_on(mouse):
-    content = gather(mouse, model="default", choice=LeadChoice(emg="known"), light_phase="7-19")
+    content = build_report(mouse, model="default", choice=LeadChoice(emg="known"), light_phase="7-19")
     np.testing.assert_allclose(content.emg.levels, 20, rtol=0.01)
     assert ["rodent" in remark for remark in content.remarks] == [True, True]
 
 
 def test_a_model_that_learns_again_from_its_own_recording_is_no_other_model(mouse, tmp_path):
     run = Provenance(VERSION, "coimbra", "00c0ffee", leads="EEG+EMG")
-    content = gather(recorded(mouse, tmp_path / "mouse.edf", str(run)))
+    content = build_report(recorded(mouse, tmp_path / "mouse.edf", str(run)))
     assert (content.night.stages, content.remarks) == (("W", "NREM", "REM"), ())
     assert "learnt again" in content.facts["Recorded by"]
 
 
 def test_a_light_phase_needs_a_clock(morning, tmp_path):
-    content = gather(results(morning, tmp_path / "night.txt"), light_phase="7-19")
+    content = build_report(results(morning, tmp_path / "night.txt"), light_phase="7-19")
     assert content.light_phase is None
     assert "no start time" in content.remarks[-1]

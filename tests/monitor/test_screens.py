@@ -3,8 +3,8 @@
 import pytest
 
 from streamscore import Epoch, Event, Hypnogram, Level, Stage
+from streamscore.core.bed_state import BedState, Snapshot
 from streamscore.monitor import panels, screens
-from streamscore.monitor.state import BedState, Snapshot
 
 STAGES = (Stage.W, Stage.N1, Stage.N2, Stage.N3, Stage.REM)
 LEADS = ("EEG C3-M2", "EEG O1-M2", "EOG E1-M2", "EOG E2-M2", "EOG E1-M2-EOG E2-M2", "EEG C4-M1")

@@ -9,9 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamscore import Channel, LeadChoice, Scorer, load_model, score_file
-from streamscore.core.blocks import Mixed
+from streamscore.core.blocks import MultiRateBlock
 from streamscore.engine.files import open_source, scorer_for
-from streamscore.pipeline import deferred
 from tests.support import InMemory, Several, eeg
 
 
@@ -43,7 +42,7 @@ def test_any_cut_of_mixed_rates_gives_identical_results(rate, cuts):
     model, choice = load_model("wang"), LeadChoice(emg="EMG")
     source = open_source(night, model, choice)
     (block,) = source.blocks()
-    assert type(block) is Mixed
+    assert type(block) is MultiRateBlock
     edges, scorer = [0, *sorted(cuts), len(block)], scorer_for(source, model, choice, all_features=True)
     pieces = [block[start:stop] for start, stop in pairwise(edges)]
     assert [epoch for piece in pieces for epoch in scorer.push(piece)] == score_file(
@@ -51,9 +50,7 @@ def test_any_cut_of_mixed_rates_gives_identical_results(rate, cuts):
     ).epochs
 
 
-@pytest.mark.parametrize("most_bytes", [0, 1 << 30])
-def test_features_that_a_file_did_not_need_are_there_when_they_are_read(monkeypatch, most_bytes):
-    monkeypatch.setattr(deferred, "MOST_BYTES", most_bytes)
+def test_a_scored_file_has_every_feature():
     x = np.tile(eeg(600), 14)
     x[3000:6000] = np.nan
     night, expected = score_file(InMemory(x, 100, ["C3"])), Scorer(100, ["C3"]).push(x)
@@ -65,7 +62,7 @@ def test_features_that_a_file_did_not_need_are_there_when_they_are_read(monkeypa
 
 @pytest.mark.parametrize("model", ["default", "default-0.1", "wang"])
 @pytest.mark.parametrize("through", [list, copy.deepcopy, lambda epochs: [replace(each) for each in epochs]])
-def test_a_files_spectra_are_there_when_they_are_read(model, through):
+def test_a_scored_file_has_its_spectra(model, through):
     x = eeg(150)
     x[3000:6000] = np.nan
     epochs = through(score_file(InMemory(x, 100, ["C3"]), model=model).epochs)

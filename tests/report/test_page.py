@@ -18,7 +18,7 @@ from streamscore.core.night import ScoredNight
 from streamscore.core.stage import AASM, RODENT, Stage
 from streamscore.report import scalogram, timeline
 from streamscore.report.content import MARGIN, Example, ReportContent
-from streamscore.report.page import NEEDS_RECORDING, NEEDS_TABLE, NO_SIGNAL, render
+from streamscore.report.page import NEEDS_RECORDING, NEEDS_TABLE, NO_SIGNAL, render_report
 
 HOSTILE = "<script>alert(1)</script><img src=\"/x\" onerror='y'>$\\bad{$ [red]\x1b[2J"
 
@@ -56,7 +56,9 @@ def full():
     scored = night("W W N1 N2 ? N2 REM W", spectrum=np.linspace(9, 1, 121), name=HOSTILE)
     expert = Hypnogram(tuple(map(Stage, ["W", "N1", "N1", "N2", "N2", "N2", "?", "W"])))
     examples = {Stage.N2: Example(scored.epochs[3], sine(13), 256, "µV")}
-    return render(ReportContent(scored, datetime(2024, 3, 5, 23, 58), expert, 30, None, examples, {"Leads": HOSTILE}))
+    return render_report(
+        ReportContent(scored, datetime(2024, 3, 5, 23, 58), expert, 30, None, examples, {"Leads": HOSTILE})
+    )
 
 
 def test_every_part_is_there_with_the_right_figures(full):
@@ -116,20 +118,20 @@ def test_chromium_asks_for_nothing_and_the_policy_stops_what_slips_in(full, tmp_
 
 
 def test_a_table_says_what_needs_the_recording():
-    page = Page(render(ReportContent(night("W W W"))))
+    page = Page(render_report(ReportContent(night("W W W"))))
     assert page.images == ["Hypnogram", "Probabilities"]
     assert page.texts.count(NEEDS_RECORDING) == 2
     assert "Sleep latency|no sleep|REM latency|no REM" in page.text
 
 
 def test_stages_alone_are_not_said_to_be_free_of_artifacts():
-    page = Page(render(ReportContent(night("N2", stages=()))))
+    page = Page(render_report(ReportContent(night("N2", stages=()))))
     assert (page.images, page.texts.count(NEEDS_TABLE)) == (["Hypnogram"], 2)
 
 
 def test_a_night_without_signal():
     scored = night("? ?", spectrum=np.full(121, np.nan))
-    page = Page(render(ReportContent(scored, expert=Hypnogram((Stage.UNSCORED,) * 2))))
+    page = Page(render_report(ReportContent(scored, expert=Hypnogram((Stage.UNSCORED,) * 2))))
     assert page.texts.count(NO_SIGNAL) == 2
     assert not re.search(r"\bnan\b", page.text)
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from streamscore.core.arrays import Array
 from streamscore.core.errors import StreamscoreError
+from streamscore.core.map_view import MapView
 from streamscore.core.roles import Role
 from streamscore.core.stage import RODENT, Stage
 from streamscore.kernels.kohonen import best_unit, organise
 from streamscore.methods.coimbra.clusters import BOUT
 from streamscore.methods.coimbra.map import COLUMNS, FEWEST_EPOCHS, SIDE, KohonenMap, learn_map
 from streamscore.methods.coimbra.mapped import MapStager, map_places, picked
-from streamscore.methods.coimbra.view import MapView
 from streamscore.staging.bayes import BayesFilter
 from streamscore.staging.checks import checked_setting
 from streamscore.staging.model import Model

@@ -51,7 +51,7 @@ def existing_recording(path: Path) -> Path | None:
 
 
 class Recorder(Output):
-    """Writes every channel to `path`. With `own_rates` it takes `Mixed` blocks, and keeps each channel's rate."""
+    """Writes every channel to `path`. With `own_rates` it takes a `MultiRateBlock`, and keeps each channel's rate."""
 
     keeps_file = True
 

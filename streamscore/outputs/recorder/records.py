@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from streamscore.core.arrays import Array
-from streamscore.core.blocks import Block, Mixed, other_rates, samples_beside
+from streamscore.core.blocks import Block, MultiRateBlock, other_rates, samples_beside
 from streamscore.core.channels import Channel
 
 
@@ -30,10 +30,10 @@ class Cutter:
 
     def push(self, block: Block) -> Iterator[Array]:
         """The records that `block` completes."""
-        main = block.main if isinstance(block, Mixed) else block
+        main = block.main if isinstance(block, MultiRateBlock) else block
         parts = [main]
         if len(self._ratios) > 1:
-            assert isinstance(block, Mixed)
+            assert isinstance(block, MultiRateBlock)
             parts = [main[:, self._columns[0]], *(samples for _, samples in block.others)]
         for waiting, part in zip(self._waiting, parts, strict=True):
             waiting.append(part)

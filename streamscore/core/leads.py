@@ -45,7 +45,7 @@ class Lead:
         return f"{self.label} ({units.NAMES[self.plus_scale] if self.plus_scale else 'unit unknown'})"
 
 
-class Board:
+class LeadCatalogue:
     """The channels on offer, each as a lead. `unit` overrules the units that they claim."""
 
     def __init__(self, channels: Sequence[Channel], unit: str | None) -> None:

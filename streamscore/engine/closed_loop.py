@@ -8,7 +8,8 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 from streamscore.core.arrays import Array
-from streamscore.core.blocks import Block, Mixed
+from streamscore.core.bed_state import CueState
+from streamscore.core.blocks import Block, MultiRateBlock
 from streamscore.core.cue import WITHHELD, Cue
 from streamscore.core.detection import AROUSAL, SLOW_WAVE, SPINDLE, Detection
 from streamscore.core.epoch import Epoch
@@ -21,16 +22,15 @@ from streamscore.cues.delivery import Delivery
 from streamscore.cues.devices import Devices
 from streamscore.cues.marks import Marks
 from streamscore.cues.tables import CueTable, EventTable
-from streamscore.engine.pace import Pace
+from streamscore.engine.notifier import Notifier
 from streamscore.engine.plan import Plan
 from streamscore.engine.resume import EarlierRun
-from streamscore.engine.voice import Voice
+from streamscore.engine.signal_clock import SignalClock
 from streamscore.events.detector import Finding
 from streamscore.kernels.condition import new_conditioner
 from streamscore.kernels.ring import first_sample
-from streamscore.monitor.state import CueState
 from streamscore.outputs.recorder import Recorder
-from streamscore.pipeline.detecting import Detecting
+from streamscore.pipeline.lead_detector import LeadDetector
 from streamscore.pipeline.scorer import Scorer
 from streamscore.sources.base import Source
 
@@ -39,18 +39,18 @@ CROWD = 32  # beds: each so many more gather as much again, or waiting for each 
 MANY_LATE = 20  # cues in a row: no longer a hiccup
 
 
-class Cueing:
+class ClosedLoop:
     """For each block call `arrived`; then for each piece of it, no longer than `room`, `before` and `after` scoring."""
 
     def __init__(
-        self, source: Source, plan: Plan, scorer: Scorer, devices: Devices, voice: Voice, state: CueState, beds: int
+        self, source: Source, plan: Plan, scorer: Scorer, devices: Devices, voice: Notifier, state: CueState, beds: int
     ) -> None:
         self._source, self._plan, self._extractor = source, plan, scorer.extractor
         self._devices, self._voice, self._state = devices, voice, state
         rules = [rule for rule in plan.triggers if rule.bed in (None, source.name)]
-        self.pace, self._decider = Pace(source), Decider(rules, source.rate)
+        self.pace, self._decider = SignalClock(source), Decider(rules, source.rate)
         self._decider.lead, self._decider.inverted = scorer.extractor.eeg.lead.label, plan.invert
-        self._detecting = Detecting(scorer.extractor, self._decider.aims, plan.invert) if plan.detects else None
+        self._detecting = LeadDetector(scorer.extractor, self._decider.aims, plan.invert) if plan.detects else None
         self._minds_polarity = bool(plan.events) or any(rule.on == SLOW_WAVE for rule in rules)
         self._publishes = plan.publish and plan.detects
         self._gathered = max(int(GATHER_SECONDS * math.ceil(beds / CROWD) * source.rate), 1)
@@ -118,7 +118,9 @@ class Cueing:
     def before(self, piece: Block) -> None:
         """Cues come ahead of all other work."""
         if self._detecting:
-            self._detect(self._detecting, piece.main if isinstance(piece, Mixed) else piece, self._extractor.ring.count)
+            self._detect(
+                self._detecting, piece.main if isinstance(piece, MultiRateBlock) else piece, self._extractor.ring.count
+            )
 
     def after(self, epochs: Sequence[Epoch]) -> None:
         """The scorer has taken the piece, and closed these."""
@@ -132,14 +134,14 @@ class Cueing:
                 self._submit(self._decider.epoch(epoch, self.pace.now()))
             if self._detecting:
                 self._detecting.closed(epoch)
-                if self._minds_polarity and (doubt := self._detecting.doubt()):
+                if self._minds_polarity and (doubt := self._detecting.polarity_warning()):
                     self._voice.say(doubt, Level.ALARM)
             self._decider.lead = extractor.eeg.lead.label
 
     def recall(self, piece: Block, first: int, epochs: Sequence[Epoch]) -> None:
         """A piece from before a resume, once it is scored: the detectors learn from it, and nothing is cued."""
         if self._detecting:
-            for found in self._detecting.push(piece.main if isinstance(piece, Mixed) else piece, first):
+            for found in self._detecting.push(piece.main if isinstance(piece, MultiRateBlock) else piece, first):
                 self._decider.notice(found)
                 if isinstance(found, Detection):
                     self._voice.outputs.detection(found, recalled=True)
@@ -191,7 +193,7 @@ class Cueing:
         if self._detecting and self.pace.now() and max(self._detecting.lead.channels) < block.shape[1]:
             self._detect(self._detecting, block, first)
 
-    def _detect(self, detecting: Detecting, block: Array, first: int) -> None:
+    def _detect(self, detecting: LeadDetector, block: Array, first: int) -> None:
         now = self.pace.now()
         age = None if now is None else now - (first + len(block) - 1) / self._source.rate
         if findings := detecting.push(block, first, age):

@@ -10,7 +10,7 @@ from streamscore.events.detector import Aim, Detector, Finding
 from streamscore.pipeline.extract import Extractor
 
 
-class Detecting:
+class LeadDetector:
     """Takes the blocks that `extractor` takes, or takes them ahead of it. None may reach past an epoch's end."""
 
     def __init__(self, extractor: Extractor, aims: Sequence[Aim] = (), invert: bool = False) -> None:
@@ -36,7 +36,7 @@ class Detecting:
             self.lead, self._doubted = self._extractor.eeg.lead, False
             self._detector.change_lead(self.lead.label)
 
-    def doubt(self) -> str:
+    def polarity_warning(self) -> str:
         """A warning that the lead looks upside down, once for each lead that does."""
         if self._doubted or not self._detector.polarity.looks_inverted:
             return ""

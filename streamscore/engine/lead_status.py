@@ -8,7 +8,7 @@ from streamscore.pipeline.scorer import Scorer
 STATUS_SECONDS = 300  # of signal, between words on the progress of a model that is learning
 
 
-class Commentary:
+class LeadStatusReporter:
     """Tells of leads that die, return and are replaced, and of a model that is still learning.
 
     A spare or a helping lead raises no alarm: the stages go on without it.

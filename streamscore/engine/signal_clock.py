@@ -8,7 +8,7 @@ from streamscore.sources.base import Source
 AHEAD = 3.0  # s by which a stream's samples must run before the clock to show that it is being played fast
 
 
-class Pace:
+class SignalClock:
     """A live source's samples have an age, which decisions must allow for. A recording's count as prompt at any speed.
 
     Times of the signal are seconds from its first sample. Moments are on `time.perf_counter`.

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable
 
+from streamscore.core.bed_state import BedState
 from streamscore.core.event import Event, Level
 from streamscore.core.text import printable
 from streamscore.engine.dispatch import Outputs
-from streamscore.monitor.state import BedState
 from streamscore.outputs.base import Output
 
 
-class Voice:
+class Notifier:
     """Any thread may speak."""
 
     def __init__(self, state: BedState, outputs: Iterable[Output], screen: Output | None) -> None:

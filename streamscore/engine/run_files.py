@@ -5,9 +5,9 @@ from pathlib import Path
 
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.files import claim
+from streamscore.engine.notifier import Notifier
 from streamscore.engine.plan import Plan
 from streamscore.engine.resume import EarlierRun
-from streamscore.engine.voice import Voice
 from streamscore.methods.store import save_model
 from streamscore.outputs.recorder import Recorder, recording_paths
 from streamscore.outputs.table import Table
@@ -15,10 +15,12 @@ from streamscore.pipeline.scorer import Scorer
 from streamscore.sources.base import Source
 
 
-def open_files(plan: Plan, source: Source, scorer: Scorer, earlier: EarlierRun, voice: Voice) -> Recorder | None:
+def open_files(plan: Plan, source: Source, scorer: Scorer, earlier: EarlierRun, voice: Notifier) -> Recorder | None:
     """Add the results table and the recording to the outputs. What can be refused is, before any file is touched."""
     made_by, recorder = scorer.provenance, None
-    for path in filter(Path.is_file, map(Path, plan.nights)):  # one may have appeared while the stream was awaited
+    for path in filter(
+        Path.is_file, map(Path, plan.output_paths)
+    ):  # one may have appeared while the stream was awaited
         claim(path, plan.force or plan.resume)
     if plan.record:
         arguments = plan.record, source.rate, source.channels, plan.choice.unit, voice.say
@@ -39,7 +41,7 @@ def open_files(plan: Plan, source: Source, scorer: Scorer, earlier: EarlierRun, 
     return recorder
 
 
-def keep_model(plan: Plan, scorer: Scorer, voice: Voice) -> None:
+def keep_model(plan: Plan, scorer: Scorer, voice: Notifier) -> None:
     """Save what the model has learnt, if the plan asks for that."""
     if not (path := plan.save_model):
         return

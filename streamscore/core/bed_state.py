@@ -12,9 +12,9 @@ from streamscore.core.detection import KINDS, Detection
 from streamscore.core.epoch import Epoch
 from streamscore.core.event import LIGHTS_OFF, LIGHTS_ON, Event
 from streamscore.core.hypnogram import Hypnogram
+from streamscore.core.map_view import MapView
 from streamscore.core.stage import Stage
 from streamscore.core.statistics import SleepStatistics, sleep_statistics
-from streamscore.methods.coimbra.view import MapView
 
 SPECTRUM_BINS = 30  # of 1 Hz
 
