@@ -52,6 +52,15 @@ class Source(ABC):
     def resume(self, samples: int, clock: float | None, lsl_time: float | None) -> None:
         """Before `samples`: go on with a night that began at these times, and of which so many samples are kept."""
 
+    def set_sample_callbacks(
+        self, *, late: Callable[[int, Array], object] | None = None, early: Callable[[Array], object] | None = None
+    ) -> None:
+        """Say where samples go that do not come through `samples` on time. A callback that is left out is kept."""
+        if late is not None:
+            self.late = late
+        if early is not None:
+            self.early = early
+
     @property
     def age(self) -> float:
         """Seconds since the last sample to have come was measured."""

@@ -1,7 +1,7 @@
 """The recording as an output of a run: samples, with stages, gaps and marks as annotations."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -65,10 +65,12 @@ class Recorder(Output):
         *,
         own_rates: bool = False,
         made_by: Provenance | None = None,
+        get_clock: Callable[[], float | None] | None = None,
     ) -> None:
         self.name, self._path, self._rate, self._channels, self._say = str(path), path, rate, channels, say
         self.clock: float | None = None
         """Unix time of the first sample; set it before that is given."""
+        self._get_clock = get_clock
         self._signals = stored(channels, unit)
         self._start(own_rates, 3 if path.suffix.lower() == ".bdf" else 2)
         self._file: RecordFile | None = None
@@ -205,7 +207,8 @@ class Recorder(Output):
         return replace(layout, steps=tuple(self._digitiser.steps.tolist()), sample_bytes=self._digitiser.sample_bytes)
 
     def _file_for_steps(self) -> RecordFile:
-        start = None if self.clock is None else datetime.fromtimestamp(round(self.clock))
+        clock = self._get_clock() if self._get_clock else self.clock
+        start = None if clock is None else datetime.fromtimestamp(round(clock))
         if self._file is None:
             layout = replace(self._present(self._layout), start=start)
             self._file = RecordFile(path_for(self._path, layout), layout)
