@@ -1,5 +1,6 @@
-"""Agreement between calls and an expert's stages."""
+"""How well a model's stages agree with an expert's."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,25 +15,54 @@ CALIBRATION_BINS = 10
 
 @dataclass(frozen=True, eq=False)
 class Agreement:
-    """Epochs that the expert left unscored do not count. A `?` where the expert named a stage is wrong."""
+    """The confusion matrix of two hypnograms, and the figures that follow from it.
+
+    Epochs that the expert left unscored do not count. A `?` where the expert named a stage counts as an error.
+
+    Attributes
+    ----------
+    stages : tuple of Stage
+        The stages that either hypnogram uses, in the usual order, with `?` last.
+    confusion : ndarray of int, shape (stages, stages)
+        Counts of epochs, with the expert's stages as rows and the model's as columns.
+
+    Examples
+    --------
+    >>> from streamscore import Agreement
+    >>> agreement = Agreement.between(["W", "W", "N2", "N2"], ["W", "N2", "N2", "N2"])
+    >>> agreement.accuracy, agreement.kappa
+    (0.75, 0.5)
+    """
 
     stages: tuple[Stage, ...]
-    """Those that either side used, in the usual order, with `?` last."""
     confusion: Array
-    """Counts of epochs, with the expert's stages as rows and the calls as columns."""
 
     @classmethod
     def between(cls, expert: Sequence[Stage], called: Sequence[Stage]) -> "Agreement":
-        """Of two hypnograms of one length."""
+        """Compare two sequences of stages, epoch by epoch.
+
+        Parameters
+        ----------
+        expert : sequence of Stage
+            The stages that count as right.
+        called : sequence of Stage
+            The stages to judge. There must be as many as in `expert`.
+
+        Returns
+        -------
+        Agreement
+        """
         pairs = [pair for pair in zip(expert, called, strict=True) if pair[0] != Stage.UNSCORED]
         used = {stage for pair in pairs for stage in pair}
-        place = {stage: index for index, stage in enumerate(stage for stage in Stage if stage in used)}
-        cells = np.array([place[truth] * len(place) + place[call] for truth, call in pairs], np.int64)
-        return cls(tuple(place), np.bincount(cells, minlength=len(place) ** 2).reshape(len(place), len(place)))
+        stages = tuple(stage for stage in Stage if stage in used)
+        confusion = np.zeros((len(stages), len(stages)), np.int64)
+        for (truth, call), count in Counter(pairs).items():
+            confusion[stages.index(truth), stages.index(call)] = count
+        return cls(stages, confusion)
 
     @property
     def epochs(self) -> int:
-        """How many were counted."""
+        """The number of epochs that were compared."""
         return int(self.confusion.sum())
 
     @property
@@ -42,7 +72,7 @@ class Agreement:
 
     @property
     def kappa(self) -> float:
-        """Cohen's kappa. It is undefined, and NaN, where both sides use one and the same stage throughout."""
+        """Cohen's kappa. It is NaN if both hypnograms have one and the same stage throughout."""
         by_chance = _share(self.confusion.sum(axis=0) @ self.confusion.sum(axis=1), self.epochs**2)
         return (self.accuracy - by_chance) / (1 - by_chance) if self.epochs and by_chance < 1 else float("nan")
 
@@ -68,23 +98,34 @@ class Agreement:
         return _share(sum(scores), len(scores))
 
     def summary(self) -> dict[str, Any]:
-        """The headline figures as JSON values."""
+        """Return the number of epochs, accuracy, kappa and macro F1, as values that JSON can hold."""
         kappa = None if np.isnan(self.kappa) else self.kappa
         return {"epochs": self.epochs, "accuracy": self.accuracy, "kappa": kappa, "macro_f1": self.macro_f1}
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """Whether calls made with a confidence of 0.8 are right 80% of the time, in equal bins of confidence."""
+    """Whether stages called with a confidence of 0.8 are right 80% of the time.
+
+    The epochs are sorted into ten equal bins of confidence, and empty bins are left out.
+
+    Attributes
+    ----------
+    epochs : ndarray of int
+        The number of epochs in each bin.
+    confidence : ndarray
+        The mean confidence in each bin.
+    accuracy : ndarray
+        The share of each bin's epochs whose stage was right.
+    """
 
     epochs: Array
     confidence: Array
-    """The mean in each bin that has any epochs."""
     accuracy: Array
 
     @classmethod
     def of(cls, confidence: Array, correct: Array) -> "Calibration":
-        """From each call's confidence, and whether it was right."""
+        """Sort epochs into bins, given each epoch's confidence and whether its stage was right."""
         bins = np.minimum((confidence * CALIBRATION_BINS).astype(np.int64), CALIBRATION_BINS - 1)
         _, used, epochs = np.unique(bins, return_inverse=True, return_counts=True)
         return cls(epochs, np.bincount(used, confidence) / epochs, np.bincount(used, correct) / epochs)
@@ -96,4 +137,5 @@ class Calibration:
 
 
 def _share(part: float, whole: float) -> float:
+    """Divide, and give 0 where there is nothing to divide by."""
     return float(part / whole) if whole else 0.0

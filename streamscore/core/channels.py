@@ -1,4 +1,4 @@
-"""What a channel holds, judged from its label and the type that its sender gives."""
+"""Decide what a channel holds (EEG, EOG, EMG or something else) from its label and its declared type."""
 
 import re
 from collections.abc import Sequence
@@ -9,23 +9,46 @@ import numpy as np
 
 from streamscore.core.arrays import Array
 from streamscore.core.errors import StreamscoreError
-from streamscore.core.labels import EARS, is_ear, is_numbered, on_a_cap, sites, words
+from streamscore.core.labels import EARS, cap_electrodes, is_ear, is_numbered, sites, words
 
-LOWEST_RATE, HIGHEST_RATE = 64, 32768  # Hz
+LOWEST_RATE, HIGHEST_RATE = 64, 32768  # Hz, the sampling rates that the kernels can work at
+
+# A counter or an idle trigger channel changes by the same step from sample to sample, which EEG never does.
+FEWEST_PROBE_STEPS = 16
+EQUAL_STEP_TOLERANCE = 0.02  # relative to the median step
+EQUAL_STEP_SHARE = 0.85
 
 
 @dataclass(frozen=True)
 class Channel:
-    """One column of a stream or a file, as its header describes it."""
+    """One column of a stream or a file, as its header describes it.
+
+    Attributes
+    ----------
+    label : str
+        The name, such as `C3-M2`.
+    unit : str
+        The unit of the samples, such as `uV`. Text that names no voltage means that the unit is unknown.
+    type : str
+        The type that the sender or the file declares, such as `EEG` or `Marker`. It may be empty.
+    rate : float or None
+        The channel's own rate in Hz, for a source whose channels differ in rate.
+    guest : bool
+        Whether the channel comes from a second stream. Such a stream may be lost, so its channels are the last choice
+        for the EEG lead.
+
+    Examples
+    --------
+    >>> from streamscore import Channel, Scorer
+    >>> print(Scorer(256, [Channel("C3-M2", unit="mV")]).montage)
+    Scoring C3-M2 (mV).
+    """
 
     label: str
     unit: str = "uV"
     type: str = ""
-    """As the sender or file gives it, such as `EEG` or `Marker`."""
     rate: float | None = None
-    """Its own rate, in a file whose channels differ."""
     guest: bool = False
-    """It comes from a second stream, which may be lost, and so is the last choice for the EEG lead."""
 
 
 class Kind(Enum):
@@ -54,7 +77,18 @@ _OTHER_UNITS = re.compile(r"[km]? ?(?:ohms?|\u03c9)|bpm|mmhg|cmh2o|degc|db|lux|c
 
 
 def check_rate(rate: float) -> None:
-    """Refuse a rate that the kernels cannot work at."""
+    """Refuse a sampling rate that the kernels cannot work at.
+
+    Parameters
+    ----------
+    rate : float
+        The rate in Hz.
+
+    Raises
+    ------
+    StreamscoreError
+        If the rate is outside `LOWEST_RATE` to `HIGHEST_RATE`.
+    """
     if not LOWEST_RATE <= rate <= HIGHEST_RATE:
         raise StreamscoreError(
             f"A sampling rate of {rate:g} Hz is out of range. Record or resample the EEG at "
@@ -63,18 +97,32 @@ def check_rate(rate: float) -> None:
 
 
 def kinds(channels: Sequence[Channel]) -> list[Kind]:
-    """The label outweighs the type: some senders call their trigger and their counters EEG."""
-    return list(map(_kind, channels, on_a_cap([channel.label for channel in channels])))
+    """Decide what each channel holds.
+
+    The label outweighs the declared type, because some senders declare their trigger and counter channels as EEG.
+
+    Parameters
+    ----------
+    channels : sequence of Channel
+        All channels of a source. They are read together, since `E1` is an eye unless there is also an `E3`.
+
+    Returns
+    -------
+    list of Kind
+        One for each channel.
+    """
+    return list(map(_kind, channels, cap_electrodes([channel.label for channel in channels])))
 
 
-def _kind(channel: Channel, capped: bool) -> Kind:
+def _kind(channel: Channel, is_cap_electrode: bool) -> Kind:
+    """Decide what one channel holds. `is_cap_electrode` says that its label is a numbered socket of an EEG cap."""
     label, declared = " ".join(words(channel.label)), channel.type.strip().lower()
     # Nihon Kohden's `$A1` and `$A2` are no electrodes.
     if _NOT_BRAIN.search(label) or "$" in channel.label or _OTHER_UNITS.fullmatch(channel.unit.strip().lower()):
         return Kind.OTHER
     if declared not in _VAGUE_TYPES:
         return _TYPES.get(declared, Kind.OTHER)
-    if capped:
+    if is_cap_electrode:
         return Kind.EEG
     if _EOG.search(label):
         return Kind.EOG
@@ -88,19 +136,47 @@ def _kind(channel: Channel, capped: bool) -> Kind:
 
 
 def needs_probe(channels: Sequence[Channel]) -> bool:
-    """Whether only their samples can tell which of the channels are EEG."""
+    """Tell whether some labels are mere numbers, so that only the samples can show which channels are EEG.
+
+    Parameters
+    ----------
+    channels : sequence of Channel
+        All channels of a source.
+
+    Returns
+    -------
+    bool
+    """
     return len(channels) > 1 and any(is_numbered(channel.label) for channel in channels)
 
 
 def probed(channels: Sequence[Channel], samples: Array) -> tuple[Channel, ...]:
-    """Mark the unlabelled channels that count or rest through a second or so of `samples`, as EEG never does."""
-    idle = [
-        i for i in range(samples.shape[1]) if is_numbered(channels[i].label) and _moves_in_equal_steps(samples[:, i])
-    ]
-    marked = tuple(replace(each, type="trigger") if i in idle else each for i, each in enumerate(channels))
-    return marked if Kind.EEG in kinds(marked) else tuple(channels)  # the electrodes may not be on yet
+    """Mark the unlabelled channels whose samples show that they are counters or triggers.
+
+    Parameters
+    ----------
+    channels : sequence of Channel
+        All channels of a source.
+    samples : ndarray, shape (samples, channels)
+        About a second of their signal.
+
+    Returns
+    -------
+    tuple of Channel
+        The channels, with the type `trigger` for those that are not EEG. If that would leave no EEG, the channels are
+        returned unchanged, because the electrodes may not be attached yet.
+    """
+    marked = list(channels)
+    for column in range(samples.shape[1]):
+        if is_numbered(channels[column].label) and _moves_in_equal_steps(samples[:, column]):
+            marked[column] = replace(channels[column], type="trigger")
+    return tuple(marked) if Kind.EEG in kinds(marked) else tuple(channels)
 
 
 def _moves_in_equal_steps(samples: Array) -> bool:
+    """Tell whether a signal counts up steadily or stays constant."""
     steps = np.diff(samples[np.isfinite(samples)].astype(np.float64))
-    return len(steps) >= 16 and bool(np.mean(np.isclose(steps, np.median(steps), rtol=0.02, atol=0)) > 0.85)
+    if len(steps) < FEWEST_PROBE_STEPS:
+        return False
+    equal = np.isclose(steps, np.median(steps), rtol=EQUAL_STEP_TOLERANCE, atol=0)
+    return bool(equal.mean() > EQUAL_STEP_SHARE)

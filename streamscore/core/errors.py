@@ -9,7 +9,17 @@ ERROR_LOG.addHandler(logging.NullHandler())
 
 
 class StreamscoreError(ValueError):
-    """Input that cannot be used. The message is a line or two that name the cause and the remedy."""
+    """Input that cannot be used. The message is a line or two that name the cause and the remedy.
+
+    Examples
+    --------
+    >>> from streamscore import Scorer, StreamscoreError
+    >>> try:
+    ...     Scorer(10, ["C3-M2"])
+    ... except StreamscoreError as error:
+    ...     print(error)
+    A sampling rate of 10 Hz is out of range. Record or resample the EEG at 64 to 32768 Hz.
+    """
 
 
 def describe_error(error: BaseException) -> str:

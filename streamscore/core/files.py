@@ -1,4 +1,4 @@
-"""Output files."""
+"""Write output files without losing what is already on disk."""
 
 import os
 import shutil
@@ -11,7 +11,25 @@ from streamscore.core.locks import check_free
 
 
 def claim(path: str | Path, force: bool = False) -> Path:
-    """Check, before any work is done, that `path` can be written and that nothing would be lost by it."""
+    """Check, before any work is done, that a file can be written and that writing it would destroy nothing.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file that will be written. `-` stands for standard output.
+    force : bool
+        Whether a file that exists may be overwritten.
+
+    Returns
+    -------
+    Path
+        The same path.
+
+    Raises
+    ------
+    StreamscoreError
+        If the path is a folder, exists already, is being written by another run, or cannot be written.
+    """
     path = Path(path)
     if path.is_dir():
         raise StreamscoreError(f"{path} is a folder. Give the name of a file.")
@@ -27,7 +45,20 @@ def claim(path: str | Path, force: bool = False) -> Path:
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Gives a draft to write, with the same suffix. It takes the place of `path` whole, or not at all."""
+    """Write a file under a temporary name, and give it its real name only when it is complete.
+
+    If the `with` block raises, the file that was at `path` stays as it was.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file to write. A pipe or a device is written directly.
+
+    Yields
+    ------
+    Path
+        The temporary file to write to. It has the same suffix as `path`.
+    """
     target = Path(path).resolve()
     if target.exists() and not target.is_file():  # a pipe or a device
         yield Path(path)
@@ -50,7 +81,13 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def sync_folder(folder: Path) -> None:
-    """Put a folder's list of names on the disk, where the system allows that."""
+    """Flush a folder's list of files to the disk, so that a new file survives a power cut.
+
+    Parameters
+    ----------
+    folder : Path
+        The folder. Where the system cannot flush one, as on Windows, nothing happens.
+    """
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:

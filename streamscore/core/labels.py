@@ -1,20 +1,23 @@
-"""Where an electrode lies, and what it was recorded against, as far as its label says."""
+"""Read from a channel's label where its electrode lies, and what it was recorded against."""
 
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-EARS = ("m1", "m2")  # an earlobe counts as its mastoid
-BOTH_EARS, AVERAGE = "ears", "average"
+EARS = ("m1", "m2")  # An earlobe counts as the mastoid on its side.
+BOTH_EARS, AVERAGE = "ears", "average"  # references that are no single site
 
 _SITE = r"(?:fp|af|fc|ft|cp|tp|po|f|c|t|p|o|i)(?:z|\d{1,2})|[am][12]"
-_COMMON = {"ref": "", "avg": AVERAGE, "av": AVERAGE, "car": AVERAGE} | dict.fromkeys(
-    ("le", "cle", "ler", "a12", "m12"), BOTH_EARS
-)
+# The endings with which labels name a reference that all channels share. `ref` does not say which one that is.
+_COMMON_REFERENCES = {
+    "ref": "",
+    **dict.fromkeys(("avg", "av", "car"), AVERAGE),
+    **dict.fromkeys(("le", "cle", "ler", "a12", "m12"), BOTH_EARS),
+}
 _SYNONYMS = {"a1": "m1", "a2": "m2", "lm": "m1", "rm": "m2"}
 _REGIONS = ("frontal", "central", "parietal", "occipital")
 _NUMBERED = re.compile(r"(?:exg?)? ?(?:ch|chan|channel)? ?\d*(?: box\d)?")
-_BANKED = re.compile(r"(?:eeg )?(?:\d )?([a-h]\d\d?)(?: box\d)?")
+_SOCKET = re.compile(r"(?:eeg )?(?:\d )?([a-h]\d\d?)(?: box\d)?")
 
 # The electrodes of EGI's HydroCel nets that lie nearest to these sites, by the size of the net.
 _NET_SITES = ("f3", "f4", "c3", "c4", "o1", "o2", "m1", "m2")
@@ -26,14 +29,22 @@ _NETS = {
 
 
 class Place(NamedTuple):
-    """A site and its reference, in lower case. Either is empty where the label does not say."""
+    """Where a lead lies on the head.
+
+    Attributes
+    ----------
+    site : str
+        The active electrode's site in lower case, such as `c4`. Empty if the label does not say.
+    reference : str
+        The reference's site, or `BOTH_EARS` or `AVERAGE`. Empty if the label does not say.
+    """
 
     site: str = ""
     reference: str = ""
 
     @property
     def at_back(self) -> bool:
-        """Whether it lies over the parietal or occipital lobe."""
+        """Whether the site lies over the parietal or the occipital lobe."""
         return self.site.startswith(("o", "p", "i"))
 
     @property
@@ -43,83 +54,195 @@ class Place(NamedTuple):
 
 
 def words(label: str) -> list[str]:
-    """Its runs of letters and digits, in lower case."""
+    """Split a label into words.
+
+    Parameters
+    ----------
+    label : str
+        A channel's label.
+
+    Returns
+    -------
+    list of str
+        The label's runs of letters and digits, in lower case.
+    """
     return re.findall(r"[^\W_]+", label.lower())
 
 
 def sites(label: str) -> tuple[str, ...]:
-    """The 10-20 sites in a label, active one first: ("c4", "m1") for `EEG C4:A1` and for `C4M1`."""
+    """Find the sites of the 10-20 system in a label.
+
+    Parameters
+    ----------
+    label : str
+        A channel's label.
+
+    Returns
+    -------
+    tuple of str
+        The sites, the active one first. `EEG C4:A1` and `C4M1` both give `("c4", "m1")`.
+    """
     found: list[str] = []
     for word in words(label):
         if match := re.fullmatch(f"(?:eeg)?({_SITE}|[lr]m)({_SITE})?({_SITE}|ref|le|avg)?", word):
-            found += [site for site in match.groups() if site and site not in _COMMON]
+            found += [site for site in match.groups() if site and site not in _COMMON_REFERENCES]
     return tuple(_SYNONYMS.get(site, site) for site in found)
 
 
 def is_ear(label: str) -> bool:
-    """Whether it names mastoids and nothing else, as `EEG A1-Ref` does and `X1-A1` does not."""
-    rest = [word for word in words(label.partition(" #")[0]) if word not in ("eeg", "pol", *_COMMON)]
+    """Tell whether a label names mastoids or earlobes and nothing else.
+
+    Parameters
+    ----------
+    label : str
+        A channel's label.
+
+    Returns
+    -------
+    bool
+        True for `EEG A1-Ref`, and false for `X1-A1`.
+    """
+    rest = [word for word in words(label.partition(" #")[0]) if word not in ("eeg", "pol", *_COMMON_REFERENCES)]
     return bool(rest) and all(sites(word) and set(sites(word)) <= set(EARS) for word in rest)
 
 
 def is_numbered(label: str) -> bool:
-    """Whether a label is only a number, and says nothing of what the channel holds."""
+    """Tell whether a label is only the number of an input, and says nothing about what the channel holds.
+
+    Parameters
+    ----------
+    label : str
+        A channel's label, such as `Ch 3`.
+
+    Returns
+    -------
+    bool
+    """
     return bool(_NUMBERED.fullmatch(" ".join(words(label))))
 
 
-def banked(labels: Sequence[str]) -> list[bool]:
-    """Which are BioSemi's sockets, A1 to H32. Among those, A1 is no ear and C4 no site."""
-    sockets = [match and match[1] for match in (_BANKED.fullmatch(" ".join(words(label))) for label in labels)]
-    return [bool(socket) and {"a1", "a2", "a3"} <= set(sockets) for socket in sockets]
+def biosemi_sockets(labels: Sequence[str]) -> list[bool]:
+    """Find the labels that are sockets of a BioSemi amplifier, A1 to H32. Among those, A1 is no ear and C4 is no site.
+
+    Parameters
+    ----------
+    labels : sequence of str
+        The labels of all channels. They count as sockets only if A1, A2 and A3 are all among them.
+
+    Returns
+    -------
+    list of bool
+        One for each label.
+    """
+    matches = [_SOCKET.fullmatch(" ".join(words(label))) for label in labels]
+    is_biosemi = {"a1", "a2", "a3"} <= {match[1] for match in matches if match}
+    return [is_biosemi and match is not None for match in matches]
 
 
-def on_a_cap(labels: Sequence[str]) -> list[bool]:
-    """Which are the numbered electrodes of a cap or a net."""
-    return [socket or number > 0 for socket, number in zip(banked(labels), _net_numbers(labels), strict=True)]
+def cap_electrodes(labels: Sequence[str]) -> list[bool]:
+    """Find the labels that are the numbered electrodes of a BioSemi cap or an EGI net.
+
+    Parameters
+    ----------
+    labels : sequence of str
+        The labels of all channels.
+
+    Returns
+    -------
+    list of bool
+        One for each label.
+    """
+    return [socket or number > 0 for socket, number in zip(biosemi_sockets(labels), _net_numbers(labels), strict=True)]
 
 
 def _net_numbers(labels: Sequence[str]) -> list[int]:
-    """Each electrode's number in a net, and 0 for other channels. Without an E3, E1 and E2 are the eyes."""
+    """Return each electrode's number in an EGI net, and 0 for other channels. Without an E3, E1 and E2 are the eyes."""
     matches = (re.fullmatch(r"(?:eeg )?e(\d{1,3})", " ".join(words(label))) for label in labels)
     numbers = [int(match[1]) if match else 0 for match in matches]
     return numbers if 3 in numbers else [0] * len(numbers)
 
 
 def places(labels: Sequence[str]) -> list[Place]:
-    """One for each label. They are read together, since a label's meaning can depend on the others."""
+    """Find where each channel lies.
+
+    Parameters
+    ----------
+    labels : sequence of str
+        The labels of all channels. They are read together, since the meaning of one can depend on the others.
+
+    Returns
+    -------
+    list of Place
+        One for each label.
+    """
     numbers = _net_numbers(labels)
-    size = next((size for size in _NETS if max(numbers, default=0) in (size, size + 1)), 0)
-    net = dict(zip(_NETS.get(size, ()), _NET_SITES, strict=False))
-    found = [
-        Place() if socket else Place(net.get(number, "")) if number else _place(label)
-        for label, socket, number in zip(labels, banked(labels), numbers, strict=True)
-    ]
+    # A net's reference electrode may be recorded as one more channel.
+    net_size = next((size for size in _NETS if max(numbers, default=0) in (size, size + 1)), 0)
+    net_sites = dict(zip(_NETS.get(net_size, ()), _NET_SITES, strict=False))
+    found = []
+    for label, is_socket, number in zip(labels, biosemi_sockets(labels), numbers, strict=True):
+        if is_socket:
+            found.append(Place())
+        elif number:
+            found.append(Place(net_sites.get(number, "")))
+        else:
+            found.append(_place(label))
     present = {place.site for place in found}
-    if present & {"c3", "c4"} and not present & set(EARS):  # on a cap, these two stand for the mastoids
+    if present & {"c3", "c4"} and not present & set(EARS):  # On a full cap, TP9 and TP10 stand for the mastoids.
         found = [place._replace(site={"tp9": "m1", "tp10": "m2"}.get(place.site, place.site)) for place in found]
     return found
 
 
 def _place(label: str) -> Place:
-    found, parts = sites(label), words(label)
-    if not found:
-        return Place(next((word for word in parts if word in _REGIONS), ""))
-    if set(found[1:]) == set(EARS):
-        return Place(found[0], BOTH_EARS)
-    common = next((_COMMON[end] for end in _COMMON if parts[-1].endswith(end)), "")
-    return Place(found[0], found[1] if found[1:] else common)
+    """Read the site and the reference from one label. A label without a site may still name a region of the head."""
+    named_sites, label_words = sites(label), words(label)
+    if not named_sites:
+        return Place(next((word for word in label_words if word in _REGIONS), ""))
+    site, *references = named_sites
+    if set(references) == set(EARS):
+        return Place(site, BOTH_EARS)
+    if references:
+        return Place(site, references[0])
+    return Place(
+        site,
+        next((_COMMON_REFERENCES[ending] for ending in _COMMON_REFERENCES if label_words[-1].endswith(ending)), ""),
+    )
 
 
 def ordinal(label: str) -> int:
-    """Its place among labels that are otherwise alike: 0 for `EEG`, 1 for `EEG1`, 2 for `EEG(sec)` and `EEG #2`."""
+    """Find the number that orders a label among labels that are otherwise alike.
+
+    Parameters
+    ----------
+    label : str
+        A channel's label.
+
+    Returns
+    -------
+    int
+        0 for `EEG`, 1 for `EEG1`, and 2 for `EEG(sec)` or `EEG #2`. The digits of a site such as C4 do not count.
+    """
     if "sec" in label.lower():
         return 2
-    number = re.search(r"(\d{1,6})\D*$", label if not sites(label) else label.partition("#")[2])
+    numbered_part = label.partition("#")[2] if sites(label) else label
+    number = re.search(r"(\d{1,6})\D*$", numbered_part)
     return int(number[1]) if number else 0
 
 
-def eye(label: str) -> str:
-    """What an EOG channel sees: `left`, `right`, `across` both eyes, `vertical`, or an empty text if it is not said."""
+def eye_side(label: str) -> str:
+    """Find which eye movements an EOG channel records.
+
+    Parameters
+    ----------
+    label : str
+        The label of an EOG channel.
+
+    Returns
+    -------
+    str
+        `left`, `right`, `across` (one eye minus the other) or `vertical`. Empty if the label does not say.
+    """
+    # Drop the mastoid reference first, or its digit would pass for the number of an eye.
     text = re.sub(r"(?:\b|(?<=[cg12]))[am][12]\b|\beeg\b", "", " ".join(words(label)))
     if re.search(r"vert|veog|eog ?v\b|\b[is]eog|\b[is]o\d?\b|\bup|\blow|\bsup|\binf|above|below", text):
         return "vertical"

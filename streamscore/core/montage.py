@@ -1,4 +1,4 @@
-"""Choosing the leads to score."""
+"""Choose the lead to score, and the leads that help to score it."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -6,17 +6,36 @@ from dataclasses import dataclass
 
 from streamscore.core.channels import Channel, Kind
 from streamscore.core.errors import StreamscoreError
-from streamscore.core.labels import BOTH_EARS, EARS, banked, eye, ordinal, sites
+from streamscore.core.labels import BOTH_EARS, EARS, biosemi_sockets, eye_side, ordinal, sites
 from streamscore.core.leads import Lead, LeadCatalogue
 from streamscore.core.roles import Role
-
-MOST_SPARES = 3  # each is copied into the ring buffer, and inspected
-MOST_NAMELESS_SPARES = 7  # on a board without labels, any of the inputs may be the ones in use
+from streamscore.core.spares import choose_spares
 
 
 @dataclass(frozen=True)
 class LeadChoice:
-    """What the user asked for: labels, or `A-B` for a difference. `eeg` and `eog` take two, joined by a comma."""
+    """The leads and the unit that the user asked for. Whatever is None is chosen from the channels' labels.
+
+    A lead is named by a channel's label, or as `A-B` for one channel minus another.
+
+    Attributes
+    ----------
+    eeg : str or None
+        The lead to score. A second EEG lead may follow after a comma.
+    eog : str or None
+        The EOG lead, or the left and the right one joined by a comma, or `none`.
+    emg : str or None
+        The chin or neck lead, or `none`.
+    unit : str or None
+        `uV`, `mV`, `V` or `unknown`. It overrules the units that the channels claim.
+
+    Examples
+    --------
+    >>> from streamscore import LeadChoice, score_file
+    >>> night = score_file("night.edf", choice=LeadChoice(eog="none", emg="none"))
+    >>> len(night.epochs[0].lead_flags)
+    1
+    """
 
     eeg: str | None = None
     eog: str | None = None
@@ -26,15 +45,24 @@ class LeadChoice:
 
 @dataclass(frozen=True)
 class Montage:
-    """The lead for each role, and those that stand by."""
+    """The leads that were chosen for a night.
+
+    Attributes
+    ----------
+    leads : dict of Role to Lead
+        The lead for each role, with the scored EEG first.
+    spares : tuple of Lead
+        Comparable EEG leads that can take over if the scored one fails, best first.
+    advice : str
+        A sentence for the user if the choice was a guess. Otherwise it is empty.
+    named : frozenset of Role
+        The roles whose lead the user named. The others were chosen from the labels.
+    """
 
     leads: dict[Role, Lead]
-    """The EEG lead first."""
     spares: tuple[Lead, ...] = ()
-    """Comparable EEG leads that can take over, best first."""
     advice: str = ""
     named: frozenset[Role] = frozenset()
-    """The roles whose lead the user named. The others were chosen from the labels."""
 
     @property
     def channels(self) -> list[int]:
@@ -49,36 +77,65 @@ class Montage:
 
 
 def choose_montage(channels: Sequence[Channel], roles: Collection[Role], choice: LeadChoice) -> Montage:
-    """The EEG lead, those that the user named, and those of the other `roles` that the channels offer."""
-    catalogue = LeadCatalogue(channels, choice.unit)
-    named = catalogue.named(choice.eeg, "--eeg", most=2)
-    usual = sorted(map(catalogue.referred, catalogue.of_kind(Kind.EEG)), key=catalogue.rank)
-    eeg = named[0] if named else _best(catalogue, sorted(usual, key=lambda lead: channels[lead.plus].guest))
-    others = [lead for lead in (_referred_like(catalogue, eeg) if named else usual) if lead.plus not in eeg.channels]
-    leads = {Role.EEG: eeg}
+    """Choose the EEG lead, its spares, and a lead for each other role that is wanted.
 
-    back = [lead for lead in others if catalogue.place(lead).at_back]
-    if second := named[1:] or (back if Role.OCCIPITAL in roles else []):
-        leads[Role.OCCIPITAL] = second[0]
-    eyes = catalogue.named(choice.eog, "--eog", most=2) if choice.eog else _eyes(catalogue, eeg)
-    if eyes:
-        offered = {**dict(zip((Role.EOG, Role.EOG2), eyes, strict=False)), Role.EOG_ACROSS: _across(catalogue, *eyes)}
-        for role, lead in offered.items():
-            if role in roles or (choice.eog and role is not Role.EOG_ACROSS):
-                leads[role] = lead
+    Parameters
+    ----------
+    channels : sequence of Channel
+        All channels of the source.
+    roles : collection of Role
+        The roles that the model can use. Each gets a lead if the channels offer one.
+    choice : LeadChoice
+        The leads that the user named. These are taken even if the model does not read them.
+
+    Returns
+    -------
+    Montage
+
+    Raises
+    ------
+    StreamscoreError
+        If a named lead does not exist, or if no EEG is found.
+    """
+    catalogue = LeadCatalogue(channels, choice.unit)
+    named_eeg = catalogue.named(choice.eeg, "--eeg", most=2)
+    ranked = sorted(map(catalogue.referred, catalogue.of_kind(Kind.EEG)), key=catalogue.rank)
+    if named_eeg:
+        eeg = named_eeg[0]
+        candidates = _referred_like(catalogue, eeg)
+    else:
+        eeg = _best(catalogue, sorted(ranked, key=lambda lead: channels[lead.plus].guest))
+        candidates = ranked
+    others = [lead for lead in candidates if lead.plus not in eeg.channels]
+
+    leads, named_roles = {Role.EEG: eeg}, {Role.EEG} if named_eeg else set()
+    at_back = [lead for lead in others if catalogue.place(lead).at_back]
+    if len(named_eeg) > 1:
+        leads[Role.OCCIPITAL] = named_eeg[1]
+        named_roles.add(Role.OCCIPITAL)
+    elif at_back and Role.OCCIPITAL in roles:
+        leads[Role.OCCIPITAL] = at_back[0]
+
+    eye_leads = _eye_leads(catalogue, eeg, roles, choice.eog)
+    leads |= eye_leads
+    if choice.eog:
+        named_roles.update(eye_leads)
+
     muscles = catalogue.named(choice.emg, "--emg", most=1) if choice.emg else _muscles(catalogue)
     if muscles and (choice.emg or Role.EMG in roles):
         leads[Role.EMG] = muscles[0]
+        if choice.emg:
+            named_roles.add(Role.EMG)
 
-    asked = {Role.EEG: named, Role.OCCIPITAL: named[1:], Role.EMG: choice.emg}
-    by_name = frozenset(role for role in leads if asked.get(role, choice.eog))
-    taken = {leads[role].plus for role in by_name - {Role.EEG}}
-    spares = _spares(catalogue, eeg, [lead for lead in others if lead.plus not in taken], usual, bool(named))
-    return Montage(leads, spares, "" if named else _advice(catalogue, eeg), by_name)
+    taken = {leads[role].plus for role in named_roles - {Role.EEG}}
+    free = [lead for lead in others if lead.plus not in taken]
+    spares = choose_spares(catalogue, eeg, free, ranked, bool(named_eeg))
+    return Montage(leads, spares, "" if named_eeg else _advice(catalogue, eeg), frozenset(named_roles))
 
 
 def _best(catalogue: LeadCatalogue, candidates: list[Lead]) -> Lead:
-    if any(banked([lead.label for lead in catalogue.leads])) and not any(
+    """Return the first of the ranked `candidates`, or explain why no lead can be chosen."""
+    if any(biosemi_sockets([lead.label for lead in catalogue.leads])) and not any(
         catalogue.place(lead).site for lead in candidates
     ):
         raise StreamscoreError(
@@ -87,78 +144,74 @@ def _best(catalogue: LeadCatalogue, candidates: list[Lead]) -> Lead:
         )
     if candidates:
         return candidates[0]
-    if Kind.EEG in catalogue.kinds:  # too slow, which the check of its rate will say
+    if Kind.EEG in catalogue.kinds:  # Its rate is too low. The check of the rate will say that.
         return catalogue.leads[catalogue.kinds.index(Kind.EEG)]
     raise StreamscoreError(f"No EEG channel was found. If one of them is EEG, name it with --eeg.\n{catalogue.listed}")
 
 
 def _referred_like(catalogue: LeadCatalogue, eeg: Lead) -> list[Lead]:
-    """Every EEG channel against the reference of `eeg` where it can be, and those first."""
+    """Refer every EEG channel to the reference of `eeg` where that is possible, and rank those leads first."""
     reference = catalogue.place(eeg).reference
 
-    def alike(channel: Lead) -> Lead:
+    def with_same_reference(channel: Lead) -> Lead:
         if eeg.minus is not None and catalogue.can_subtract(channel, catalogue.leads[eeg.minus]):
             return channel.less(catalogue.leads[eeg.minus])
         if reference == catalogue.place(channel).reference:
             return channel
-        return (
-            lead if (lead := catalogue.against(channel, reference or "-")) != channel else catalogue.referred(channel)
-        )
+        if reference and (lead := catalogue.against(channel, reference)) != channel:
+            return lead
+        return catalogue.referred(channel)
 
-    def differs(lead: Lead) -> bool:
+    def has_other_reference(lead: Lead) -> bool:
         own = catalogue.place(lead).reference
         return own != reference and not {own, reference} <= {*EARS, BOTH_EARS}
 
-    return sorted(map(alike, catalogue.of_kind(Kind.EEG)), key=lambda lead: (differs(lead), catalogue.rank(lead)))
+    leads = map(with_same_reference, catalogue.of_kind(Kind.EEG))
+    return sorted(leads, key=lambda lead: (has_other_reference(lead), catalogue.rank(lead)))
 
 
-def _spares(
-    catalogue: LeadCatalogue, eeg: Lead, others: list[Lead], usual: list[Lead], named: bool
-) -> tuple[Lead, ...]:
-    """Leads from the same part of the head. If it can be, one of them does without the reference of `eeg`."""
-    place, nameless = catalogue.place(eeg), catalogue.is_nameless(eeg)
-
-    def comparable(lead: Lead) -> bool:
-        near = catalogue.place(lead).at_back == place.at_back and catalogue.place(lead).site not in EARS
-        return near and catalogue.same_rate(lead, eeg) and (nameless or not catalogue.is_nameless(lead))
-
-    spares = list(filter(comparable, others))
-    if nameless:  # inputs with neighbouring numbers tend to be neighbours on the head
-        spares.sort(key=lambda lead: (not catalogue.place(lead).site, abs(lead.plus - eeg.plus)))
-    elif place.site:  # another view of the same electrode fails with it
-        spares.sort(key=lambda lead: catalogue.place(lead).site == place.site)
-    spares = spares[: MOST_NAMELESS_SPARES if nameless else MOST_SPARES]
-    if place.reference and all(catalogue.place(lead).reference == place.reference for lead in spares):
-        own = catalogue.leads[eeg.plus]
-        rest = [*usual, *(catalogue.against(own, ear) for ear in EARS)]
-        rest = [
-            lead for lead in rest if comparable(lead) and catalogue.place(lead).reference not in ("", place.reference)
-        ]
-        if last := [*sorted(rest, key=catalogue.rank), *([] if named or eeg.minus is None else [own])]:
-            spares[max(len(spares), MOST_SPARES) - 1 :] = last[:1]
-    return tuple(spares)
+def _eye_leads(catalogue: LeadCatalogue, eeg: Lead, roles: Collection[Role], named: str | None) -> dict[Role, Lead]:
+    """Return the lead for each EOG role that the model reads, or that the user `named`."""
+    eyes = catalogue.named(named, "--eog", most=2) if named else _eyes(catalogue, eeg)
+    if not eyes:
+        return {}
+    each_eye = zip((Role.EOG, Role.EOG2), eyes, strict=False)
+    leads = {role: lead for role, lead in each_eye if named or role in roles}
+    if Role.EOG_ACROSS in roles:
+        leads[Role.EOG_ACROSS] = _across(catalogue, *eyes)
+    return leads
 
 
 def _eyes(catalogue: LeadCatalogue, eeg: Lead) -> list[Lead]:
-    """The left and the right eye, each against a mastoid if it is bare; or else the best single channel."""
-    channels = sorted(
-        (lead for lead in catalogue.of_kind(Kind.EOG) if lead.plus != eeg.plus), key=lambda x: ordinal(x.label)
+    """Find the left and the right eye's leads, or else the best EOG channels that there are."""
+    channels = [lead for lead in catalogue.of_kind(Kind.EOG) if lead.plus != eeg.plus]
+    channels.sort(key=lambda lead: ordinal(lead.label))
+    left, right, across, unknown, vertical = (
+        [lead for lead in channels if eye_side(lead.label) == side]
+        for side in ("left", "right", "across", "", "vertical")
     )
-    left, right, across, unsaid, vertical = (
-        [lead for lead in channels if eye(lead.label) == side] for side in ("left", "right", "across", "", "vertical")
-    )
-    chosen = [left[0], right[0]] if left and right else across[:1] or (left + unsaid + right)[:2] or vertical[:1]
-    electrodes = len(chosen) == 2 or chosen[:1] in (left[:1], right[:1])
-    return [catalogue.against(lead, "m2", "m1") if electrodes and not sites(lead.label) else lead for lead in chosen]
+    if left and right:
+        chosen = [left[0], right[0]]
+    elif across:
+        chosen = across[:1]
+    else:
+        chosen = (left + unknown + right)[:2] or vertical[:1]
+    # A single electrode beside an eye needs a mastoid as its reference. Any other lone channel is already bipolar.
+    if len(chosen) == 2 or chosen[:1] in (left[:1], right[:1]):
+        return [lead if sites(lead.label) else catalogue.against(lead, "m2", "m1") for lead in chosen]
+    return chosen
 
 
 def _across(catalogue: LeadCatalogue, left: Lead, right: Lead | None = None) -> Lead:
+    """Return the left eye minus the right, or just the left one if the two cannot be subtracted."""
     if right is None or (left.minus is None) != (right.minus is None) or not catalogue.same_rate(left, right):
         return left
     return catalogue.leads[left.plus].less(catalogue.leads[right.plus]) if left.plus != right.plus else left
 
 
 def _muscles(catalogue: LeadCatalogue) -> list[Lead]:
+    """Return the EMG channels, with those on the chin or neck first."""
+
     def rank(lead: Lead) -> tuple[bool, int]:
         return not re.search("chin|ment|neck", lead.label.lower()), ordinal(lead.label)
 
@@ -166,11 +219,13 @@ def _muscles(catalogue: LeadCatalogue) -> list[Lead]:
 
 
 def _advice(catalogue: LeadCatalogue, eeg: Lead) -> str:
-    place, several = catalogue.place(eeg), len(catalogue.of_kind(Kind.EEG)) > 1
+    """Tell the user what was guessed in choosing `eeg`, and which option settles it."""
+    place, has_alternatives = catalogue.place(eeg), len(catalogue.of_kind(Kind.EEG)) > 1
     if catalogue.is_nameless(eeg):
-        return "The labels do not say where the electrodes lie: choose another with --eeg." * several
-    if place.site and not place.site.endswith("al") and not sites(eeg.label):
+        return "The labels do not say where the electrodes lie: choose another with --eeg." if has_alternatives else ""
+    is_region = place.site.endswith("al")  # such as `frontal`
+    if place.site and not is_region and not sites(eeg.label):
         return f"On a HydroCel net that is {place.site.upper()}-{place.reference.upper()}; on another, give --eeg."
-    if sites(eeg.label) and not place.reference and several:
+    if sites(eeg.label) and not place.reference and has_alternatives:
         return "If it is unreferenced, name a reference: --eeg A-B."
     return ""

@@ -17,12 +17,29 @@ SIGNATURE = "Scored by streamscore"
 
 @dataclass
 class ScoredNight:
-    """The epochs of a recording or of a results file."""
+    """The scored epochs of a recording or of a results file.
+
+    Attributes
+    ----------
+    name : str
+        The name of the file.
+    epochs : list of Epoch
+        Each epoch, with the stage that was called live when it closed.
+    settled : list of Stage
+        Each epoch's stage after a few later epochs were taken into account. Where a run ended before it could write
+        these, the live stages stand in.
+
+    Examples
+    --------
+    >>> from streamscore import score_file
+    >>> night = score_file("night.edf")
+    >>> len(night.epochs), night.hypnogram(settled=True).duration
+    (40, 1200.0)
+    """
 
     name: str
     epochs: list[Epoch]
     settled: list[Stage]
-    """One stage for each epoch, with hindsight. The live stage stands in where a run ended without settling."""
 
     @property
     def stages(self) -> tuple[Stage, ...]:
@@ -32,16 +49,36 @@ class ScoredNight:
         return stage_set(epoch.stage for epoch in self.epochs)
 
     def hypnogram(self, *, settled: bool = False) -> Hypnogram:
-        """The live or the settled stages from the first sample on. An epoch that is absent is `?`."""
+        """Return the stages from the first sample on. An epoch that is absent from the file is `?`.
+
+        Parameters
+        ----------
+        settled : bool
+            Whether to take the settled stages instead of the live ones.
+
+        Returns
+        -------
+        Hypnogram
+        """
         if not self.epochs:
             return Hypnogram(())
         stages = [Stage.UNSCORED] * (self.epochs[-1].index + 1)
-        for epoch, late in zip(self.epochs, self.settled, strict=True):
-            stages[epoch.index] = late if settled else epoch.stage
+        for epoch, settled_stage in zip(self.epochs, self.settled, strict=True):
+            stages[epoch.index] = settled_stage if settled else epoch.stage
         return Hypnogram(tuple(stages), self.epochs[0].duration)
 
     def to_frame(self, *, features: bool = False) -> Any:
-        """A `pandas.DataFrame` with a row for each epoch, and the columns of the results table."""
+        """Return a table with a row for each epoch, and the columns of the results table.
+
+        Parameters
+        ----------
+        features : bool
+            Whether to add a column for each feature.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         pandas, stages = require("pandas", "mne"), self.stages
         rows = [
             {
@@ -63,18 +100,32 @@ class ScoredNight:
         return pandas.DataFrame(rows)
 
     def to_annotations(self, *, settled: bool = False, signed: bool = True) -> Any:
-        """An `mne.Annotations` with one for each epoch, such as `Sleep stage N2`, counted from the first sample.
+        """Return an MNE annotation for each epoch, such as `Sleep stage N2`, with times from the first sample.
 
-        So that they are never taken for an expert's, their extras say that they are ours. Since only FIF, CSV and text
-        keep extras, and only from MNE 1.10 on, `signed` says it again in a last annotation, which has no duration.
+        The annotations' extras name streamscore as the scorer, so that the stages are never taken for an expert's.
+
+        Parameters
+        ----------
+        settled : bool
+            Whether to take the settled stages instead of the live ones.
+        signed : bool
+            Whether to name the scorer again in a last annotation without duration. Only FIF, CSV and text files keep
+            extras, and only from MNE 1.10 on.
+
+        Returns
+        -------
+        mne.Annotations
         """
-        annotations = require("mne", "mne").Annotations
+        annotations_class = require("mne", "mne").Annotations
         stages = self.settled if settled else [epoch.stage for epoch in self.epochs]
         marks = [
             (epoch.onset, epoch.duration, f"Sleep stage {'R' if stage == Stage.REM else stage}")
             for epoch, stage in zip(self.epochs, stages, strict=True)
         ]
         if marks and signed:
-            marks.append((marks[-1][0] + marks[-1][1] / 2, 0.0, SIGNATURE))
-        extras = {"extras": [{"scorer": "streamscore"} for _ in marks]} if hasattr(annotations, "extras") else {}
-        return annotations(*([mark[part] for mark in marks] for part in range(3)), **extras)
+            last = self.epochs[-1]
+            marks.append((last.onset + last.duration / 2, 0.0, SIGNATURE))
+        onsets, durations, descriptions = ([mark[field] for mark in marks] for field in range(3))
+        if not hasattr(annotations_class, "extras"):
+            return annotations_class(onsets, durations, descriptions)
+        return annotations_class(onsets, durations, descriptions, extras=[{"scorer": "streamscore"} for _ in marks])

@@ -1,4 +1,4 @@
-"""A rodent's sleep by light and dark phase and by the hour."""
+"""Sum up a rodent's sleep by light and dark phase, and by the hour."""
 
 import re
 from collections import Counter, defaultdict
@@ -20,20 +20,38 @@ Key = TypeVar("Key", bound=Hashable)
 
 
 def since_midnight(moment: datetime | time) -> float:
-    """In seconds."""
+    """Convert a time of day to seconds since midnight.
+
+    Parameters
+    ----------
+    moment : datetime or time
+        The time of day. A date is ignored.
+
+    Returns
+    -------
+    float
+    """
     return HOUR * moment.hour + 60 * moment.minute + moment.second + moment.microsecond / 1e6
 
 
 @dataclass(frozen=True)
 class LightPhase:
-    """When the lights go on and off each day. In a reversed cycle they are on through midnight."""
+    """The hours of each day in which the lights are on.
+
+    Attributes
+    ----------
+    on : time
+        When the lights go on.
+    off : time
+        When the lights go off. In a reversed cycle this is earlier in the day than `on`.
+    """
 
     on: time
     off: time
 
     @classmethod
     def parse(cls, text: str) -> "LightPhase":
-        """From `07:00-19:00`, or `7-19`."""
+        """Read a light phase from text such as `07:00-19:00` or `7-19`."""
         clock = r"\s*([01]?\d|2[0-4])(?:[:.]([0-5]\d))?\s*"
         if found := re.fullmatch(f"{clock}[-\u2013]{clock}", text):
             on, off = (time(int(found[at]) % 24, int(found[at + 1] or 0)) for at in (1, 3))
@@ -44,7 +62,7 @@ class LightPhase:
         )
 
     def at(self, start: datetime, seconds: float) -> str:
-        """`LIGHT` or `DARK`, so many seconds after `start`."""
+        """Return `LIGHT` or `DARK` for the moment that lies `seconds` after `start`."""
         since_on = (since_midnight(start) + seconds - since_midnight(self.on)) % DAY
         return LIGHT if since_on < (since_midnight(self.off) - since_midnight(self.on)) % DAY else DARK
 
@@ -54,26 +72,49 @@ class LightPhase:
 
 @dataclass
 class Tally:
-    """The stages in some part of a recording. `?` ends a bout, and is in no share and no transition."""
+    """The time, bouts and transitions of each stage in one part of a recording.
+
+    An unscored epoch ends a bout, and counts in no share and no transition.
+
+    Attributes
+    ----------
+    seconds : dict of Stage to float
+        The time spent in each stage.
+    bouts : dict of Stage to list of float
+        The whole length, in seconds, of each bout that begins in this part.
+    transitions : Counter of (Stage, Stage)
+        The changes of stage. Each counts in the part where the new stage begins.
+    """
 
     seconds: defaultdict[Stage, float] = field(default_factory=lambda: defaultdict(float))
     bouts: defaultdict[Stage, list[float]] = field(default_factory=lambda: defaultdict(list))
-    """The whole length, in seconds, of each bout that begins in this part."""
     transitions: Counter[tuple[Stage, Stage]] = field(default_factory=Counter)
-    """Changes of stage, counted in the part where the new stage begins."""
 
     def share(self, stage: Stage) -> float | None:
-        """Of the time that was scored; None if none was."""
+        """Return a stage's share of the scored time, or None if nothing was scored."""
         scored = sum(seconds for each, seconds in self.seconds.items() if each != Stage.UNSCORED)
         return self.seconds.get(stage, 0.0) / scored if scored else None
 
     def mean_bout(self, stage: Stage) -> float | None:
-        """In seconds; None without a bout."""
+        """Return the mean length of a stage's bouts in seconds, or None if there was no bout."""
         return sum(bouts) / len(bouts) if (bouts := self.bouts.get(stage)) else None
 
 
 def tallies(hypnogram: Hypnogram, parts: Sequence[Key]) -> Mapping[Key, Tally]:
-    """For each part, in the order in which they begin. `parts` has one for each epoch."""
+    """Sum up a hypnogram separately for each of its parts.
+
+    Parameters
+    ----------
+    hypnogram : Hypnogram
+        The stages.
+    parts : sequence
+        For each epoch, the part that it belongs to, such as its light phase or its hour.
+
+    Returns
+    -------
+    dict
+        A `Tally` for each part, in the order in which the parts begin.
+    """
     found = {part: Tally() for part in dict.fromkeys(parts)}
     first = 0
     for stage, run in groupby(hypnogram.stages):
@@ -90,15 +131,46 @@ def tallies(hypnogram: Hypnogram, parts: Sequence[Key]) -> Mapping[Key, Tally]:
 
 
 def phases_of(hypnogram: Hypnogram, start: datetime | None, light: LightPhase | None) -> list[str]:
-    """The phase at the middle of each epoch; `ALL` if the phases are not known."""
+    """Find the light phase at the middle of each epoch.
+
+    Parameters
+    ----------
+    hypnogram : Hypnogram
+        The epochs.
+    start : datetime or None
+        The time of the first sample, if it is known.
+    light : LightPhase or None
+        The hours of light, if they are known.
+
+    Returns
+    -------
+    list of str
+        `LIGHT` or `DARK` for each epoch, or `ALL` throughout if either `start` or `light` is unknown.
+    """
     middles = ((index + 0.5) * hypnogram.epoch_seconds for index in range(len(hypnogram)))
     return [light.at(start, middle) if light and start else ALL for middle in middles]
 
 
 def hours_of(hypnogram: Hypnogram, start: datetime | None, light: LightPhase | None) -> list[float]:
-    """When the hour began that holds the middle of each epoch, in seconds from the start; the first may be negative.
+    """Find the hour that holds the middle of each epoch.
 
-    Hours are counted from lights on, or else are the clock's, or else are counted from the start.
+    Parameters
+    ----------
+    hypnogram : Hypnogram
+        The epochs.
+    start : datetime or None
+        The time of the first sample. Without it, hours are counted from the first sample.
+    light : LightPhase or None
+        If given, hours are counted from lights on. Otherwise they are the hours of the clock.
+
+    Returns
+    -------
+    list of float
+        For each epoch, the start of its hour in seconds from the first sample. The first may be negative.
     """
-    late = (since_midnight(start) - (since_midnight(light.on) if light else 0)) % HOUR if start else 0
-    return [((index + 0.5) * hypnogram.epoch_seconds + late) // HOUR * HOUR - late for index in range(len(hypnogram))]
+    into_first_hour = 0.0
+    if start:
+        origin = since_midnight(light.on) if light else 0
+        into_first_hour = (since_midnight(start) - origin) % HOUR
+    middles = ((index + 0.5) * hypnogram.epoch_seconds for index in range(len(hypnogram)))
+    return [(middle + into_first_hour) // HOUR * HOUR - into_first_hour for middle in middles]

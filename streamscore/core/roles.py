@@ -4,16 +4,38 @@ from enum import StrEnum
 
 
 class Role(StrEnum):
-    """What a lead is used for."""
+    """What a lead is used for in scoring.
+
+    Attributes
+    ----------
+    EEG
+        The lead that is scored.
+    OCCIPITAL
+        The second EEG lead, which is an occipital one if there is any.
+    EOG
+        The left eye, or the only EOG channel.
+    EOG2
+        The right eye.
+    EOG_ACROSS
+        The left eye minus the right, or the only EOG channel.
+    EMG
+        The chin or neck muscle.
+
+    Examples
+    --------
+    >>> from streamscore import Role
+    >>> Role.OCCIPITAL.prefix + "welch_alpha"
+    'occipital_welch_alpha'
+    """
 
     EEG = "eeg"
-    OCCIPITAL = "occipital"  # the second EEG lead: an occipital one where there is any
-    EOG = "eog"  # the left eye, or the only EOG channel
-    EOG2 = "eog2"  # the right eye
-    EOG_ACROSS = "eog_across"  # left minus right; the only EOG channel, if there is just one
+    OCCIPITAL = "occipital"
+    EOG = "eog"
+    EOG2 = "eog2"
+    EOG_ACROSS = "eog_across"
     EMG = "emg"
 
     @property
     def prefix(self) -> str:
-        """What the names of this lead's features start with."""
+        """The text with which the names of this lead's features start."""
         return "" if self is Role.EEG else f"{self}_"

@@ -4,20 +4,38 @@ from enum import StrEnum
 
 
 class Stage(StrEnum):
-    """A stage, which is also its name as a string."""
+    """A sleep stage. Each is also a string: its usual name.
+
+    Attributes
+    ----------
+    W, N1, N2, N3, REM
+        The five stages of the AASM manual.
+    N4
+        Stage 4 of Rechtschaffen and Kales, for labels that keep it apart from stage 3.
+    NREM
+        The non-REM sleep of rodents.
+    UNSCORED
+        `?`, for an epoch without a stage.
+
+    Examples
+    --------
+    >>> from streamscore import Stage
+    >>> Stage("N2") == "N2", Stage.N2.asleep
+    (True, True)
+    """
 
     W = "W"
     N1 = "N1"
     N2 = "N2"
     N3 = "N3"
-    N4 = "N4"  # Rechtschaffen and Kales's stage 4, where the labels keep it apart from stage 3
-    NREM = "NREM"  # rodents
+    N4 = "N4"
+    NREM = "NREM"
     REM = "REM"
     UNSCORED = "?"
 
     @property
     def asleep(self) -> bool:
-        """Neither wake nor unscored."""
+        """Whether this is a stage of sleep, and so neither wake nor unscored."""
         return self not in (Stage.W, Stage.UNSCORED)
 
 
