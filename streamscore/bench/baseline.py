@@ -1,5 +1,6 @@
 """The standard features of one epoch by scipy, PyWavelets and numpy: the kernels' reference in value and speed."""
 
+from collections.abc import Iterable, Sequence
 from functools import cache
 
 import numpy as np
@@ -21,6 +22,7 @@ PACKET_NODES = {
     "beta2": (56, 95),
 }
 WAVES = ("delta", "theta", "alpha", "beta")
+SHORT_SCALES = (4, 5, 6, 8, 10, 13, 16, 20, 25, 31, 39, 49, 62)
 
 
 class LibraryFeatures:
@@ -32,7 +34,7 @@ class LibraryFeatures:
 
     def __call__(self, x: Array) -> dict[str, float]:
         """The next epoch's features."""
-        features = stft(x) | welch(x) | dwt(x) | packets(x) | {"dfa_raw": dfa(x)}
+        features = stft(x) | welch(x) | dwt(x) | packets(x) | dfa_exponents(x)
         for wave, sections in self._filters.items():
             filtered, self._delays[wave] = signal.sosfilt(sections, x, zi=self._delays[wave])
             features[f"dfa_{wave}"] = dfa(filtered)
@@ -75,18 +77,38 @@ def packets(x: Array) -> dict[str, float]:
     return {f"packet_{band}": energies[first : last + 1].sum() / len(x) for band, (first, last) in PACKET_NODES.items()}
 
 
+def dfa_exponents(x: Array) -> dict[str, float]:
+    """Return `dfa_raw` and `dfa` of the epoch `x`. A scale that both use is computed once."""
+    long_scales = _epoch_scales(len(x))
+    fluctuations = _fluctuations(x, {*long_scales, *SHORT_SCALES})
+    return {"dfa_raw": _exponent(fluctuations, long_scales), "dfa": _exponent(fluctuations, SHORT_SCALES)}
+
+
 def dfa(x: Array) -> float:
-    """The first-order DFA exponent."""
+    """Return the first-order DFA exponent of `x`, over 30 scales from 4 samples to its length."""
+    scales = _epoch_scales(len(x))
+    return _exponent(_fluctuations(x, scales), scales)
+
+
+def _epoch_scales(length: int) -> list[int]:
+    return sorted({round(n) for n in np.geomspace(4, length, 30)})
+
+
+def _fluctuations(x: Array, scales: Iterable[int]) -> dict[int, float]:
+    """The root mean square of the detrended profile at each scale, with segments counted from both ends."""
     profile = np.cumsum(x - x.mean())
-    scales = np.unique(np.round(np.geomspace(4, len(x), 30)).astype(int))
-    fluctuations = []
+    fluctuations = {}
     for n in scales:
         covered = len(x) // n * n
         segments = np.concatenate([profile[:covered], profile[-covered:]]).reshape(-1, n)
         design, fit = _line(n)
         residuals = segments - (segments @ fit) @ design
-        fluctuations.append(np.sqrt(np.mean(residuals**2)))
-    return float(np.polyfit(np.log(scales), np.log(fluctuations), 1)[0])
+        fluctuations[n] = np.sqrt(np.mean(residuals**2))
+    return fluctuations
+
+
+def _exponent(fluctuations: dict[int, float], scales: Sequence[int]) -> float:
+    return float(np.polyfit(np.log(scales), np.log([fluctuations[n] for n in scales]), 1)[0])
 
 
 @cache

@@ -39,5 +39,5 @@ STFT = FeatureSet(("std", "min", "max", *(f"stft_{band}" for band in stft.BANDS_
 WELCH = FeatureSet(tuple(f"welch_{band}" for band in welch.BANDS_HZ), _welch)
 DWT = FeatureSet(tuple(f"dwt_{array}{kind}" for kind in ("", "_entropy") for array in _DWT_ARRAYS), _dwt)
 PACKETS = FeatureSet(tuple(f"packet_{band}" for band in _PACKET_BANDS), _packets)
-DFA = FeatureSet(tuple(f"dfa_{wave}" for wave in ("raw", *dfa.WAVES_HZ)), _dfa)
+DFA = FeatureSet(("dfa_raw", *(f"dfa_{wave}" for wave in dfa.WAVES_HZ), "dfa"), _dfa)
 EMG = FeatureSet(("power", "tone", "burst"), _emg, rate=emg.RATE)

@@ -20,6 +20,10 @@ WAVES_HZ = {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 3
 SIGNALS = 1 + len(WAVES_HZ)
 SCALES = 30
 SHORTEST = 4  # samples
+# The scales of the `dfa` column, in samples. At 0.62 s the longest is still well short of the 0.4 Hz high-pass. They
+# are the first 13 scales of a 30 s epoch, so with such epochs the column costs nothing.
+SHORT_SCALES = (4, 5, 6, 8, 10, 13, 16, 20, 25, 31, 39, 49, 62)
+MOST_SCALES = SCALES + len(SHORT_SCALES)
 
 # A grid is a run of equal segments: each scale has one from the epoch's start and one that ends at its end.
 GRID = np.dtype(
@@ -39,9 +43,10 @@ LAYOUT = np.dtype(
         ("delays", "f8", (2, 2, LANES)),
         ("profile", "f8", LANES),
         ("sums", "f8", (HOP + 1, 3, LANES)),  # before each sample of this hop, and after the last
-        ("residual", "f8", (SCALES, LANES)),
-        ("covered", "f8", SCALES),  # samples in all of a scale's segments
-        ("slope_weight", "f8", SCALES),
+        ("residual", "f8", (MOST_SCALES, LANES)),
+        ("covered", "f8", MOST_SCALES),  # samples in all of a scale's segments
+        ("slope_weight", "f8", MOST_SCALES),
+        ("short_slope_weight", "f8", MOST_SCALES),
         ("scales", "i8"),
         ("done", "i8"),
     ]
@@ -64,14 +69,17 @@ def new_dfa(samples: int) -> tuple[State, Array]:
     s["sections"][:, 0, 0] = 1  # the first lane is the signal itself
     for lane, band in enumerate(WAVES_HZ.values(), 1):
         s["sections"][:, :, lane] = band_pass(*band)
-    scales = sorted({round(n) for n in np.geomspace(SHORTEST, samples, SCALES)})
+    epoch_scales = sorted({round(n) for n in np.geomspace(SHORTEST, samples, SCALES)})
+    scales = sorted({*epoch_scales, *SHORT_SCALES})
     grids = []
     for scale, n in enumerate(scales):
         for first in sorted({0, samples % n}):
             grids.append((0, first, first, n, scale, 1 / n, 12 / (n * (n * n - 1))))
             s["covered"][scale] += samples - samples % n
-    centred = np.log(scales) - np.log(scales).mean()
-    s["scales"], s["slope_weight"][: len(scales)] = len(scales), centred / np.sum(centred**2)
+    s["scales"] = len(scales)
+    for field, fitted in (("slope_weight", epoch_scales), ("short_slope_weight", SHORT_SCALES)):
+        centred = np.log(fitted) - np.log(fitted).mean()
+        s[field][np.searchsorted(scales, fitted)] = centred / np.sum(centred**2)
     return state, np.array(grids, GRID)
 
 
@@ -147,11 +155,14 @@ def advance(state: State, grids: Array, x: Array, out: Array, seconds: int) -> N
         s.done += 1
     if s.done * HOP < len(x):
         return
+    out[SIGNALS] = 0.0
     for signal in range(SIGNALS):
         out[signal] = 0.0
         for scale in range(s.scales):
             variance = max(s.residual[scale, signal] / s.covered[scale], 1e-300)
             out[signal] += s.slope_weight[scale] * np.log(variance) / 2
+            if signal == 0:
+                out[SIGNALS] += s.short_slope_weight[scale] * np.log(variance) / 2
             s.residual[scale, signal] = 0.0
     for grid in grids:
         grid.edge = grid.first_edge
