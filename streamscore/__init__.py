@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from streamscore.outputs.base import Output
     from streamscore.pipeline.scorer import Scorer, warm_up
     from streamscore.report.page import render_report
+    from streamscore.review import Review
     from streamscore.sources.base import Source
     from streamscore.sources.hypnograms import expert_hypnogram, read_hypnogram
     from streamscore.sources.lsl import LslSource
@@ -78,6 +79,7 @@ _HOMES = {
     "outputs.base": "Output",
     "pipeline.scorer": "Scorer warm_up",
     "report.page": "render_report",
+    "review": "Review",
     "sources.base": "Source",
     "sources.hypnograms": "expert_hypnogram read_hypnogram",
     "sources.lsl": "LslSource",

@@ -1,10 +1,11 @@
 """A night that has been scored."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
+from streamscore.core.arrays import Array
 from streamscore.core.epoch import Epoch
 from streamscore.core.extras import require
 from streamscore.core.flags import in_order
@@ -28,6 +29,8 @@ class ScoredNight:
     settled : list of Stage
         Each epoch's stage after a few later epochs were taken into account. Where a run ended before it could write
         these, the live stages stand in.
+    settled_probabilities : ndarray of shape (epochs, stages), or None
+        The probabilities behind the settled stages, where a second opinion or a review went into those.
 
     Examples
     --------
@@ -40,6 +43,7 @@ class ScoredNight:
     name: str
     epochs: list[Epoch]
     settled: list[Stage]
+    settled_probabilities: Array | None = field(default=None, compare=False, repr=False)
 
     @property
     def stages(self) -> tuple[Stage, ...]:

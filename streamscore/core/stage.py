@@ -33,6 +33,13 @@ class Stage(StrEnum):
     REM = "REM"
     UNSCORED = "?"
 
+    @classmethod
+    def named(cls, name: str) -> "Stage | None":
+        """Return the stage of this name in any letter case, also for `R` and `Wake`, or None if there is none."""
+        name = name.strip().upper()
+        name = {"R": "REM", "WAKE": "W"}.get(name, name)
+        return next((stage for stage in cls if stage == name), None)
+
     @property
     def asleep(self) -> bool:
         """Whether this is a stage of sleep, and so neither wake nor unscored."""
