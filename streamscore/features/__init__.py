@@ -10,7 +10,8 @@ from streamscore.kernels.jit import Advance
 STANDARD = ("stft", "welch", "dwt", "packets", "dfa")
 # Loaded on demand, so that a model pays only for the sets that it names.
 SHARED_SETS = {name: f"{__name__}.standard:{name.upper()}" for name in (*STANDARD, "emg")}
-SHARED_SETS |= {name: f"{__name__}.clean:{name.upper()}" for name in ("clean", "clean_welch")}
+_CLEAN_SETS = ("clean_whole", "clean_welch_whole", "clean", "clean_welch")
+SHARED_SETS |= {name: f"{__name__}.clean:{name.upper()}" for name in _CLEAN_SETS}
 
 
 @dataclass(frozen=True)

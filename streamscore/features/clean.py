@@ -47,14 +47,18 @@ WEIGHTS = {name: clean.BIN_HZ * np.where(clean.HERTZ, gain, gain / 2) for name, 
 """By standard column, the hertz that each bin of the spectrum adds to it. DC has no mirror image to fold in."""
 
 
-def _feature_set(columns: list[str]) -> FeatureSet:
+def _feature_set(columns: list[str], unread: int) -> FeatureSet:
     weights = np.array([WEIGHTS[name] for name in columns], np.float32)
 
     def start(track: Track, out: Array) -> Advance:
-        return bind(clean.advance, *clean.new_clean(len(track.signal)), weights, len(_MEDIANS), track.signal, out)
+        state, ranked = clean.new_clean(len(track.signal), unread)
+        return bind(clean.advance, state, ranked, weights, len(_MEDIANS), track.signal, out)
 
     return FeatureSet(tuple(PREFIX + name for name in columns), start)
 
 
-CLEAN = _feature_set(list(WEIGHTS))
-CLEAN_WELCH = _feature_set(list(_MEDIANS))
+CLEAN_WHOLE = _feature_set(list(WEIGHTS), unread=0)
+CLEAN_WELCH_WHOLE = _feature_set(list(_MEDIANS), unread=0)
+# The models of release 0.2 were given spectra that leave out the last second of each epoch.
+CLEAN = _feature_set(list(WEIGHTS), unread=clean.RATE)
+CLEAN_WELCH = _feature_set(list(_MEDIANS), unread=clean.RATE)

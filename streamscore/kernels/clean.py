@@ -40,11 +40,11 @@ LAYOUT = np.dtype(
 )
 
 
-def new_clean(samples: int) -> tuple[State, Array]:
+def new_clean(samples: int, unread: int = RATE) -> tuple[State, Array]:
     """The state, and a row of densities for each frame of an epoch."""
     frames = (samples - FRAME) // (FRAME // 2) + 1
     state = new_state(LAYOUT)
-    state["step"] = max(samples - RATE - FRAME, 0) // max(frames - 1, 1)
+    state["step"] = max(samples - unread - FRAME, 0) // max(frames - 1, 1)
     # The median of a few exponentially distributed powers lies below their mean by this factor.
     state["bias"] = 1 + sum(1 / (even + 1) - 1 / even for even in range(2, frames, 2))
     return state, np.zeros((frames, BINS))
