@@ -46,7 +46,23 @@ class StillAroused(NamedTuple):
     time: float
 
 
-Finding = Detection | Moment | StillAroused
+class Disturbance(NamedTuple):
+    """A quick sign that the sleeper or the lead is disturbed. It is repeated four times a second while it lasts.
+
+    Attributes
+    ----------
+    time : float
+        The time of the last sample that was used.
+    cause : str
+        `arousal` for a rise in fast activity that may turn out to be one, `movement` for gross movement, or `clipped`
+        for a saturated lead.
+    """
+
+    time: float
+    cause: str
+
+
+Finding = Detection | Moment | StillAroused | Disturbance
 
 
 class Detector:
