@@ -1,79 +1,105 @@
-"""An ensemble of small recurrent networks, each with a second one that corrects it when helping leads are there."""
+"""An ensemble of small recurrent networks, run one epoch at a time.
 
-import math
+Each member of the ensemble reads the EEG lead. A member may have a helper: a smaller network that also reads the
+helping leads, and adjusts the member's answer.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from streamscore.core.arrays import Array
 from streamscore.kernels.baselines import CLOCKS, FLOORS, HELPED, NO_EEG, VIEWS, describe
-from streamscore.kernels.bayes import update
 from streamscore.kernels.jit import State, kernel, part
 
-Layers = tuple[Array, ...]  # each is (members, inputs and a bias, outputs)
-FADING = 0.85  # of a memory is left after an epoch in which its network had nothing to read
+Layers = tuple[Array, ...]  # five arrays, each of the shape (members, inputs + 1, outputs); the last row is the bias
+FADING = 0.85  # the share of a network's memory that is left after an epoch in which it had nothing to read
+
+
+class Scratch(NamedTuple):
+    """Working space for one network at a time, since a kernel cannot allocate.
+
+    Attributes
+    ----------
+    inputs, hidden, from_hidden, from_memory, top, outputs : ndarray of float32
+        The values of each layer. Every array is at least as long as the widest layer.
+    """
+
+    inputs: Array
+    hidden: Array
+    from_hidden: Array
+    from_memory: Array
+    top: Array
+    outputs: Array
 
 
 @part
-def _affine(weights: Array, unit: np.float32, x: Array, y: Array, floor: float) -> None:
-    """y = max(unit (x @ weights[:-1] + weights[-1]), floor), four rows at a time so that y is stored less often."""
-    rows, width, f = len(weights) - 1, weights.shape[1], np.float32
+def _affine(weights: Array, unit: np.float32, x: Array, y: Array) -> None:
+    """Compute y = unit * (x @ weights[:-1] + weights[-1])."""
+    rows, width = len(weights) - 1, weights.shape[1]
     for j in range(width):
         y[j] = weights[rows, j]
-    for block in range(rows // 4):
-        i = 4 * block
-        a, b, c, d = x[i], x[i + 1], x[i + 2], x[i + 3]
-        p, q, r, s = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
+    for i in range(rows):
+        value, row = x[i], weights[i]
         for j in range(width):
-            y[j] += a * f(p[j]) + b * f(q[j]) + c * f(r[j]) + d * f(s[j])
-    for i in range(rows - rows % 4, rows):
-        a, p = x[i], weights[i]
-        for j in range(width):
-            y[j] += a * f(p[j])
+            y[j] += value * np.float32(row[j])
     for j in range(width):
-        y[j] = max(unit * y[j], f(floor))
+        y[j] *= unit
+
+
+@part
+def _rectified(weights: Array, unit: np.float32, x: Array, y: Array) -> None:
+    """Compute a dense layer whose negative values are set to zero."""
+    _affine(weights, unit, x, y)
+    for j in range(weights.shape[1]):
+        y[j] = max(y[j], np.float32(0))
 
 
 @part
 def _tanh(x: np.float32) -> np.float32:
-    """Lambert's continued fraction, good to 1e-4. Unlike the library's, it vectorises."""
+    """Approximate tanh to 1e-4 by Lambert's continued fraction, which unlike the library's function vectorises."""
     f = np.float32
     x = min(max(f(x), f(-4.97)), f(4.97))
-    s = x * x
-    above = f(135135) + s * (f(17325) + s * (f(378) + s))
-    return x * above / (f(135135) + s * (f(62370) + s * (f(3150) + s * f(28))))
+    square = x * x
+    numerator = f(135135) + square * (f(17325) + square * (f(378) + square))
+    denominator = f(135135) + square * (f(62370) + square * (f(3150) + square * f(28)))
+    return x * numerator / denominator
 
 
 @part
-def _member(layers: Layers, unit: np.float32, member: int, inputs: Array, memory: Array, work: Array) -> None:
-    """A dense layer, a gated recurrent unit, and two dense layers over both, which are left in `work[1]` and `[0]`."""
-    first, gates, recurrent, second, last = layers
-    dense, units, half = first.shape[2], len(memory), np.float32(0.5)
-    hidden, given, recalled = work[0], work[1], work[2]
-    _affine(first[member], unit, inputs, hidden, 0.0)
-    _affine(gates[member], unit, hidden, given, -np.inf)
-    _affine(recurrent[member], unit, memory, recalled, -np.inf)
+def _update_memory(memory: Array, from_hidden: Array, from_memory: Array) -> None:
+    """Advance a gated recurrent unit. Both inputs hold the terms of its reset gate, keep gate and candidate."""
+    units, half = len(memory), np.float32(0.5)
+    gates = from_hidden
     for j in range(2 * units):
-        given[j] = half + half * _tanh(half * (given[j] + recalled[j]))
-    reset, keep, fresh, old, beside = given, given[units:], given[2 * units :], recalled[2 * units :], hidden[dense:]
+        gates[j] = half + half * _tanh(half * (from_hidden[j] + from_memory[j]))  # the logistic function
+    reset, keep = gates, gates[units:]
+    new_term, old_term = from_hidden[2 * units :], from_memory[2 * units :]
     for j in range(units):
-        new = _tanh(fresh[j] + reset[j] * old[j])
-        memory[j] = beside[j] = new + keep[j] * (memory[j] - new)
-    _affine(second[member], unit, hidden, given, 0.0)
-    _affine(last[member], unit, given, hidden, -np.inf)
+        candidate = _tanh(new_term[j] + reset[j] * old_term[j])
+        memory[j] = candidate + keep[j] * (memory[j] - candidate)
 
 
 @part
-def _fade(memory: Array) -> None:
+def _run_network(layers: Layers, unit: np.float32, member: int, inputs: Array, memory: Array, s: Scratch) -> None:
+    """Run a dense layer, a gated recurrent unit, and two dense layers over both. Fill `s.top` and `s.outputs`."""
+    first, gates, recurrent, second, last = layers
+    _rectified(first[member], unit, inputs, s.hidden)
+    _affine(gates[member], unit, s.hidden, s.from_hidden)
+    _affine(recurrent[member], unit, memory, s.from_memory)
+    _update_memory(memory, s.from_hidden, s.from_memory)
+    after_hidden = s.hidden[first.shape[2] :]
     for j in range(len(memory)):
-        memory[j] *= np.float32(FADING)
+        after_hidden[j] = memory[j]
+    _rectified(second[member], unit, s.hidden, s.top)
+    _affine(last[member], unit, s.top, s.outputs)
 
 
 @part
-def _likeliest(odds: Array) -> int:
-    best = 0
-    for j in range(len(odds)):
-        best = j if odds[j] > odds[best] else best
-    return best
+def _fade(memories: Array) -> None:
+    for member in range(len(memories)):
+        for j in range(memories.shape[1]):
+            memories[member, j] *= np.float32(FADING)
 
 
 @kernel
@@ -81,53 +107,61 @@ def step(
     layers: Layers,
     helpers: Layers,
     unit: np.float32,
-    transitions: Array,
-    work: Array,
+    scratch: Scratch,
     columns: Array,
     floor: State,
     memories: Array,
-    belief: Array,
-    recent: Array,
+    helper_memories: Array,
+    scores: Array,
     features: Array,
-) -> int:
-    """Update `belief` with an epoch. Return its stage plus one, plus 16 times the same for the oldest of `recent`.
+) -> bool:
+    """Run the ensemble on one epoch.
 
-    `recent` holds the log odds of the last few epochs, newest first, and two rows of scratch. The networks' outputs
-    are this epoch's log likelihoods, then a correction for each of the earlier ones. `?` is -1, with odds of NaN.
-    A weight of 1 stands for `unit`. There is a helper for each member, or none at all.
+    Parameters
+    ----------
+    layers, helpers : tuple of ndarray
+        The weights of the members and of their helpers. The helpers run only while a helping lead counts.
+    unit : float32
+        The value that a stored weight of 1 stands for.
+    scratch : Scratch
+        Working space.
+    columns, floor : ndarray
+        The state of `baselines.describe`.
+    memories, helper_memories : ndarray, shape (members, units)
+        The state of the recurrent units.
+    scores : ndarray, shape (1 + lag, stages)
+        Receives the members' mean output. The first row is this epoch's log likelihood of each stage, and row `n` is
+        added to the log odds of the epoch `n` before. Without EEG it is all zeros.
+    features : ndarray
+        The epoch's features.
+
+    Returns
+    -------
+    bool
+        Whether the epoch had EEG.
     """
-    stages, lag = len(belief), len(recent) - 3
-    evidence, before = recent[lag + 1], recent[lag + 2]
-    for back in range(lag, 0, -1):
-        for j in range(stages):
-            recent[back, j] = recent[back - 1, j]
-    for j in range(stages):
-        recent[0, j], before[j] = 0.0, belief[j]
-    inputs, members, units, top = work[3], len(memories), layers[2].shape[1] - 1, layers[3].shape[2]
-    leads = describe(features, columns, floor[0], inputs)
-    usable, described = leads != NO_EEG, FLOORS + CLOCKS + VIEWS * len(columns)
-    first_release = floor[0].column < 0  # its networks know no noise floor, and keep their memories through a gap
+    members, (rows, stages) = len(memories), scores.shape
+    leads = describe(features, columns, floor[0], scratch.inputs)
+    # The networks of release 0.1 have no inputs for the noise floor, and keep their memories through a gap.
+    has_floor = floor[0].column >= 0
+    scores[:] = 0.0
+    if leads != HELPED:
+        _fade(helper_memories)
+    if leads == NO_EEG:
+        if has_floor:
+            _fade(memories)
+        return False
+    member_inputs = scratch.inputs[0 if has_floor else FLOORS :]
+    after_inputs = scratch.inputs[FLOORS + CLOCKS + VIEWS * len(columns) :]
     for member in range(members):
-        if not usable and not first_release:
-            _fade(memories[member, :units])
-        if leads != HELPED:
-            _fade(memories[member, units:])
-    for member in range(members if usable else 0):
-        _member(layers, unit, member, inputs[FLOORS * first_release :], memories[member, :units], work)
-        for back in range(lag + 1):
+        _run_network(layers, unit, member, member_inputs, memories[member], scratch)
+        for row in range(rows):
             for j in range(stages):
-                recent[back, j] += work[0, back * stages + j] / members
-        if leads == HELPED:  # a helper reads the inputs too, and then its member's top layer
-            for j in range(top):
-                inputs[described + j] = work[1, j]
-            _member(helpers, unit, member, inputs, memories[member, units:], work)
+                scores[row, j] += scratch.outputs[row * stages + j] / members
+        if leads == HELPED:
+            for j in range(layers[3].shape[2]):  # a helper reads all the inputs, and then its member's top layer
+                after_inputs[j] = scratch.top[j]
+            _run_network(helpers, unit, member, scratch.inputs, helper_memories[member], scratch)
             for j in range(stages):
-                recent[0, j] += work[0, j] / members
-    highest = recent[0, _likeliest(recent[0])]
-    for j in range(stages):
-        evidence[j] = math.exp(recent[0, j] - highest)
-    best = update(before, transitions, evidence, belief)
-    for j in range(stages):
-        recent[0, j] = math.log(belief[j]) if usable else np.nan
-    settled = -1 if np.isnan(recent[lag, 0]) else _likeliest(recent[lag])
-    return (best + 1) * usable + 16 * (settled + 1)
+                scores[0, j] += scratch.outputs[j] / members
+    return True

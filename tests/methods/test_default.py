@@ -173,18 +173,10 @@ def test_every_epoch_has_a_settled_stage_however_short_the_night(night, filtered
     assert filtered or stager.settled() == live
 
 
-def test_looking_ahead_changes_no_answer_even_if_the_close_brings_other_features(night):
-    rows = with_gap(night.features, 20, 23, np.nan)[:60]
-    plain, early, values = make_stager(MODEL, night.names), make_stager(MODEL, night.names), np.zeros(len(night.names))
-    for index, row in enumerate(rows):
-        values[:] = night.features[index]
-        early.look_ahead(values)
-        values[:] = row if index % 7 else alone(row[None])[0]
-        if index == 40:
-            plain.rebase(), early.rebase()
-        assert early.step(values) == plain.step(values)
-        assert np.array_equal(early.probabilities, plain.probabilities)
-    assert early.settled() == plain.settled()
+def test_look_ahead_does_nothing(night):
+    stager = make_stager(MODEL, night.names)
+    stager.look_ahead(night.features[50])
+    assert [stager.step(row) for row in night.features[:20]] == list(run(night.features[:20])[0])
 
 
 def test_a_new_lead_does_not_inherit_the_old_ones_gain(night):

@@ -85,6 +85,6 @@ def first_input(column: int) -> int:
 
 
 def _exponent(column: str) -> int:
-    if column.startswith("dfa_") or column.endswith(("_entropy", "_edge95")):
+    if column.startswith("dfa") or column.endswith(("_entropy", "_edge95")):
         return 0
     return 2 if column in ("std", "min", "max") else 1
