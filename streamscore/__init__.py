@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from streamscore import moved, sibling
+from streamscore import forwarding, sibling
 from streamscore.core.version import VERSION
 
 if TYPE_CHECKING:
@@ -104,5 +104,5 @@ def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
 
 
-sibling.secure()
-moved.install()
+forwarding.install()
+sibling.prefer_bundled_replay()

@@ -1,14 +1,9 @@
-"""Where things went, so that a program written against an earlier release finds them under their old names."""
+"""The modules and names of earlier releases, and where each is now. `forwarding.py` keeps the old ones working.
 
-import sys
-from collections.abc import Sequence
-from importlib import import_module
-from importlib.machinery import ModuleSpec, PathFinder
-from types import ModuleType
-from typing import Any
+A module is written without the leading `streamscore.`, unless it is in the `replay` package.
+"""
 
-# Both are by their place in the package, or after a slash by their full name.
-# A module that is gone stands for the one that took its job.
+# A module that is gone, and the module that took its job.
 MODULES = {
     "core.board": "core.leads",
     "engine.commentary": "engine.lead_status",
@@ -53,16 +48,16 @@ MODULES = {
     "learning.options": "fitting.options",
     "learning.perceptron": "fitting.descent",
     "learning.recurrent": "methods.default.recurrent",
-    "outputs.edf": "/replay.writing",
+    "outputs.edf": "replay.writing",
     "outputs.triggers": "cues",
     "outputs.triggers.actions": "cues.actions",
     "outputs.triggers.rule": "cues.rule",
     "report.canvas": "plotting.canvas",
     "report.densities": "methods.wang.plot",
     "report.kohonen": "methods.coimbra.plot",
-    "sources.lsl.clock": "/replay.timeline.stamps",
-    "sources.lsl.retimer": "/replay.resample",
-    "sources.lsl.timeline": "/replay.timeline.grid",
+    "sources.lsl.clock": "replay.timeline.stamps",
+    "sources.lsl.retimer": "replay.resample",
+    "sources.lsl.timeline": "replay.timeline.grid",
     "staging.clusters": "methods.coimbra.clusters",
     "staging.coimbra": "methods.coimbra.stager",
     "staging.default": "methods.default.stager",
@@ -76,8 +71,19 @@ MODULES = {
     "staging.tree": "methods.farag.decision_tree",
     "staging.wang": "methods.wang.stager",
 }
+
 # Names that were renamed, or that did not go with their module.
 NAMES = {
+    "core.board:Board": "core.leads:LeadCatalogue",
+    "core.blocks:Mixed": "core.blocks:MultiRateBlock",
+    "core.labels:banked": "core.labels:biosemi_sockets",
+    "core.labels:eye": "core.labels:eye_side",
+    "core.labels:on_a_cap": "core.labels:cap_electrodes",
+    "engine.commentary:Commentary": "engine.lead_status:LeadStatusReporter",
+    "engine.cueing:Cueing": "engine.closed_loop:ClosedLoop",
+    "engine.pace:Pace": "engine.signal_clock:SignalClock",
+    "engine.voice:Voice": "engine.notifier:Notifier",
+    "pipeline.detecting:Detecting": "pipeline.lead_detector:LeadDetector",
     "core.bed:Glance": "core.bed_state:Snapshot",
     "engine.glance:glance": "engine.snapshot:snapshot",
     "engine.learn:map_file": "learning.mapping:map_file",
@@ -98,66 +104,3 @@ NAMES = {
     "report.kohonen:map_figure": "methods.coimbra.plot:explain",
     "staging.farag:rules": "methods.farag.plot:explain",
 }
-_PREFIX = "streamscore."
-_LEFT_BEHIND = {key.partition(":")[0] for key in NAMES} - MODULES.keys()
-_before: dict[tuple[ModuleType, str], Any] = {}
-
-
-def _module(place: str) -> ModuleType:
-    return import_module(place[1:] if place.startswith("/") else _PREFIX + place)
-
-
-def _home(module: ModuleType, name: str) -> tuple[ModuleType, str] | None:
-    old = module.__name__.removeprefix(_PREFIX)
-    new, _, renamed = NAMES.get(f"{old}:{name}", MODULES.get(old, "")).partition(":")
-    return (_module(new), renamed or name) if new and not name.startswith("__") else None
-
-
-class _Forwarding(ModuleType):
-    def __getattr__(self, name: str) -> Any:
-        if home := _home(self, name):
-            return getattr(*home)
-        if name == "__all__" and (old := self.__name__.removeprefix(_PREFIX)) in MODULES:
-            renamed = [key.partition(":")[2] for key in NAMES if key.startswith(f"{old}:")]
-            return [*renamed, *(each for each in vars(_module(MODULES[old])) if each[0] != "_")]
-        raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if not isinstance(value, _Forwarding) and (home := _home(self, name)):
-            _before.setdefault(home, getattr(*home, None))
-            setattr(*home, value)
-        else:
-            super().__setattr__(name, value)
-
-    def __delattr__(self, name: str) -> None:  # which is how a mock is taken off a name that is not the module's own
-        if (home := _home(self, name)) and home in _before:
-            setattr(*home, _before.pop(home))
-        else:
-            super().__delattr__(name)
-
-
-class _Finder:
-    """Makes the modules that are gone, and lets those that have stayed answer for the names that left them."""
-
-    def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
-        """Only for the modules in the tables."""
-        if not name.startswith(_PREFIX):
-            return None
-        if name.removeprefix(_PREFIX) in MODULES:
-            return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
-        if name.removeprefix(_PREFIX) in _LEFT_BEHIND and (spec := PathFinder.find_spec(name, path)):
-            spec.loader.create_module = self.create_module  # type: ignore[union-attr, method-assign]
-            return spec
-        return None
-
-    def create_module(self, spec: ModuleSpec) -> ModuleType:
-        """An empty module that asks the tables for what it lacks."""
-        return _Forwarding(spec.name)
-
-    def exec_module(self, module: ModuleType) -> None:
-        """A module that is gone has no code."""
-
-
-def install() -> None:
-    """Make the old names importable."""
-    sys.meta_path.insert(0, _Finder())

@@ -1,4 +1,4 @@
-"""Finds our `replay` package even where a user's own replay.py comes first on the path."""
+"""Make `import replay` find the package that ships with streamscore, even if the user has a `replay.py` too."""
 
 import sys
 from functools import cache
@@ -11,32 +11,41 @@ from typing import Any
 NAME = "replay"
 
 
-def secure() -> None:
-    """Where the name would lead elsewhere, give it to ours. Names that ours lacks still come from the user's module."""
-    ours, loaded = PathFinder.find_spec(NAME, [str(Path(__file__).parents[1])]), sys.modules.get(NAME)
-    theirs = getattr(loaded, "__spec__", None) if loaded else find_spec(NAME)
-    if ours is None or ours.origin is None or ours.loader is None:
+def prefer_bundled_replay() -> None:
+    """Give the name `replay` to the bundled package, if the name would otherwise lead to a module of the user's.
+
+    The user's own program keeps working: a name that the bundled package lacks is looked up in the user's module.
+    """
+    bundled = PathFinder.find_spec(NAME, [str(Path(__file__).parents[1])])
+    imported = sys.modules.get(NAME)
+    found = getattr(imported, "__spec__", None) if imported else find_spec(NAME)
+    if bundled is None or bundled.origin is None or bundled.loader is None:
         return
-    if theirs and theirs.origin and Path(theirs.origin).resolve() == Path(ours.origin).resolve():
+    if found and found.origin and Path(found.origin).resolve() == Path(bundled.origin).resolve():
         return
-    ours.loader = LazyLoader(ours.loader)
-    sys.modules[NAME] = package = module_from_spec(ours)
+    bundled.loader = LazyLoader(bundled.loader)
+    sys.modules[NAME] = package = module_from_spec(bundled)
 
     @cache
-    def users() -> ModuleType | None:
-        return loaded or (_run(theirs, module_from_spec(theirs)) if theirs else None)
+    def users_module() -> ModuleType | None:
+        if imported or found is None:
+            return imported
+        return _execute(found, module_from_spec(found))
 
-    def lacking(name: str) -> Any:
-        if name.startswith("__") or PathFinder.find_spec(name, package.__path__):  # a module that is yet to load
+    def from_users_module(name: str) -> Any:
+        is_submodule = PathFinder.find_spec(name, package.__path__)  # The import system loads those itself.
+        if name.startswith("__") or is_submodule:
             raise AttributeError(f"module {NAME!r} has no attribute {name!r}")
-        return getattr(users(), name)
+        return getattr(users_module(), name)
 
-    package.__path__.extend(theirs.submodule_search_locations or () if theirs else ())
-    vars(package)["__getattr__"] = lacking
-    _run(ours, package)
+    if found and found.submodule_search_locations:
+        package.__path__.extend(found.submodule_search_locations)
+    vars(package)["__getattr__"] = from_users_module
+    _execute(bundled, package)
 
 
-def _run(spec: ModuleSpec, module: ModuleType) -> ModuleType:
+def _execute(spec: ModuleSpec, module: ModuleType) -> ModuleType:
+    """Run the code of `module`, and return the module."""
     if spec.loader:
         spec.loader.exec_module(module)
     return module

@@ -23,6 +23,9 @@ atexit.register(_folder.cleanup)
 _config = Path(_folder.name, "lsl_api.cfg")
 _config.write_text(f"{CONFIG}SessionID = {uuid.uuid4().hex}\n", encoding="ascii")
 os.environ["LSLAPICFG"] = str(_config)
+# The error log and the list of running beds are the user's own, so the tests get others.
+for _variable in ("XDG_STATE_HOME", "XDG_RUNTIME_DIR"):
+    os.environ[_variable] = tempfile.mkdtemp(dir=_folder.name)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

@@ -14,6 +14,7 @@ import pytest
 import replay
 import streamscore
 from streamscore import methods, moved
+from streamscore.forwarding import full_name
 from tests.support import PATIENCE
 
 PROJECT = Path(__file__).parents[1]
@@ -55,15 +56,37 @@ def test_the_manuals_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
 
 
-def test_every_module_and_moved_name_of_the_first_release_imports():
-    for module in (PROJECT / "tests/fixtures/0.1.0/modules.txt").read_text().split():
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize(
+    "listed", sorted(PROJECT.glob("tests/fixtures/*/modules.txt")), ids=lambda path: path.parent.name
+)
+def test_every_module_of_a_release_imports(listed):
+    for module in listed.read_text().split():
         import_module(module)
-    for place in moved.NAMES:
-        module, name = place.split(":")
-        assert getattr(import_module(f"streamscore.{module}"), name) is not None
     assert pickle.loads(b"cstreamscore.engine.scorer\nScorer\n.") is streamscore.Scorer
 
 
+@pytest.mark.parametrize(("old", "new"), moved.MODULES.items())
+def test_a_moved_module_warns_and_gives_the_names_of_its_new_place(old, new, monkeypatch):
+    target = import_module(full_name(new))
+    name = next(name for name in vars(target) if name[0] != "_" and f"{old}:{name}" not in moved.NAMES)
+    monkeypatch.delitem(sys.modules, full_name(old), raising=False)
+    with pytest.warns(DeprecationWarning, match=" is now ") as caught:
+        assert getattr(import_module(full_name(old)), name) is getattr(target, name)
+    said = [str(warning.message) for warning in caught]
+    assert f"{full_name(old)} is now {full_name(new)}. The old name still works." in said
+    assert caught[-1].filename == __file__
+
+
+@pytest.mark.parametrize(("old", "new"), moved.NAMES.items())
+def test_a_moved_name_warns_and_is_the_new_thing(old, new):
+    (old_module, old_name), (new_module, new_name) = full_name(old).split(":"), full_name(new).split(":")
+    with pytest.warns(DeprecationWarning, match=" is now ") as caught:
+        assert getattr(import_module(old_module), old_name) is vars(import_module(new_module))[new_name]
+    assert f"is now {new_module}.{new_name}." in str(caught[-1].message)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_an_old_path_is_the_same_thing_and_not_a_copy(monkeypatch):
     monkeypatch.setattr("streamscore.staging.store.MOST_BYTES", 1)
     with pytest.raises(streamscore.StreamscoreError, match="too large"):

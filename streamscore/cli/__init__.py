@@ -25,12 +25,15 @@ from streamscore.cli import (
     score,
     train,
 )
-from streamscore.core.errors import StreamscoreError
+from streamscore.cli.error_log import error_log_path, start_error_log
+from streamscore.cli.parsing import Command
+from streamscore.core.errors import StreamscoreError, describe_error, log_error
 from streamscore.core.text import printable
 from streamscore.core.version import VERSION
 
-YOUNG_OBJECTS = 100_000  # between collections of garbage
-UsageError: Any = typer.BadParameter.__mro__[2]  # click's, which no name of typer's gives in every release
+OBJECTS_PER_COLLECTION = 100_000  # New objects after which Python looks for garbage. Its own default is 700.
+# Typer's releases differ in where they keep click's UsageError, but it is always the base class of BadParameter.
+UsageError: Any = typer.BadParameter.__base__
 
 COMMANDS = (
     replay.demo,
@@ -52,7 +55,8 @@ COMMANDS = (
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in COMMANDS:
-    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)  # which is wrapped, and never cut
+    # Without a short help of its own, a command's first line would be cut to fit instead of being wrapped.
+    app.command(cls=Command, short_help=(command.__doc__ or "").partition("\n")[0])(command)
 
 
 @app.callback(invoke_without_command=True)
@@ -71,15 +75,16 @@ def _start(
 
 
 def main() -> None:
-    """Run a command, and turn its failure into a short message."""
+    """Run a command. Turn its failure into a short message, and send an unforeseen error's traceback to the log."""
+    start_error_log()
     # The kernels use one thread. A pool that numpy starts for nothing would cost start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Numba's import leaves many lasting objects. Searching them for garbage, then and at exit, costs half a second.
-    gc.set_threshold(YOUNG_OBJECTS)
+    # Importing numba creates many lasting objects. Searching them for garbage, then and at exit, costs half a second.
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a name may hold letters that the console lacks
+            stream.reconfigure(errors="replace")  # A name may hold letters that the console lacks.
     try:
         sys.exit(app(prog_name="streamscore", standalone_mode=False))
     except UsageError as error:
@@ -90,15 +95,17 @@ def main() -> None:
         _fail(str(error))
     except OSError as error:
         _fail(f"{error.filename or 'Input or output'}: {error.strerror or error}. Check the path and the free space.")
-    except ValueError as error:
+    except Exception as error:
         from replay import ReplayError
 
-        if not isinstance(error, ReplayError):
-            raise
-        _fail(str(error))
+        if isinstance(error, ReplayError):
+            _fail(str(error))
+        log_error("The command failed", error)
+        _fail(f"Unforeseen error: {describe_error(error)[:300]}\nPlease report it, with {error_log_path()}.")
 
 
 def _fail(message: str, status: int = 1) -> NoReturn:
+    """Print `message` on stderr, and exit with `status`."""
     with suppress(OSError):
         print("\n".join(printable(line) for line in f"streamscore: {message}".split("\n")), file=sys.stderr)
     sys.exit(status)

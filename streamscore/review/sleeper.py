@@ -6,7 +6,12 @@ from streamscore.core.arrays import Array
 from streamscore.core.night import ScoredNight
 from streamscore.review.hindsight import normalised
 
-PENALTY = 12.0  # On the squared weights. It takes a dozen corrections or so to move the other epochs much.
+BANDS = (
+    *(f"welch_{band}" for band in ("delta", "theta", "alpha", "sigma", "beta")),
+    *(f"stft_{band}" for band in ("delta", "theta", "alpha", "beta", "gamma")),
+)
+MUSCLE = ("emg_power", "emg_tone", "emg_burst", "emg_integral")
+PENALTY = 6.0  # On the squared weights. It takes several corrections of one kind to move the other epochs much.
 CONSTANT = 2.0  # An input that is the same in every epoch, by which a stage becomes commoner or rarer all night.
 LARGEST_INPUT = 4.0  # Standard deviations. An artifact beyond this must not outweigh the other epochs.
 MOST_STEPS = 20  # Of Newton's method, which usually needs five.
@@ -28,11 +33,11 @@ def describe_epochs(night: ScoredNight) -> Array:
         A row for each epoch of the hypnogram, standardised over the night, with 0 for a missing value.
     """
     columns = [np.full((len(night.hypnogram()), 1), CONSTANT)]
-    bands = _log_features(night, "welch_")
+    bands = _log_features(night, BANDS)
     if bands.size:
         level = bands.mean(axis=1, keepdims=True)
         columns += [_standardised(bands - level), _standardised(level)]
-    columns.append(_standardised(_log_features(night, "emg_")))
+    columns.append(_standardised(_log_features(night, MUSCLE)))
     return np.hstack(columns)
 
 
@@ -86,9 +91,9 @@ def _fit(offset: Array, inputs: Array, targets: Array) -> Array:
     return weights
 
 
-def _log_features(night: ScoredNight, prefix: str) -> Array:
-    """Return the logarithms of the features whose names start with `prefix`, with NaN where there is none."""
-    names = [name for name in night.epochs[0].features if name.startswith(prefix)] if night.epochs else []
+def _log_features(night: ScoredNight, wanted: tuple[str, ...]) -> Array:
+    """Return the logarithms of those `wanted` features that the night has, with NaN where an epoch has none."""
+    names = [name for name in wanted if night.epochs and name in night.epochs[0].features]
     values = np.full((len(night.hypnogram()), len(names)), np.nan)
     for epoch in night.epochs:
         values[epoch.index] = [epoch.features.get(name, np.nan) for name in names]
