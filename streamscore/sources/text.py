@@ -1,13 +1,13 @@
-"""Text files as people, Windows and spreadsheets save them. Every table that we read comes through here."""
+"""Read text files as people, Windows and spreadsheets save them. Every table that we read comes through here."""
 
 import codecs
 import csv
 import gzip
 import re
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,38 +16,82 @@ from replay.text.spelling import encoding_of
 from replay.text.spelling import number as number
 from streamscore.core.errors import StreamscoreError
 
-MOST_BYTES = 256 << 20  # several times a week of 4 s epochs with features; it also stops a gzip bomb
-MOST_LINES = 2_000_000  # 92 days of 4 s epochs; splitting many more would take minutes
 HEAD_BYTES = 272  # an EDF header, up to the label of its first signal
-SEPARATORS = "\t;,|"  # a comma may be a decimal mark and a bar may join flags, so they come last
-SAMPLE_LINES = 200  # enough to outvote a title block
-WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+BLOCK_BYTES = 1 << 20  # A file is read in blocks, so that a limit stops the reading early.
+SEPARATORS = "\t;,|"  # A comma may be a decimal mark and a bar may join flags, so these two come last.
+SAMPLE_LINES = 200  # lines from which the separator is chosen: enough to outvote a title block
+MOST_LINES_IN_A_CELL = 20  # A quote that stays open for longer is a stray character, and no cell with line breaks.
+WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+_COMMENT = re.compile(r'[ \t"]*# |[ "]*#(?![\t;,|"]|N/A)')
+_SEPARATOR_HINT = re.compile(r'"?sep=.?"?[\s,;]*', re.IGNORECASE)  # a first line that tells Excel the separator
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The largest text file that is read. A larger one is refused before it can fill the memory.
+
+    Attributes
+    ----------
+    megabytes : int
+        The size, after unpacking.
+    lines : int
+        The number of lines, blank ones included.
+    line_length : int
+        The characters in one line.
+    cells : int
+        The number of cells, counted by the most frequent separator.
+    """
+
+    megabytes: int
+    lines: int
+    line_length: int
+    cells: int
+
+
+# Cue tables and corrections. A cue every second for two days is 170,000 rows and 20 MB.
+SMALL_TABLE = Limits(megabytes=32, lines=250_000, line_length=65_536, cells=5_000_000)
+# Results and feature tables. A week of 4 s epochs with every feature is 150,000 rows and under 10 million cells.
+LARGE_TABLE = Limits(megabytes=256, lines=1_000_100, line_length=65_536, cells=16_000_000)
 
 
 class Row(NamedTuple):
-    """A line of a table."""
+    """One row of a table.
+
+    Attributes
+    ----------
+    line : int
+        The number of the line in the file, counted from 1.
+    cells : list of str
+        The cells, without quotes and surrounding spaces.
+    """
 
     line: int
-    """Counted from 1, for messages."""
     cells: list[str]
 
     def cell(self, column: int | None) -> str:
-        """The cell in a column; empty where the row is too short, or the column is None."""
+        """Return the cell in `column`, or empty text if the row is too short or `column` is None."""
         return self.cells[column] if column is not None and column < len(self.cells) else ""
 
 
 @dataclass(frozen=True)
 class Table:
-    """A text file, cut into cells."""
+    """A text file, cut into cells.
+
+    Attributes
+    ----------
+    rows : list of Row
+        Every row that is not blank, titles and header included.
+    comments : list of str
+        The lines that start with `#`, without that sign.
+    """
 
     rows: list[Row]
-    """Every row that is not blank, titles and header included, with its cells trimmed."""
     comments: list[str]
-    """The lines that start with `#`."""
 
 
 def read_head(path: Path) -> bytes:
-    """The first bytes of a file, which tell its kind."""
+    """Return the first `HEAD_BYTES` of the file at `path`, which tell its kind."""
     try:
         with path.open("rb") as file:
             return file.read(HEAD_BYTES)
@@ -56,87 +100,189 @@ def read_head(path: Path) -> bytes:
 
 
 def _unreadable(path: Path, error: OSError) -> StreamscoreError:
+    """Make the error for a file that the operating system would not let us read."""
     return StreamscoreError(f"cannot read {path}: {error.strerror}. Check the name and the folder.")
 
 
-def read_bytes(path: Path) -> bytes:
-    """The content of a file, unpacked if it is gzipped."""
+def _too_large(path: Path, what: str) -> StreamscoreError:
+    """Make the error for a file that is past one of its limits."""
+    return StreamscoreError(f"{path.name} is too large: it has {what}, which is the limit. Check the path.")
+
+
+def read_bytes(path: Path, limits: Limits = LARGE_TABLE) -> bytes:
+    """Return the content of the file at `path`, unpacked if it is gzipped, and no larger than `limits` allow."""
+    return b"".join(_blocks(path, limits))
+
+
+def _blocks(path: Path, limits: Limits) -> Iterator[bytes]:
+    """Yield the unpacked content of a file, until it passes the limit of its size."""
+    size = 0
     try:
         with path.open("rb") as file:
-            packed = file.peek(2)[:2] == b"\x1f\x8b"
-            source = gzip.GzipFile(fileobj=file) if packed else file
-            data = bytearray()
-            while len(data) <= MOST_BYTES and (block := source.read(1 << 20)):
-                data += block
+            is_packed = file.peek(2)[:2] == b"\x1f\x8b"
+            source = gzip.GzipFile(fileobj=file) if is_packed else file
+            while block := source.read(BLOCK_BYTES):
+                size += len(block)
+                if size > limits.megabytes << 20:
+                    raise _too_large(path, f"over {limits.megabytes} MB")
+                yield block
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise StreamscoreError(f"{path.name} is damaged or cut short: copy or export it again") from None
     except OSError as error:
         raise _unreadable(path, error) from None
-    if len(data) > MOST_BYTES:
-        raise StreamscoreError(f"{path.name} holds over {MOST_BYTES >> 20} MB, too much for a table: check the path")
-    return bytes(data)
 
 
-def read_text(path: Path) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or a Western code page, with plain newlines."""
-    data = read_bytes(path)
-    if data.startswith(WORKBOOKS):
+def read_lines(path: Path, limits: Limits = LARGE_TABLE) -> list[str]:
+    """Read the lines of a text file, whatever its encoding and line ending.
+
+    Parameters
+    ----------
+    path : Path
+        A file in UTF-8, UTF-16, UTF-32 or Windows-1252. It may be gzipped.
+    limits : Limits
+        The largest file to accept.
+
+    Returns
+    -------
+    list of str
+        The lines without their endings. The last is empty if the file ends with a line ending.
+
+    Raises
+    ------
+    StreamscoreError
+        If the file cannot be read, is no text, or is past a limit.
+    """
+    head = next(_blocks(path, limits), b"")
+    if head.startswith(WORKBOOK_SIGNATURES):
         raise StreamscoreError(f"{path.name} is a workbook or an archive: save the table in it as CSV")
-    # A crash can leave zeros at the end of a file, and DOS left a Ctrl-Z.
-    text = _decode(data).rstrip("\0\x1a").replace("\ufeff", "")
-    if "\0" in text:
-        raise StreamscoreError(f"{path.name} is not a text file: check the path, or export it as CSV")
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if text.count("\n") > MOST_LINES:
-        raise StreamscoreError(f"{path.name} has over {MOST_LINES:,} lines, too many for a table: check the path")
-    return text
-
-
-def _decode(data: bytes) -> str:
     try:
-        return codecs.getincrementaldecoder(encoding_of(data))().decode(data)  # which lets a torn last character go
+        return _decoded_lines(path, limits, codecs.getincrementaldecoder(encoding_of(head))())
     except UnicodeError:
-        return data.decode("cp1252", errors="replace")
+        pass  # The second attempt follows this block, so that the lines of the first are freed before it.
+    return _decoded_lines(path, limits, codecs.getincrementaldecoder("cp1252")("replace"))
 
 
-def read_table(path: Path) -> Table:
-    """The rows of a text file, whatever its encoding, line ending and separator."""
-    return split_table(read_text(path))
+def _decoded_lines(path: Path, limits: Limits, decoder: codecs.IncrementalDecoder) -> list[str]:
+    """Decode a file and split it into lines. A last character that a crash has torn is dropped."""
+    lines: list[str] = []
+    unfinished, cells, has_padding = "", 0, False
+    for block in _blocks(path, limits):
+        decoded = decoder.decode(block).replace("\ufeff", "")
+        text = decoded.rstrip("\0\x1a")  # A crash can leave zeros at the end of a file, and DOS left a Ctrl-Z.
+        if "\0" in text or (text and has_padding):
+            raise StreamscoreError(f"{path.name} is not a text file: check the path, or export it as CSV")
+        has_padding = has_padding or len(text) < len(decoded)
+        cells += max(map(text.count, SEPARATORS))
+        # A carriage return at the end of a block may be the first half of a line ending, so it waits for the next.
+        text = unfinished + text
+        complete = text.rstrip("\r") if len(block) == BLOCK_BYTES else text
+        *finished, unfinished = _with_newlines(complete).split("\n")
+        unfinished += text[len(complete) :]
+        lines += finished
+        if len(lines) > limits.lines:
+            raise _too_large(path, f"over {limits.lines:,} lines")
+        if max(map(len, [*finished, unfinished])) > limits.line_length:
+            raise _too_large(path, f"a line of over {limits.line_length:,} characters")
+        if cells > limits.cells:
+            raise _too_large(path, f"over {limits.cells:,} cells")
+    return lines + _with_newlines(unfinished).split("\n")
+
+
+def _with_newlines(text: str) -> str:
+    """Turn every kind of line ending into a newline."""
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path, limits: Limits = LARGE_TABLE) -> str:
+    """Return the lines that `read_lines` gives for `path` and `limits`, joined by newlines."""
+    return "\n".join(read_lines(path, limits))
+
+
+def read_table(path: Path, limits: Limits = LARGE_TABLE) -> Table:
+    """Return the rows and comments of the text file at `path`, which has to be within `limits`."""
+    return split_lines(read_lines(path, limits))
 
 
 def split_table(text: str) -> Table:
-    """The rows and comments of a text, whatever its separator."""
-    lines, comments = [], []
-    for position, line in enumerate(text.split("\n"), 1):
-        if line.lstrip(' \t"').startswith("# ") or re.match(r'[ "]*#(?![\t;,|"]|N/A)', line):
-            comments.append(line.strip(' \t"#'))
-        elif line.strip() and not re.fullmatch(r'"?sep=.?"?\s*', line, re.IGNORECASE):
-            lines.append((position, line))
-    separator = _separator([line for _, line in lines[:SAMPLE_LINES]])
-    rows = (Row(position, [cell.strip() for cell in _split(line, separator)]) for position, line in lines)
-    return Table([row for row in rows if any(row.cells)], comments)
+    """Return the rows and comments of `text`, whatever its separator."""
+    return split_lines(text.split("\n"))
 
 
-def _separator(lines: list[str]) -> str | None:
-    bare = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in lines]
+def split_lines(lines: Sequence[str]) -> Table:
+    """Return the rows and comments of `lines`, whatever their separator."""
+    comments = [line.strip(' \t"#') for line in lines if _COMMENT.match(line)]
+    sample = islice(filter(_holds_cells, lines), SAMPLE_LINES)
+    return Table(list(split_rows(lines, _likely_separator(sample))), comments)
+
+
+def split_rows(lines: Sequence[str], separator: str | None) -> Iterator[Row]:
+    """Cut lines into cells, one row at a time.
+
+    Parameters
+    ----------
+    lines : sequence of str
+        All lines of a file.
+    separator : str or None
+        The character between cells. A space stands for any white space, and None makes each line one cell.
+
+    Yields
+    ------
+    Row
+        Each row that is neither blank nor a comment.
+    """
+    index = 0
+    while index < len(lines):
+        length = 1
+        if _holds_cells(lines[index]):
+            length = _lines_in_row(lines, index, separator)
+            cells = [cell.strip() for cell in _split(" ".join(lines[index : index + length]), separator)]
+            if any(cells):
+                yield Row(index + 1, cells)
+        index += length
+
+
+def _holds_cells(line: str) -> bool:
+    """Tell whether a line is neither blank, nor a comment, nor Excel's hint at the separator."""
+    return bool(line.strip()) and not _COMMENT.match(line) and not _SEPARATOR_HINT.fullmatch(line)
+
+
+def _lines_in_row(lines: Sequence[str], first: int, separator: str | None) -> int:
+    """Count the lines of the row that starts at index `first`: more than one if a quoted cell holds a line break."""
+    if separator in (None, " ") or lines[first].count('"') % 2 == 0:
+        return 1
+    edge = re.escape(str(separator))
+    if not re.search(rf'(?:^|{edge})"(?:[^"]|"")*+$', lines[first]):
+        return 1
+    for length, line in enumerate(lines[first + 1 : first + MOST_LINES_IN_A_CELL], 2):
+        if re.match(rf'(?:[^"]|"")*+"(?:{edge}|$)', line):
+            return length
+        if '"' in line.replace('""', ""):
+            break
+    return 1
+
+
+def _likely_separator(lines: Iterable[str]) -> str | None:
+    """Choose the first separator that most lines hold outside quotes, or None for a single column."""
+    unquoted = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in lines]
     for separator in SEPARATORS:
-        if 2 * sum(separator in line for line in bare) > len(bare):
+        if 2 * sum(separator in line for line in unquoted) > len(unquoted):
             return separator
-    # Spaces part columns only where rows start with a number or a time: "Sleep stage W" is one cell.
-    return " " if 2 * sum(bool(re.match(r"\d\S*\s+\S", line)) for line in bare) > len(bare) else None
+    # Spaces separate columns only where a row starts with a number or ends with two: "Sleep stage 2" is one cell.
+    spaced = sum(bool(re.match(r"[\[\d]\S*\s+\S|\S+\s+(?:\.\s+)*(?:e:)?\d\S*\s+[\d+.e]", line)) for line in unquoted)
+    return " " if 2 * spaced > len(unquoted) else None
 
 
 def _split(line: str, separator: str | None) -> list[str]:
+    """Cut one row into cells."""
     if separator is None:
         return [line.strip().strip('"')]
     if separator == " ":
-        return (
-            re.findall(r"(?i)(?:sleep )?stage [\w?]+|movement time|\S+", line)
-            if re.match(r"\s*\d", line)
-            else line.split()
-        )
+        if not re.match(r"\s*\d", line):
+            return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+        # A stage's name, an elapsed time and a time of day may each hold a space.
+        phrase = r'"[^"]*"|(?:sleep )?stage [\w?]+|movement time|\d+ days?,? \d+:\S+|\d+:[\d:.,]+ [ap]m\b|\S+'
+        return [cell.strip('"') for cell in re.findall(phrase, line, re.IGNORECASE)]
     if '"' in line:
-        # One line at a time, so that a stray quote cannot swallow the rest of the file.
         try:
             return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
         except csv.Error:
@@ -145,10 +291,24 @@ def _split(line: str, separator: str | None) -> list[str]:
 
 
 def grouping_mark(rising: Sequence[str]) -> str:
-    """The mark that parts thousands in a column that counts up: after 990, `1,020` and `1.020` are not about 1."""
+    """Find the mark that separates thousands in a column that counts up.
+
+    After 990, neither `1,020` nor `1.020` is a number near 1.
+
+    Parameters
+    ----------
+    rising : sequence of str
+        The cells of the column.
+
+    Returns
+    -------
+    str
+        A point or a comma. Empty if the column has no such mark.
+    """
     for before, cell in pairwise(rising):
         if (mark := re.fullmatch(r"[1-9]\d?([.,])\d{3}", cell)) and re.fullmatch(r"\d{2,3}|0", before):
             grouped = [text for text in rising if mark[1] in text]
             if all(re.fullmatch(rf"[1-9]\d?\d?(\{mark[1]}\d{{3}})+([.,]\d\d?)?", text) for text in grouped):
                 return mark[1] if int(before) > number(cell) else ""
+            break
     return ""
