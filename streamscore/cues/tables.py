@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,9 +12,12 @@ from streamscore.core.cue import EPOCH, OUTCOMES, Cue
 from streamscore.core.detection import Detection
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.stage import Stage
-from streamscore.core.text import cell, printable
+from streamscore.core.text import cell
 from streamscore.outputs.base import Output
 from streamscore.outputs.results.writer import is_stream
+from streamscore.sources.records import Record, read_records
+
+MOST_RULES = 32  # in one table. The report draws figures for each rule, and a protocol has a handful.
 
 EVENT_COLUMNS = ("onset", "duration", "kind", "detected", "lead", "stage", "size", "frequency")
 CUE_COLUMNS = ("time", "decided", "rule", "stage", "outcome", "reason", "on", "phase", "sound", "lead", "inverted")
@@ -33,35 +36,51 @@ def cue_fields(cue: Cue) -> dict[str, str]:
     return dict(zip(CUE_COLUMNS, (_seconds(cue.time), _seconds(cue.decided), *texts), strict=True))
 
 
-def cue_of(fields: Mapping[str, str]) -> Cue:
-    """The reverse of `cue_fields`. Raises `ValueError` for text that is no cue's."""
-    text = {name: printable(fields.get(name) or "").strip().removeprefix("'") for name in CUE_COLUMNS}
-    time, decided = float(text["time"]), float(text["decided"] or text["time"])
-    phase = float(text["phase"]) if text["phase"] else None
-    if text["outcome"] not in OUTCOMES or not math.isfinite(time + decided + (phase or 0)):
-        raise ValueError(text["outcome"])
-    rest = (text["reason"], text["on"] or EPOCH, phase, text["sound"], text["lead"], bool(text["inverted"]))
-    return Cue(time, decided, text["rule"], Stage(text["stage"] or "?"), text["outcome"], *rest)
+def cue_of(record: Record) -> Cue:
+    """Turn a `record` of a cue table back into a cue. Raise `ValueError` with the cause if it is none."""
+    time, decided = record.number("time"), record.optional_number("decided")
+    outcome = record.text("outcome").lower()
+    if outcome not in OUTCOMES:
+        raise ValueError(f"its outcome is {outcome[:40]!r}, and not one of {', '.join(OUTCOMES)}")
+    return Cue(
+        time=time,
+        decided=time if decided is None else decided,
+        rule=record.text("rule"),
+        stage=Stage(record.text("stage").upper() or "?"),
+        outcome=outcome,
+        reason=record.text("reason"),
+        on=record.text("on").lower() or EPOCH,
+        phase=record.optional_number("phase"),
+        sound=record.text("sound"),
+        lead=record.text("lead"),
+        inverted=record.flag("inverted"),
+    )
 
 
 def read_cues(path: Path) -> list[Cue]:
-    """The rows of a cue table. One that a crash cut short is left out."""
-    try:
-        text = path.read_text(encoding="utf-8-sig", errors="replace")
-    except OSError as error:
-        raise StreamscoreError(f"{path} cannot be read: {error.strerror}. Give the file that --cues wrote.") from None
-    rows, cues = csv.DictReader(io.StringIO(text)), []
-    try:
-        if not set(CUE_COLUMNS[:5]) <= set(rows.fieldnames or ()):
-            raise csv.Error
-        for row in rows:
-            if None not in row.values() or text.endswith("\n") or rows.line_num <= text.count("\n"):
-                cues.append(cue_of(row))
-    except (ValueError, csv.Error):
-        where = (
-            f"Line {rows.line_num} of {path.name} is no cue" if rows.line_num > 1 else f"{path.name} is no cue table"
+    """Read a cue table, also after a spreadsheet has saved it.
+
+    Parameters
+    ----------
+    path : Path
+        The file that `--cues` wrote.
+
+    Returns
+    -------
+    list of Cue
+        One for each row. A last row that a crash has cut short is left out.
+
+    Raises
+    ------
+    StreamscoreError
+        If the file is no cue table, has a row that is no cue, or is past a limit.
+    """
+    cues = read_records(path, CUE_COLUMNS[:5], "a cue table", cue_of)
+    rules = {cue.rule for cue in cues}
+    if len(rules) > MOST_RULES:
+        raise StreamscoreError(
+            f"{path.name} has cues of {len(rules):,} rules, and the limit is {MOST_RULES}. Give the table of one night."
         )
-        raise StreamscoreError(f"{where}. Give a file with the columns {', '.join(CUE_COLUMNS[:5])}.") from None
     return cues
 
 

@@ -48,6 +48,10 @@ class Record:
         """Return the text in `column`, without the apostrophe that guards a formula. It is empty if there is none."""
         return re.sub(r"^'(?=\s*[-=+@])", "", printable(self.cells.get(column, "")))
 
+    def flag(self, column: str) -> bool:
+        """Tell whether `column` says yes. An empty cell, `no`, `false` and 0 do not."""
+        return self.text(column).lower() not in {*MISSING, "no", "n", "false", "0"}
+
     def optional_number(self, column: str) -> float | None:
         """Return the number in `column`, or None if the cell is empty. Raise `ValueError` for any other text."""
         return None if self.cells.get(column, "").lower() in MISSING else self.number(column)
@@ -92,7 +96,7 @@ def read_records(
     Returns
     -------
     list
-        What `parse` gave for each row. It is empty for an empty file.
+        What `parse` gave for each row.
 
     Raises
     ------
@@ -100,8 +104,6 @@ def read_records(
         If the file is past a limit, has no such header, or has a row that `parse` refuses. The message names the line.
     """
     lines = read_lines(path, limits)
-    if not any(line.strip() for line in lines):
-        return []
     header = find_header(lines, lambda names: set(required) <= set(names))
     if header is None:
         raise StreamscoreError(f"{path.name} is not {what}. Give a file with the columns {', '.join(required)}.")
@@ -167,7 +169,7 @@ def parse_records(name: str, lines: Sequence[str], header: Header, what: str, pa
         except ValueError as error:
             if not is_unfinished:
                 raise StreamscoreError(
-                    f"Line {record.line} of {name} is not a row of {what} ({printable(str(error))[:100]}): "
+                    f"line {record.line} of {name} is not a row of {what} ({printable(str(error))[:100]}): "
                     "mend or remove it."
                 ) from None
     return parsed
@@ -189,7 +191,7 @@ def _records(name: str, lines: Sequence[str], header: Header) -> Iterator[Record
             continue
         if any(row.cells[len(names) :]):
             raise StreamscoreError(
-                f"Line {row.line} of {name} has {len(row.cells)} cells, and its header has {len(names)}. "
+                f"line {row.line} of {name} has {len(row.cells)} cells, and its header has {len(names)}. "
                 "Save the table again, with quotes around cells that hold its separator."
             )
         cells = dict(zip(names, row.cells, strict=False))

@@ -180,7 +180,7 @@ def test_a_cue_comes_back_from_its_annotation_and_its_row(tmp_path):
 @pytest.mark.parametrize("text", ["", "onset,stage\n0,W\n", "time,decided,rule,stage,outcome\nsoon,1,N2,N2,sent\n"])
 def test_another_file_is_no_cue_table(tmp_path, text):
     (tmp_path / "cues.csv").write_text(text)
-    with pytest.raises(StreamscoreError, match="no cue"):
+    with pytest.raises(StreamscoreError, match="a cue table"):
         read_cues(tmp_path / "cues.csv")
 
 

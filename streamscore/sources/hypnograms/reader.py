@@ -13,7 +13,7 @@ from streamscore.sources.hypnograms.nsrr import xml_scoring
 from streamscore.sources.hypnograms.scoring import Scoring, Span, annotated
 from streamscore.sources.hypnograms.tables import table_scoring
 from streamscore.sources.results import MOST_EPOCHS, holds_results, read_results, written_by_us
-from streamscore.sources.text import read_head, read_text, split_table
+from streamscore.sources.text import Limits, read_head, read_text, split_table
 
 MOST_CHARACTERS = 32 << 20  # some ten times the wordiest export of a night
 
@@ -41,7 +41,7 @@ def read_scoring(path: Path, epoch_seconds: float, codes: Codes) -> Scoring:
         return _annotations(path, epoch_seconds, codes)
     if path.suffix.lower() == ".json" and path.with_suffix(".tsv").is_file():
         path = path.with_suffix(".tsv")  # a BIDS sidecar stands for its table
-    text = read_text(path)
+    text = read_text(path, Limits(32, 1_000_100, 32 << 20, 8_000_000))
     if holds_results(text):
         spans = [Span(epoch.onset, epoch.end, epoch.stage) for epoch in read_results(path).epochs]
         return Scoring(path.name, spans, ours=True)

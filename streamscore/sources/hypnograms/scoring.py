@@ -13,9 +13,9 @@ from typing import NamedTuple
 from replay import Annotation
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.hypnogram import Hypnogram
+from streamscore.core.spans import MOST_EPOCHS
 from streamscore.core.stage import Stage
 from streamscore.sources.hypnograms.labels import DISTURBANCES, VAGUE, Legend, interpret, is_code, plain, unknown_label
-from streamscore.sources.results import MOST_EPOCHS
 
 DAY = 86_400.0  # s
 SLACK = 1.0  # s by which rounded times may overlap

@@ -158,7 +158,7 @@ def test_a_stated_epoch_length_is_brought_to_ours(read):
         ("Time,Event\n0,W\n60,S\n270,W\n", "'S' on line 3"),
         ("Time,Event\n0,W\n60,Tief\n90,N2\n150,Tief\n270,W\n300,Tief\n", "'Tief'"),
         ("Time,Stage\n22:00,W\n22:00,W\n22:00,N1\n22:01,N1\n", "exact to the second"),
-        pytest.param("N2\n" * 1_100_000, "limits are 1,000,000 rows", id="long"),
+        pytest.param("N2\n" * 1_100_000, "lines, which is the limit", id="long"),
         pytest.param("N2," * 1_100_000, "too large", id="wide"),
         ("Wake\t120\nN1\t150\nN2\t300\n", "add a header"),
         ("", "no sleep stages"),
