@@ -142,7 +142,7 @@ def run_from(night: Night, first: int, plan: Plan) -> None:
     source = Amplifier(night, first, plan.out)
     broken = [failing(lambda: source.fault == "failing output", immediate) for immediate in (False, True)]
     bed = Bed(source, plan, [Witness(night), *broken])
-    source.idle = lambda: all(each.queue.empty() and not each._began for each in bed.outputs._workers)
+    source.idle = lambda: bed.outputs.idle
     bed.run(threading.Event())
     if bed.error:
         print(repr(bed.error), flush=True)

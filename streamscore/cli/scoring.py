@@ -87,7 +87,7 @@ def watch(sources: Sequence["Source"], plans: Sequence["Plan"], plain: bool, exp
 
     last_words = threading.Thread(target=_sum_up, args=(beds, plain), daemon=True)
     last_words.start()
-    last_words.join(LAST_WORDS_SECONDS if stop.is_set() else None)
+    last_words.join(LAST_WORDS_SECONDS if any(bed.stopped for bed in beds) else None)
     if last_words.is_alive():
         os._exit(1)  # any other way out would wait for the terminal too
     faults = [bed.error or StreamscoreError(alarm) for bed in beds for alarm in bed.state.alarms.values()]

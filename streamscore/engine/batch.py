@@ -100,7 +100,7 @@ def _attempt(job: tuple[Sequence[Path], Plan]) -> Outcome:
 def _score(parts: Sequence[Path], plan: Plan) -> Outcome:
     source = open_source(parts, plan.model, plan.choice)
     scorer = scorer_for(source, plan.model, plan.choice, plan.features, detect=bool(plan.events), invert=plan.invert)
-    notes, stages, lead = [str(scorer.montage), *source.recording.notes], [], scorer.extractor.eeg.lead.label
+    notes, stages, lead = [str(scorer.montage), *source.recording.notes], [], scorer.view.eeg_lead.label
     marks = source.recording.annotations()
     run = recorded_settings.run_of(parts[0], marks)
     if run and run.model.startswith(recorded_settings.RODENT_MODEL) and Stage.NREM not in plan.model.stages:

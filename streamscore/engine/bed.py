@@ -1,39 +1,79 @@
-"""The loop that runs one source into its outputs."""
+"""One bed's run, from the opening of its source to the closing of its files."""
 
 import threading
 import time
-from collections.abc import Iterable, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 
-from streamscore.core.bed_state import BedState, Snapshot
-from streamscore.core.blocks import Block
-from streamscore.core.epoch import Epoch
-from streamscore.core.event import Level, elapsed
+from replay import ReplayError
+from streamscore.core.bed_state import BED_ALARM, BedState, Snapshot
+from streamscore.core.channels import Channel
+from streamscore.core.command import Action, Command, CommandError
+from streamscore.core.errors import StreamscoreError, describe_error, log_error
+from streamscore.core.event import Event, Level, elapsed
 from streamscore.core.text import printable
 from streamscore.cues.devices import Devices
+from streamscore.engine import run_files
+from streamscore.engine.alarm_command import FAILURE_KEY, AlarmCommands
 from streamscore.engine.closed_loop import ClosedLoop
-from streamscore.engine.lead_status import LeadStatusReporter
+from streamscore.engine.commands import CommandHandler, Receipt, event_for
+from streamscore.engine.file_lights import FileLights
 from streamscore.engine.notifier import Notifier
 from streamscore.engine.plan import Plan
 from streamscore.engine.resume import EarlierRun
-from streamscore.engine.run_files import keep_model, open_files
+from streamscore.engine.scoring_loop import ScoringLoop
 from streamscore.engine.signal_clock import SignalClock
 from streamscore.engine.snapshot import snapshot
+from streamscore.engine.source_alarms import SourceAlarms
+from streamscore.engine.watchdog import Watchdog
 from streamscore.outputs.base import Output
 from streamscore.outputs.publisher import Publisher
 from streamscore.outputs.recorder import Recorder
-from streamscore.outputs.table import EventLog
 from streamscore.pipeline.scorer import Scorer, lead_options, warm_up
+from streamscore.quality.channel_watcher import ChannelWatcher
 from streamscore.sources.base import Source
 
-LAST_SAMPLES = 3.0  # s by the clock that a night of a set length waits for them
+LAST_SAMPLES_SECONDS = 3.0  # Seconds that a `--for` run waits for its last samples.
 
 
 class Bed:
-    """One source, scored by one plan. `outputs` join those that the plan names; `screen` is never waited for.
+    """One source, scored by one plan. Pass it to `run`.
 
-    `only` names the features that those read. Its epochs then lack the others, unless the model or the plan needs them.
+    Parameters
+    ----------
+    source : Source
+        Where the samples come from.
+    plan : Plan
+        The model, the leads, the files and the rules.
+    outputs : iterable of Output
+        Outputs of your own, beside those that the plan names.
+    screen : Output or None
+        An output that prints to a terminal. The run never waits for it.
+    only : sequence of str or None
+        The features that your outputs read. Epochs then lack the other features, unless the model or the plan needs
+        them. By default every feature is computed.
+
+    Attributes
+    ----------
+    state : BedState
+        The night so far. Any thread may read it.
+    error : Exception or None
+        The first error that ended the run, or that was raised while it was closing.
+    deadline : float or None
+        The Unix time at which the night is over.
+    beds : int
+        The number of beds that share this process.
+
+    Examples
+    --------
+    >>> from streamscore import Bed, LeadChoice, Plan, run
+    >>> from streamscore.sources.file import FileSource
+    >>> from streamscore.sources.playback import Playback
+    >>> bed = Bed(Playback(FileSource("night.edf", (), LeadChoice()), "max"), Plan(epochs=2))
+    >>> run([bed])
+    >>> len(bed.state.calls), bed.error
+    (2, None)
     """
 
     def __init__(
@@ -45,159 +85,254 @@ class Bed:
         *,
         only: Sequence[str] | None = None,
     ):
-        self.source, self.plan, self._only = source, plan, None if plan.features else only
-        self.state = BedState(source.name, plan.model.stages, plan.model.epoch_seconds)
-        self.state.snapshot = lambda: Snapshot(trouble=source.trouble)
+        self.source = source
+        self.plan = plan
         self.error: Exception | None = None
         self.deadline = plan.until
-        """Unix time at which its night is over."""
         self.beds = 1
-        """How many share its process."""
-        self._voice = Notifier(self.state, outputs, screen)
-        self.outputs = self._voice.outputs
+        self.state = state = BedState(
+            source.name, plan.model.stages, plan.model.epoch_seconds, lambda: Snapshot(trouble=source.trouble)
+        )
+        state.cues.offered = any(rule.stages for rule in plan.triggers)
+        self._only = None if plan.features else only
+        self._stop = threading.Event()
+        self._stop_reason = ""
         self._scorer: Scorer | None = None
-        self._recorder: Recorder | None = None
-        self._cueing: ClosedLoop | None = None
-        self.state.cues.offered = any(rule.stages for rule in plan.triggers)
+        self._closed_loop: ClosedLoop | None = None
+
+        self._alarm_commands = AlarmCommands(plan.on_alarm, state, self._alarm_command_failed)
+        self._notifier = Notifier(state, outputs, screen, self._alarm_commands.on_alarm if plan.on_alarm else None)
+        self._source_alarms = SourceAlarms(source, self._notifier)
+        self._commands = CommandHandler(plan, state, self._notifier, self._now, lambda: self._closed_loop, self.stop)
+        self.outputs = self._notifier.outputs
 
     def run(self, stop: threading.Event, among_others: bool = False) -> None:
-        """Until the source ends, `stop` is set, or something fails: then that is in `error`. Files are finished."""
-        with ExitStack() as ending:
+        """Score until the source ends, the bed is stopped or something fails, and then finish the files.
+
+        Nothing is raised: an error is kept in `error`.
+
+        Parameters
+        ----------
+        stop : threading.Event
+            Ends the run when it is set. The bed itself never sets it, so several beds can share one.
+        among_others : bool
+            Whether other beds are running too. A failure is then printed at once, since the program goes on.
+        """
+        if stop.is_set():
+            self.stop()
+        with self._keeping_error(), ExitStack() as held:
+            held.enter_context(Watchdog(stop, lambda: self.deadline, self.stop, self._check_source))
+            if self.plan.on_alarm:
+                held.enter_context(self._alarm_commands)
+            reason = "it was interrupted"
             try:
-                ending.enter_context(self.plan.claimed())
-                self.outputs.add(*([EventLog(self.plan.log)] if self.plan.log else []))
-                earlier = EarlierRun(self.plan)
-                devices = ending.enter_context(closing(self.open_devices()))
-                devices.watch(self._device_changed)
-                if self.plan.detects:
-                    self.warm_up()
-                if self.source.open(stop, self.say):
-                    scorer = self._prepare(earlier, devices)
-                    if self._cueing:
-                        self._cueing.point_out(scorer.stager.callable_stages, among_others)
-                    self._score(scorer, stop)
-            except Exception as error:  # one bed's failure must not reach the others
-                self.error = error
-                self.state.alarms["bed"] = printable(f"Stopped: {error}".splitlines()[0])
-                if among_others:  # the run goes on, so its closing error would come too late
-                    self.say(self.state.alarms["bed"], Level.ALARM)
-            finally:  # these run last first, and each whatever became of the one before
-                ending.callback(self.source.close)
-                ending.callback(lambda: self.outputs.close(self._scorer.settled() if self._scorer else (), stop))
-                if self._scorer:
-                    ending.callback(keep_model, self.plan, self._scorer, self._voice)
-                if self._cueing:
-                    ending.callback(self._cueing.close)
+                with self._keeping_error():
+                    reason = self._run_night(held, among_others)
+            finally:
+                self._finish(reason, among_others)
+
+    def command(self, command: Command) -> Receipt:
+        """Carry out a command. Any thread may call this, except from an output that is `immediate`.
+
+        The command is logged with its time, stored in the recording, and added to the night's journal. The call
+        returns when the journal is on the disk.
+
+        Parameters
+        ----------
+        command : Command
+            What to do.
+
+        Returns
+        -------
+        Receipt
+            The message that was logged, and whether the command is on the disk.
+
+        Raises
+        ------
+        CommandError
+            If the command is refused, as it is after the run has ended, or if a note could not be saved.
+        """
+        return self._commands.carry_out(command)
+
+    def stop(self, reason: str = "it was told to stop") -> None:
+        """Ask this bed alone to end its run. The log gives the first `reason`, after `The run ended because`."""
+        self._stop_reason = self._stop_reason or reason
+        self._stop.set()
+
+    @property
+    def stopped(self) -> bool:
+        """Whether the bed has been asked to stop."""
+        return self._stop.is_set()
 
     def warm_up(self) -> None:
-        """Compile or load the kernels that it can need."""
+        """Compile or load every kernel that the run can need."""
         warm_up(self.plan.model, self.plan.detects, self._only)
+        ChannelWatcher([Channel("C4-M1")], rate=256)
 
     def open_devices(self) -> Devices:
-        """The sounds, speakers and ports of its triggers. Raises if one is missing; close what it returns."""
+        """Open the sounds, speakers and ports of the triggers, and raise if one is missing. Close the result."""
         return Devices(self.plan.triggers, SignalClock(self.source).audible)
 
     def say(self, text: str, level: Level = Level.NOTE) -> None:
-        """Tell the outputs and the monitor of something that happens now."""
-        self._voice.say(text, level)
+        """Send a message with this `text` and `level` to the outputs and the monitor."""
+        self._notifier.say(text, level)
 
     def switch_lights(self) -> None:
-        """Mark lights off; or lights on, if they are off. The statistics run from the first to the last."""
-        self.say(self.state.switch_lights(self._voice.seconds), Level.MARK)
+        """Mark lights off, or lights on if they are off. After the run has ended, do nothing."""
+        self._command_if_possible(Action.LIGHTS_ON if self.state.lights_are_off else Action.LIGHTS_OFF)
 
     def arm(self, armed: bool) -> None:
-        """Let cues through, or withhold them all. Alarms fire either way."""
-        if self.state.cues.offered and armed != self.state.cues.armed:
-            self.state.cues.armed = armed
-            if self._cueing:
-                self._cueing.follow_key()
-            self.say("Cues armed" if armed else "Cues paused", Level.MARK)
+        """Let cues through if `armed`, or else withhold them all. Triggers that are alarms fire either way."""
+        if armed != self.state.cues.armed:
+            self._command_if_possible(Action.ARM_CUES if armed else Action.PAUSE_CUES)
 
     def test_cue(self) -> None:
-        """Give one cue now, whatever the stage: that of each trigger in turn."""
-        if self._cueing:
-            self._cueing.test()
+        """Give the cue of each trigger in turn now, whatever the stage. If that is refused, a message says why."""
+        try:
+            self.command(Command(Action.TEST_CUE))
+        except CommandError as refusal:
+            if not self.state.ended:
+                self.say(str(refusal))
+
+    def _command_if_possible(self, action: Action) -> None:
+        with suppress(CommandError):
+            self.command(Command(action))
+
+    def _run_night(self, held: ExitStack, among_others: bool) -> str:
+        """Open everything, score the night, and return why it ended. `held` keeps what must outlast the outputs."""
+        plan, source = self.plan, self.source
+        held.enter_context(plan.claimed())
+        if plan.log:
+            held.enter_context(run_files.open_log(plan.log, self._notifier))
+        earlier = EarlierRun(plan)
+        if reason := earlier.complete(plan, live=not source.waits):
+            return f"the night was already complete: {reason}"
+        self._commands.open(run_files.open_journals(plan, resumed=bool(earlier)), earlier.commands)
+        devices = held.enter_context(closing(self.open_devices()))
+        devices.watch(self._device_changed)
+        if plan.detects:
+            self.warm_up()
+        if not source.open(self._stop, self._source_alarms.say):
+            return self._stop_reason or "its source could not be opened"
+
+        scorer = self._prepare(earlier, devices)
+        if self._closed_loop:
+            self._closed_loop.point_out(scorer.stager.callable_stages, among_others)
+        if plan.seconds is not None and not source.waits:
+            end = (earlier.clock or time.time() - self._notifier.seconds) + plan.seconds + LAST_SAMPLES_SECONDS
+            self.deadline = min(end, self.deadline or end)
+        lights = FileLights(source, plan.model.epoch_seconds, self._commands.follow_file)
+        loop = ScoringLoop(source, plan, scorer, self._closed_loop, lights, self.state, self._notifier)
+        self.state.montage = scorer.montage
+        reason = loop.run(self._stop)
+        return self._stop_reason or reason
 
     def _prepare(self, earlier: EarlierRun, devices: Devices) -> Scorer:
+        """Build the scorer, the closed loop and the outputs for a source that has just been opened."""
         source, plan, state = self.source, self.plan, self.state
-        options = {**lead_options(plan.choice), "own_rates": source.own_rates, "invert": plan.invert}
-        options |= {"all_features": self._only is None, "also": self._only or ()}
-        scorer = Scorer(source.rate, source.channels, model=plan.model, **options)
-        scorer.extractor.watch()
+        scorer = Scorer(
+            source.rate,
+            source.channels,
+            model=plan.model,
+            own_rates=source.own_rates,
+            invert=plan.invert,
+            all_features=self._only is None,
+            also=self._only or (),
+            **lead_options(plan.choice),
+        )
+        scorer.view.update_every_second()
         self.say(str(scorer.montage))
         state.name, state.duration, state.snapshot = source.name, source.duration, partial(snapshot, source, scorer)
         if plan.triggers or plan.detects:
-            self._cueing = ClosedLoop(source, plan, scorer, devices, self._voice, state.cues, self.beds)
-        cueing = self._cueing
+            self._closed_loop = ClosedLoop(source, plan, scorer, devices, self._notifier, state.cues, self.beds)
+        closed_loop = self._closed_loop
         if plan.publish:
-            stamp = cueing.pace.stamp if cueing and plan.detects else None
+            stamp = closed_loop.pace.stamp if closed_loop and plan.detects else None
             self.outputs.add(Publisher(source.name, plan.model.stages, stamp))
-        self._recorder, self._scorer = open_files(plan, source, scorer, earlier, self._voice), scorer
-        if cueing:
-            cueing.add_outputs(self._recorder, resumed=bool(earlier))
+        recorder = run_files.open_files(plan, source, scorer, earlier, self._notifier)
+        self._scorer = scorer
+        if recorder:  # It has missed the commands from before the first sample, and any that a kill has cost it.
+            for command in list(state.commands):
+                self.outputs.event_to(recorder, event_for(command))
+        if closed_loop:
+            closed_loop.add_outputs(recorder, resumed=bool(earlier))
         if earlier:
-            self._resume(earlier, scorer)
+            self._resume(earlier, scorer, recorder)
         return scorer
 
-    def _resume(self, earlier: EarlierRun, scorer: Scorer) -> None:
-        source, state, cueing = self.source, self.state, self._cueing
-        epochs = earlier.score_again(source, scorer, self._recorder, self._hand_over, cueing.recall if cueing else None)
+    def _resume(self, earlier: EarlierRun, scorer: Scorer, recorder: Recorder | None) -> None:
+        """Bring the scorer, the state and the closed loop to where the earlier run ended."""
+        source, state, closed_loop = self.source, self.state, self._closed_loop
+        on_scored = closed_loop.recall if closed_loop else None
+        epochs = earlier.score_again(source, scorer, recorder, self.outputs.samples, on_scored)
         for epoch in epochs:
             state.add(epoch)
             self.outputs.recall(epoch)
-        state.clock, (state.lights_off, state.lights_on) = source.clock, earlier.lights
-        self._voice.seconds = scorer.extractor.ring.count / source.rate
-        self.say(f"Resumed after {elapsed(self._voice.seconds)} of signal", Level.MARK)
+        state.clock = source.clock
+        self._notifier.seconds = scorer.view.seconds
+        self.say(f"Resumed after {elapsed(scorer.view.seconds)} of signal", Level.MARK)
         if differences := earlier.differences(scorer.provenance):
             self.say(f"This run differs from the first: {'; '.join(differences)}", Level.ALARM)
-        if cueing:
-            cueing.resume(epochs, earlier)
+        if not state.cues.armed:
+            self.say("The cues are still paused, as they were before the break")
+        if state.cues.volume is not None:
+            self.say(f"The volume is still {state.cues.volume:g} dB, as it was set before the break")
+        if closed_loop:
+            closed_loop.resume(epochs, earlier)
+
+    def _finish(self, reason: str, among_others: bool) -> None:
+        """Close everything in order, whatever fails, and say why the run ended."""
+        self._commands.close()
+        if self._closed_loop:
+            with self._keeping_error():
+                self._closed_loop.close()
+        settled = []
+        if self._scorer:
+            with self._keeping_error():
+                settled = self._scorer.settled()
+            with self._keeping_error():
+                run_files.save_learnt_model(self.plan, self._scorer, self._notifier)
+        if self.error:
+            self.state.ended = self.state.alarms[BED_ALARM]
+            event = Event(self._notifier.seconds, self.state.ended, Level.ALARM)
+            # The command line prints the error of a lone bed by itself.
+            self._notifier.send(event, alarm_key=BED_ALARM, on_screen=among_others)
+        else:
+            self.state.ended = f"The run ended because {reason}"
+            self.say(self.state.ended)
+        with self._keeping_error():
+            self.outputs.close(settled, self._stop)
+        self.error = self.error or self.outputs.closing_error
+        with self._keeping_error():
+            self.source.close()
+
+    @contextmanager
+    def _keeping_error(self) -> Iterator[None]:
+        """Keep the first error in `error`, so that it reaches neither the other beds nor the closing of the files."""
+        try:
+            yield
+        except Exception as error:
+            if not isinstance(error, StreamscoreError | ReplayError):
+                log_error(f"The run of {self.state.name} failed", error)
+            if self.error is None:
+                self.error = error
+                cause = str(error) if isinstance(error, ReplayError) else describe_error(error)
+                self.state.alarms[BED_ALARM] = printable(f"Stopped: {cause}".splitlines()[0])
+
+    def _now(self) -> float:
+        """Return the seconds since the first sample. A live night goes by the clock, since its samples may be away."""
+        source, seconds = self.source, self._notifier.seconds
+        is_live = self.state.montage is not None and not source.waits and source.age > 0
+        if is_live and source.clock is not None:
+            return max(seconds, time.time() - source.clock)
+        return seconds
+
+    def _check_source(self) -> None:
+        if self.state.montage is not None and not self.state.ended:  # Waiting for the stream at the start is no alarm.
+            self._source_alarms.update()
 
     def _device_changed(self, device: str, fault: str) -> None:
-        if fault:
-            self._voice.report(device, fault)
-        else:
-            self.state.alarms.pop(device, None)
-            self.say(f"{device} works again")
+        self._notifier.report(device, fault, recovery=f"{device} works again")
 
-    def _score(self, scorer: Scorer, stop: threading.Event) -> None:
-        source, plan, extractor, state, voice = self.source, self.plan, scorer.extractor, self.state, self._voice
-        last = None if plan.epochs is None else len(state.calls) + plan.epochs
-        end = None if plan.seconds is None else voice.seconds + plan.seconds
-        if plan.seconds is not None and not source.waits:
-            self.deadline = min(time.time() + plan.seconds + LAST_SAMPLES, self.deadline or float("inf"))
-        commentary, cueing = LeadStatusReporter(scorer, self.say), self._cueing
-        for block in source.samples(cueing.gather if cueing else lambda: extractor.samples_to_close):
-            state.clock = source.clock
-            if cueing:
-                cueing.arrived(block)
-            while len(block):
-                arrived, room = time.perf_counter(), cueing.room if cueing else extractor.samples_to_close
-                piece, block = block[:room], block[room:]
-                if cueing:
-                    cueing.before(piece)
-                epochs = scorer.push(piece)
-                voice.seconds = extractor.ring.count / source.rate
-                self._hand_over(piece)
-                if epochs:
-                    self._closed(epochs[0], time.perf_counter() - arrived)
-                    commentary.after(epochs[0])
-                if cueing:
-                    cueing.after(epochs)
-                if len(state.calls) == last or (end is not None and voice.seconds >= end):
-                    return
-            if source.waits:
-                self.outputs.keep_up(stop)
-
-    def _hand_over(self, block: Block) -> None:
-        if self._recorder:
-            self._recorder.clock = self.source.clock
-        self.outputs.samples(block)
-
-    def _closed(self, epoch: Epoch, latency: float) -> None:
-        clock, lsl_time = self.source.clock, self.source.lsl_time
-        epoch.clock = None if clock is None else clock + epoch.onset
-        epoch.lsl_time = None if lsl_time is None else lsl_time + epoch.onset
-        self.outputs.epoch(epoch)
-        self.state.add(epoch)
-        self.state.latencies.append(latency)
+    def _alarm_command_failed(self, text: str) -> None:
+        self._notifier.raise_alarm(FAILURE_KEY, text)

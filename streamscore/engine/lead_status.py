@@ -1,48 +1,140 @@
-"""What is worth saying as the epochs close."""
+"""Messages about leads and channels that lose their signal, and about a model that is still learning."""
 
+from dataclasses import replace
+from typing import NamedTuple
+
+from streamscore.core.bed_state import BedState
+from streamscore.core.blocks import Block
+from streamscore.core.channels import Kind, kinds
 from streamscore.core.epoch import Epoch
-from streamscore.core.event import Level, Say
+from streamscore.core.event import Level
 from streamscore.core.stage import Stage
+from streamscore.core.text import printable
+from streamscore.engine.notifier import Notifier
 from streamscore.pipeline.scorer import Scorer
+from streamscore.pipeline.view import LeadStatus
+from streamscore.quality.channel_watcher import ChannelWatcher, describe_faults
+from streamscore.sources.base import Source
 
-STATUS_SECONDS = 300  # of signal, between words on the progress of a model that is learning
+STATUS_SECONDS = 300  # seconds of signal between two messages on a learning model's progress, to keep the log short
+
+
+class _LostLead(NamedTuple):
+    """A lead that had no usable signal in an epoch. `use` is "spare", "helping", or empty if the stages need it."""
+
+    use: str
+    flags: frozenset[str]
 
 
 class LeadStatusReporter:
-    """Tells of leads that die, return and are replaced, and of a model that is still learning.
+    """Reports leads that fail, recover or are replaced, and the progress of a model that learns as it runs.
 
-    A spare or a helping lead raises no alarm: the stages go on without it.
+    A spare or a helping lead that fails gives a note and no alarm, because the stages go on without it.
+
+    Parameters
+    ----------
+    scorer : Scorer
+        The scorer whose leads are followed.
+    notifier : Notifier
+        Receives the messages and the alarms.
     """
 
-    def __init__(self, scorer: Scorer, say: Say) -> None:
-        self._scorer, self._say = scorer, say
-        self._lead = scorer.extractor.eeg.lead.label
-        self._lost: set[str] = set()
-        self._learning = False
+    def __init__(self, scorer: Scorer, notifier: Notifier) -> None:
+        self._scorer = scorer
+        self._notifier = notifier
+        self._say = notifier.say
+        self._notices_said = len(scorer.stager.notices)
+        self._scored_label = scorer.view.eeg_lead.label
+        self._lost_labels: set[str] = set()
+        self._was_learning = False
 
-    def after(self, epoch: Epoch) -> None:
-        """Call it with each epoch, before the scorer is given more samples."""
-        scorer, eeg = self._scorer, self._scorer.extractor.eeg
-        # Each lead without signal: what to call it, and its flags. After a switch, the EEG's are the dead lead's.
-        lost = {each.lead.label: ("the spare lead ", each.flags) for each in scorer.extractor.spares if not each.usable}
-        for each in scorer.extractor.leads[:0:-1]:
-            if not each.usable:
-                lost[each.lead.label] = "the helping lead " * (each.role in scorer.helping), each.flags
-        if not eeg.usable:
-            lost[self._lead] = "", eeg.flags
-        together = "gap" in eeg.flags and not eeg.usable and eeg.lead.label == self._lead  # the stream has gone
-        lost = {label: how for label, how in lost.items() if not (together and how[0]) or label in self._lost}
-        for label in sorted(lost.keys() - self._lost):
-            role, flags = lost[label]
-            what = "EEG" if "not-eeg" in flags and not flags & {"gap", "flat"} else "signal"
-            self._say(f"No {what} on {role}{label}", Level.NOTE if role else Level.ALARM)
-        for label in sorted(self._lost - lost.keys()):
+    def on_epoch(self, epoch: Epoch) -> None:
+        """Report what changed in an epoch. Call this before the scorer is given more samples."""
+        self._report_leads()
+        self._report_learning(epoch)
+        notices = self._scorer.stager.notices
+        for _, notice in notices[self._notices_said :]:
+            self._say(notice, Level.MARK)
+        self._notices_said = len(notices)
+
+    def _report_leads(self) -> None:
+        eeg, *others = self._scorer.view.leads()
+        lost = self._lost_leads(eeg, others)
+        for label in sorted(lost.keys() - self._lost_labels):
+            self._report_loss(label, lost[label])
+        for label in sorted(self._lost_labels - lost.keys()):
+            self._notifier.clear_alarm(f"lead {label}")
             self._say(f"{label} has signal again", Level.NOTE)
-        if eeg.lead.label != self._lead:
-            self._say(f"Switched from {self._lead} to {eeg.lead.label}", Level.MARK)
-        self._lead, self._lost = eeg.lead.label, set(lost)
+        if eeg.lead.label != self._scored_label:
+            self._say(f"Switched from {self._scored_label} to {eeg.lead.label}", Level.MARK)
+        self._scored_label = eeg.lead.label
+        self._lost_labels = set(lost)
 
-        status = scorer.stager.status if epoch.stage is Stage.UNSCORED else ""
-        if status and (not self._learning or epoch.end % STATUS_SECONDS < epoch.duration):
+    def _lost_leads(self, eeg: LeadStatus, others: list[LeadStatus]) -> dict[str, _LostLead]:
+        """Return the leads without signal, by label. A lead that has several uses is given its most important one."""
+        lost = {}
+        for spare in self._scorer.view.spares():
+            if not spare.usable:
+                lost[spare.lead.label] = _LostLead("spare", spare.flags)
+        for other in reversed(others):
+            if not other.usable:
+                lost[other.lead.label] = _LostLead("helping" if other.role in self._scorer.helping else "", other.flags)
+        if not eeg.usable:
+            # Just after a switch, the EEG's status still describes the lead that was replaced.
+            lost[self._scored_label] = _LostLead("", eeg.flags)
+
+        stream_is_gone = not eeg.usable and "gap" in eeg.flags and eeg.lead.label == self._scored_label
+        if stream_is_gone:  # the alarm for the EEG is enough, without a note for every spare and helping lead
+            return {label: lead for label, lead in lost.items() if not lead.use or label in self._lost_labels}
+        return lost
+
+    def _report_loss(self, label: str, lead: _LostLead) -> None:
+        has_other_signal = "not-eeg" in lead.flags and not lead.flags & {"gap", "flat"}
+        missing = "EEG" if has_other_signal else "signal"
+        if lead.use:
+            self._say(f"No {missing} on the {lead.use} lead {label}", Level.NOTE)
+        else:
+            self._notifier.raise_alarm(f"lead {label}", f"No {missing} on {label}")
+
+    def _report_learning(self, epoch: Epoch) -> None:
+        status = self._scorer.stager.status if epoch.stage is Stage.UNSCORED else ""
+        reminder_is_due = epoch.end % STATUS_SECONDS < epoch.duration
+        if status and (reminder_is_due or not self._was_learning):
             self._say(status, Level.NOTE)
-        self._learning = bool(status)
+        self._was_learning = bool(status)
+
+
+class ChannelWarnings:
+    """Warns of any channel that is flat, railed, missing or drowned in mains, whether or not it is scored.
+
+    A warning goes to the screen, the log and the recording. It raises no alarm, and does not touch the stage.
+
+    Parameters
+    ----------
+    source : Source
+        The open source.
+    unit : str or None
+        The user's `--unit`, which overrules the units that the electrodes claim.
+    start : float
+        The seconds of the night that precede the first block.
+    state : BedState
+        The state whose `lead_warnings` are kept up to date.
+    notifier : Notifier
+        Receives the messages.
+    """
+
+    def __init__(self, source: Source, unit: str | None, start: float, state: BedState, notifier: Notifier) -> None:
+        channels = [
+            replace(channel, unit=unit) if unit and kind is not Kind.OTHER else channel
+            for channel, kind in zip(source.channels, kinds(source.channels), strict=True)
+        ]
+        self._watcher = ChannelWatcher(channels, source.rate, start)
+        self._state = state
+        self._notifier = notifier
+
+    def on_samples(self, block: Block) -> None:
+        """Look at the next samples of every channel."""
+        if changes := self._watcher.push(block):
+            self._state.lead_warnings = {printable(fault.label): fault.fault for fault in self._watcher.active}
+            for text in describe_faults(changes):
+                self._notifier.say(text, Level.MARK)

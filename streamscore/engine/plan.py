@@ -6,11 +6,13 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from streamscore.core.command import journal_path
 from streamscore.core.errors import StreamscoreError
+from streamscore.core.event import elapsed
 from streamscore.core.files import claim
 from streamscore.core.locks import locked
 from streamscore.core.montage import LeadChoice
-from streamscore.core.text import listing, printable
+from streamscore.core.text import counted, listing, printable
 from streamscore.core.units import check_unit
 from streamscore.cues import Rule
 from streamscore.cues.tables import check_table
@@ -20,10 +22,66 @@ from streamscore.outputs.results import check_format, is_stream
 from streamscore.sources.text import read_head
 from streamscore.staging.model import Model
 
+LONGEST_TAG = 60  # characters of a bed's name that go into a file's name
+
 
 @dataclass(frozen=True)
 class Plan:
-    """The model, the leads, the files and the rules of one bed."""
+    """The model, the leads, the files and the rules of one bed.
+
+    Attributes
+    ----------
+    model : Model
+        The model that calls the stages.
+    choice : LeadChoice
+        The leads and the unit.
+    out : Path or None
+        The results file, in the format that its suffix names.
+    features : bool
+        Whether the results hold every feature.
+    record : Path or None
+        The recording of every channel, as EDF+ or BDF+.
+    log : Path or None
+        The file to which every message is added.
+    save_model : Path or None
+        Where a model that learns during the run is saved.
+    force : bool
+        Whether files that exist may be overwritten.
+    resume : bool
+        Whether to go on with the files of a run that was cut short.
+    epochs : int or None
+        Stop when the night has this many epochs, counting those from before a resume.
+    publish : bool
+        Whether to send the stages as LSL streams.
+    triggers : tuple of Rule
+        The rules for cues and alarms.
+    seconds : float or None
+        Stop when the night has lasted this long, counting from its first sample.
+    until : float or None
+        Stop at this Unix time.
+    events : Path or None
+        The table of slow waves, spindles and arousals.
+    cues : Path or None
+        The table of what each trigger did.
+    invert : bool
+        Whether the EEG lead is upside down.
+    detect : bool
+        Run the detectors for an output of your own, although neither `events` nor a trigger needs them.
+    more_out : tuple of Path
+        Further results files, which get the same epochs as `out`.
+    on_alarm : tuple of str
+        Shell commands that are run for every alarm, and again while it is in force and not acknowledged.
+    markers : tuple of str
+        The LSL streams whose markers are stored in the recording.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from streamscore import Plan
+    >>> plan = Plan(out=Path("live.csv"), more_out=(Path("live.tsv"),))
+    >>> [path.name for path in plan.for_beds(["bed1", "bed2"])[1].results_paths]
+    ['live-bed2.csv', 'live-bed2.tsv']
+    """
 
     model: Model = field(default_factory=lambda: load_model("default"))
     choice: LeadChoice = field(default_factory=LeadChoice)
@@ -32,24 +90,20 @@ class Plan:
     record: Path | None = None
     log: Path | None = None
     save_model: Path | None = None
-    """Where a model that learns during the run is kept."""
     force: bool = False
     resume: bool = False
     epochs: int | None = None
-    """Stop after so many more."""
     publish: bool = False
     triggers: tuple[Rule, ...] = ()
     seconds: float | None = None
-    """Stop after so many more."""
     until: float | None = None
-    """Stop at this Unix time."""
     events: Path | None = None
     cues: Path | None = None
-    """These two are the events table and the cue table."""
     invert: bool = False
-    """Whether the EEG lead is upside down."""
     detect: bool = False
-    """Run the detectors for an output of your own, though neither `events` nor a trigger needs them."""
+    more_out: tuple[Path, ...] = ()
+    on_alarm: tuple[str, ...] = ()
+    markers: tuple[str, ...] = ()
 
     @property
     def detects(self) -> bool:
@@ -59,89 +113,166 @@ class Plan:
     @property
     def has_outputs(self) -> bool:
         """Whether the run does anything beside showing its stages."""
-        table = self.out and not is_stream(self.out)
-        return bool(table or self.record or self.log or self.save_model or self.publish or self.triggers or self.events)
+        keeps_results = any(not is_stream(path) for path in self.results_paths)
+        others = self.record, self.log, self.save_model, self.publish, self.triggers, self.events, self.on_alarm
+        return keeps_results or any(others)
 
-    @contextmanager
-    def claimed(self) -> Iterator[None]:
-        """Check the plan, and keep its files from every other run."""
-        self.check()
-        with ExitStack() as locks:
-            for path in (*self.output_paths, *filter(None, [self.save_model])):
-                locks.enter_context(locked(Path(path)))
-            yield
+    @property
+    def results_paths(self) -> list[Path]:
+        """`out` and `more_out` together."""
+        return _given(self.out, *self.more_out)
 
     @property
     def output_paths(self) -> list[Path]:
-        """The tables, and the names that the recording may have."""
-        return [
-            *filter(None, (self.out, self.events, self.cues)),
-            *(recording_paths(self.record) if self.record else []),
-        ]
+        """The results files, the tables of events and cues, and the names that the recording may have."""
+        recordings = recording_paths(Path(self.record)) if self.record else []
+        return [*self.results_paths, *_given(self.events, self.cues), *recordings]
 
-    # These are the names that release 0.2 gave the two properties.
+    @property
+    def journal_paths(self) -> list[Path]:
+        """The journals of commands: beside the recording and each results file, or else beside another file."""
+        files = [path for path in (*_given(self.record), *self.results_paths) if not is_stream(path)]
+        if not files:
+            files = [path for path in _given(self.cues, self.events, self.log) if not is_stream(path)][:1]
+        return list({journal_path(path).resolve(): journal_path(path) for path in files}.values())
+
+    # These are the names that release 0.2 gave two of the properties.
     lasts, nights = has_outputs, output_paths
 
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Check the plan, and keep its files from every other run until the `with` block ends."""
+        self.check()
+        with ExitStack() as locks:
+            for path in (*self.output_paths, *_given(self.save_model)):
+                locks.enter_context(locked(path))
+            yield
+
     def check(self, inputs: Sequence[Path] = ()) -> None:
-        """Refuse now, rather than at the end of the night, what cannot work or would overwrite something."""
-        if self.choice.unit:
-            check_unit(self.choice.unit)
-        for rule in self.triggers:
-            rule.check_stages(self.model.stages)
-        if self.resume and not (self.out or self.record):
-            raise StreamscoreError("--resume needs the files of the run to go on with: give --record, --out or both.")
-        if self.out:
-            check_format(self.out)
-        for path, option in ((self.events, "--events"), (self.cues, "--cues")):
-            if path:
-                check_table(Path(path), option)
-        if self.cues and not self.triggers:
-            raise StreamscoreError("--cues writes what each rule did, and there is none. Add one with --trigger.")
-        nights, others = [*map(Path, self.output_paths)], [Path(path) for path in (self.log, self.save_model) if path]
-        places = [path.resolve() for path in (*nights, *others)] + list({path.resolve() for path in inputs})
-        if twice := [place for place in places if places.count(place) > 1 and not place.is_char_device()]:
-            raise StreamscoreError(f"{twice[0]} is named for two jobs. Give each file a name of its own.")
-        for path in (*nights, *others):
-            claim(path, self.force or (self.resume and path in nights) or (path == self.log and _is_log(path)))
+        """Refuse at the start what cannot work, or would overwrite a file.
+
+        Parameters
+        ----------
+        inputs : sequence of Path
+            The files that the run reads. No output may have the name of one.
+
+        Raises
+        ------
+        StreamscoreError
+            With the first problem that is found.
+        """
+        self._check_options()
+        night_files, other_files = self.output_paths, _given(self.log, self.save_model)
+        places = [path.resolve() for path in (*night_files, *other_files, *self.journal_paths)]
+        places += {path.resolve() for path in inputs}
+        for place in places:
+            if places.count(place) > 1 and not place.is_char_device():
+                raise StreamscoreError(f"{place} is named for two jobs. Give each file a name of its own.")
+        for path in night_files:
+            claim(path, self.force or self.resume)
+        if self.log:
+            claim(self.log, self.force or _is_log(Path(self.log)))
+        if self.save_model:
+            claim(self.save_model, self.force)
 
     def for_beds(self, names: Sequence[str]) -> list["Plan"]:
-        """A plan for each bed. With several, the bed's name joins each file's: `night.csv` becomes `night-A.csv`."""
+        """Make a plan for each of several beds.
+
+        Parameters
+        ----------
+        names : sequence of str
+            The beds' names. With more than one, each joins the names of its files: `night.csv` becomes `night-A.csv`.
+            A results path that is a folder gets a CSV file with the bed's name.
+
+        Returns
+        -------
+        list of Plan
+            One for each name, with the rules that apply to that bed.
+        """
+        tags = _file_tags(names)
         if len(names) == 1:
-            return [self._for_bed(names[0], [rule.bed for rule in self.triggers])]
+            # A lone stream's real name may be unknown until it is found, so the rules for any bed are kept.
+            plan = self._with_rules_for(names[0], also=[rule.bed for rule in self.triggers])
+            return [plan.with_results([_in_folder(path, tags[0]) or path for path in self.results_paths])]
         for rule in self.triggers:
             if rule.bed not in (None, *names):
                 bed = printable(str(rule.bed))
                 raise StreamscoreError(f"A trigger for bed {bed} can never fire. The beds are: {listing(names)}.")
-        tags = [re.sub(r"[^\w.-]+", "_", name)[:60] for name in names]
-        if len({tag.casefold() for tag in tags}) < len(tags):
-            tags = [f"{tag}-{number}" for number, tag in enumerate(tags, 1)]
-        return [
-            replace(
-                plan,
-                events=_tagged(self.events, tag),
-                cues=_tagged(plan.cues, tag),
-                out=_tagged(self.out, tag),
-                record=_tagged(self.record, tag),
-                log=_tagged(self.log, tag),
-                save_model=_tagged(self.save_model, tag),
-            )
-            for plan, tag in zip(map(self._for_bed, names), tags, strict=True)
-        ]
+        return [self._with_rules_for(name)._with_tag(tag) for name, tag in zip(names, tags, strict=True)]
 
-    def _for_bed(self, name: str, also: Sequence[str | None] = ()) -> "Plan":
-        """The rules that name this bed become plain ones. A lone bed may turn out to have one of the names `also`."""
-        rules = (replace(rule, bed=None) if rule.bed == name else rule for rule in self.triggers)
-        plan = replace(self, triggers=tuple(rule for rule in rules if rule.bed in (None, *also)))
-        return plan if plan.triggers or not self.triggers else replace(plan, cues=None)
+    def length_reached(self, epochs: int, seconds: float) -> str:
+        """Say which limit a night of this many `epochs` and `seconds` has reached, or return an empty text."""
+        if self.epochs is not None and epochs >= self.epochs:
+            return f"it had reached {counted(self.epochs, 'epoch')}"
+        if self.seconds is not None and seconds >= self.seconds:
+            return f"it had lasted {elapsed(self.seconds)}"
+        return ""
+
+    def with_results(self, paths: Sequence[Path]) -> "Plan":
+        """Return this plan with `paths` as its results files."""
+        return replace(self, out=paths[0] if paths else None, more_out=tuple(paths[1:]))
+
+    def _check_options(self) -> None:
+        if self.choice.unit:
+            check_unit(self.choice.unit)
+        for rule in self.triggers:
+            rule.check_stages(self.model.stages)
+        if self.resume and not (self.results_paths or self.record):
+            raise StreamscoreError("--resume needs the files of the run to go on with: give --record, --out or both.")
+        for path in self.results_paths:
+            check_format(path)
+        for table, option in ((self.events, "--events"), (self.cues, "--cues")):
+            if table:
+                check_table(Path(table), option)
+        if self.cues and not self.triggers:
+            raise StreamscoreError("--cues writes what each rule did, and there is none. Add one with --trigger.")
+        if self.markers and not (self.record or self.log):
+            raise StreamscoreError("--markers stores markers in the recording, and there is none. Add --record.")
+
+    def _with_rules_for(self, name: str, also: Sequence[str | None] = ()) -> "Plan":
+        """Keep the rules for every bed, those for the bed `name`, and those for the beds in `also`."""
+        rules = [replace(rule, bed=None) if rule.bed == name else rule for rule in self.triggers]
+        kept = tuple(rule for rule in rules if rule.bed in (None, *also))
+        if self.triggers and not kept:
+            return replace(self, triggers=(), cues=None)
+        return replace(self, triggers=kept)
+
+    def _with_tag(self, tag: str) -> "Plan":
+        """Add a bed's `tag` to the name of every file."""
+        plan = self.with_results([_in_folder(path, tag) or _tagged(path, tag) for path in self.results_paths])
+        return replace(
+            plan,
+            events=self.events and _tagged(self.events, tag),
+            cues=self.cues and _tagged(self.cues, tag),
+            record=self.record and _tagged(self.record, tag),
+            log=self.log and _tagged(self.log, tag),
+            save_model=self.save_model and _tagged(self.save_model, tag),
+        )
 
 
-def _tagged(path: Path | None, tag: str) -> Path | None:
-    if path is not None and not path.suffix:
-        return path.with_name(f"{path.name}-{tag}")
-    return path and path.with_name(f"{path.stem}-{tag}{path.suffix}")
+def _given(*paths: Path | None) -> list[Path]:
+    """Return the paths that are not None."""
+    return [Path(path) for path in paths if path]
+
+
+def _file_tags(names: Sequence[str]) -> list[str]:
+    """Turn the beds' names into texts that are safe in a file's name, and that differ even without case."""
+    tags = [re.sub(r"[^\w.-]+", "_", name)[:LONGEST_TAG] for name in names]
+    if len({tag.casefold() for tag in tags}) < len(tags):
+        return [f"{tag}-{number}" for number, tag in enumerate(tags, 1)]
+    return tags
+
+
+def _tagged(path: Path, tag: str) -> Path:
+    return path.with_name(f"{path.stem}-{tag}{path.suffix}")
+
+
+def _in_folder(path: Path, tag: str) -> Path | None:
+    """Return the bed's results file inside `path`, or None if `path` is no folder."""
+    return path / f"{tag or 'night'}.csv" if path.is_dir() else None
 
 
 def _is_log(path: Path) -> bool:
-    """Whether lines can be added to it without spoiling a recording, a table or a model."""
+    """Tell whether lines can be added to a file without spoiling a recording, a table or a model."""
     head = read_head(path) if path.is_file() else b""
     return not (b"\0" in head or head.startswith((b"0    ", b"\xffBIOSEMI", b"epoch,", b"onset\t", b"{")))

@@ -1,54 +1,154 @@
-"""The files that a plan names, from their opening to the end of the night."""
+"""Open the files that a plan names, and save the model at the end of the night."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 
-from streamscore.core.errors import StreamscoreError
+from streamscore.core.command import Action
+from streamscore.core.errors import ERROR_LOG, StreamscoreError
+from streamscore.core.event import Event, Level
 from streamscore.core.files import claim
+from streamscore.core.text import printable
+from streamscore.engine.disk_space import shortage
 from streamscore.engine.notifier import Notifier
 from streamscore.engine.plan import Plan
 from streamscore.engine.resume import EarlierRun
 from streamscore.methods.store import save_model
+from streamscore.outputs.journal import Journal
 from streamscore.outputs.recorder import Recorder, recording_paths
-from streamscore.outputs.table import Table
+from streamscore.outputs.table import EventLog, Table
 from streamscore.pipeline.scorer import Scorer
 from streamscore.sources.base import Source
+from streamscore.sources.journal import read_journal
 
 
-def open_files(plan: Plan, source: Source, scorer: Scorer, earlier: EarlierRun, voice: Notifier) -> Recorder | None:
-    """Add the results table and the recording to the outputs. What can be refused is, before any file is touched."""
-    made_by, recorder = scorer.provenance, None
-    for path in filter(
-        Path.is_file, map(Path, plan.output_paths)
-    ):  # one may have appeared while the stream was awaited
-        claim(path, plan.force or plan.resume)
+@contextmanager
+def open_log(path: Path, notifier: Notifier) -> Iterator[None]:
+    """Add the log to a bed's outputs, and copy the traceback of every caught error to it while the block lasts.
+
+    Parameters
+    ----------
+    path : Path
+        The log. Lines are added to what it holds.
+    notifier : Notifier
+        The bed's notifier.
+    """
+    log = EventLog(Path(path))
+    notifier.outputs.add(log)
+    handler = _TracebackHandler(log, notifier)
+    ERROR_LOG.addHandler(handler)
+    try:
+        yield
+    finally:
+        ERROR_LOG.removeHandler(handler)
+
+
+class _TracebackHandler(logging.Handler):
+    """Sends each line of a traceback to a bed's log, and to no other output."""
+
+    def __init__(self, log: EventLog, notifier: Notifier) -> None:
+        super().__init__()
+        self._log = log
+        self._notifier = notifier
+
+    def emit(self, record: logging.LogRecord) -> None:
+        for line in self.format(record).splitlines():
+            self._notifier.outputs.event_to(self._log, Event(self._notifier.seconds, printable(line)))
+
+
+def open_journals(plan: Plan, resumed: bool) -> list[Journal]:
+    """Make the outputs that store a night's commands.
+
+    Parameters
+    ----------
+    plan : Plan
+        The bed's plan.
+    resumed : bool
+        Whether the night goes on from an earlier run. If it does not, a journal that exists belongs to another night.
+        That journal is removed, or is kept under a numbered name if it holds a note.
+
+    Returns
+    -------
+    list of Journal
+        One for each of the plan's `journal_paths`.
+    """
+    for path in plan.journal_paths:
+        if path.is_file() and not resumed:
+            if any(command.action is Action.NOTE for command in read_journal(path).commands):
+                names = (path.with_name(f"{path.name}.{number}") for number in count(1))
+                path.rename(next(name for name in names if not name.exists()))
+            else:
+                path.unlink()
+    return [Journal(path) for path in plan.journal_paths]
+
+
+def open_files(plan: Plan, source: Source, scorer: Scorer, earlier: EarlierRun, notifier: Notifier) -> Recorder | None:
+    """Add the results files and the recording to a bed's outputs. Anything is refused before a file is touched.
+
+    Parameters
+    ----------
+    plan : Plan
+        The bed's plan.
+    source : Source
+        The open source.
+    scorer : Scorer
+        The bed's scorer.
+    earlier : EarlierRun
+        What an earlier run left in these files.
+    notifier : Notifier
+        The bed's notifier.
+
+    Returns
+    -------
+    Recorder or None
+        The recorder, if the plan has a recording.
+    """
+    for path in plan.output_paths:
+        if path.is_file():  # It may have appeared while the run waited for its stream.
+            claim(path, plan.force or plan.resume)
+    made_by = scorer.provenance
+    recorder = None
     if plan.record:
-        arguments = plan.record, source.rate, source.channels, plan.choice.unit, voice.say
-        recorder = Recorder(*arguments, own_rates=source.own_rates, made_by=made_by)
+        recorder = Recorder(
+            plan.record,
+            source.rate,
+            source.channels,
+            plan.choice.unit,
+            notifier.say,
+            own_rates=source.own_rates,
+            made_by=made_by,
+            get_clock=lambda: source.clock,
+        )
         if earlier.path:
             recorder.resume(earlier.path)
-    if plan.out:
-        names = scorer.feature_names if plan.features else ()
-        voice.outputs.add(
-            Table(plan.out, plan.model.stages, names, earlier.epochs, lambda: replace(made_by, time=source.assumed))
+    feature_names = scorer.feature_names if plan.features else ()
+    for path in plan.results_paths:
+        kept = earlier.rows.get(path, [])
+        notifier.outputs.add(
+            Table(path, plan.model.stages, feature_names, kept, lambda: replace(made_by, time=source.assumed))
         )
     if plan.record and recorder:
-        for path in recording_paths(plan.record):  # of the two names, the unused one would pass for this night's
+        for path in recording_paths(plan.record):  # An old file under the other name would pass for this night's.
             if path != earlier.path and path.is_file():
                 path.unlink()
-        source.late = recorder.mend
-        voice.outputs.add(recorder)
+        source.set_sample_callbacks(late=recorder.mend)
+        notifier.outputs.add(recorder)
+        if warning := shortage(plan, source, earlier.seconds):
+            notifier.say(warning, Level.ALARM)
     return recorder
 
 
-def keep_model(plan: Plan, scorer: Scorer, voice: Notifier) -> None:
-    """Save what the model has learnt, if the plan asks for that."""
+def save_learnt_model(plan: Plan, scorer: Scorer, notifier: Notifier) -> None:
+    """Save what the model of `scorer` has learnt, if the `plan` asks for that. A failure goes to the `notifier`."""
     if not (path := plan.save_model):
         return
     try:
         if model := scorer.stager.learnt():
             save_model(model, path)
         else:
-            voice.report(str(path), f"{path} was not written, since the model has learnt nothing in this run")
+            notifier.report(str(path), f"{path} was not written, since the model has learnt nothing in this run")
     except StreamscoreError as error:
-        voice.report(str(path), str(error).rstrip("."))
+        notifier.report(str(path), str(error).rstrip("."))

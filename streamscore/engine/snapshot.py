@@ -1,45 +1,69 @@
-"""A look at a running scorer, from any thread."""
-
-from functools import reduce
-from operator import or_
-
-import numpy as np
+"""Describes the present moment of a running bed, for the monitor."""
 
 from streamscore.core.bed_state import Snapshot
 from streamscore.core.flags import FLAT, GAP, flag_names
 from streamscore.core.roles import Role
 from streamscore.pipeline.scorer import Scorer
+from streamscore.pipeline.view import LeadStatus
 from streamscore.sources.base import Source
 
-RECENT_SECONDS = 3  # long enough to read a flag, and short enough to show a lead coming off at once
+RECENT_SECONDS = 3  # long enough to read a flag, and short enough to show at once that a lead has come off
 
 
 def snapshot(source: Source, scorer: Scorer) -> Snapshot:
-    """The last seconds of each lead."""
-    extractor = scorer.extractor
-    seconds = extractor.ring.count / extractor.rate
-    done, whole = int(seconds) % extractor.epoch_seconds, min(int(seconds), extractor.epoch_seconds)
-    recent = range(done - min(RECENT_SECONDS, whole), done)  # a negative index reaches into the last epoch
+    """Describe the source and the last seconds of each lead. Any thread may call this.
+
+    Parameters
+    ----------
+    source : Source
+        An open source.
+    scorer : Scorer
+        The scorer of that source, after `scorer.view.update_every_second()`.
+
+    Returns
+    -------
+    Snapshot
+        A copy that later samples do not change.
+    """
+    view = scorer.view
+    leads = view.leads(RECENT_SECONDS)
+    spares = view.spares(RECENT_SECONDS)
     flags: dict[str, frozenset[str]] = {}
-    lost = []
-    for each in (*extractor.leads, *extractor.spares):
-        bits = [each.inspector.per_second.item(second) for second in recent]
-        flags.setdefault(each.lead.label, flag_names(reduce(or_, bits, 0)))
-        dead = len(bits) == RECENT_SECONDS and all(second & (GAP | FLAT) for second in bits)
-        if (dead or ("not-eeg" in each.flags and not each.usable and each.judged)) and each.lead.label not in lost:
-            lost.append(each.lead.label)
-    signal, chosen = extractor.eeg.signals[100], scorer.montage.leads[Role.EEG]
+    lost: list[str] = []
+    for status in (*leads, *spares):
+        label = status.lead.label
+        flags.setdefault(label, _recent_flags(status))
+        if _is_lost(status) and label not in lost:
+            lost.append(label)
+    scored_lead = leads[0].lead
+    first_choice = scorer.montage.leads[Role.EEG]
     return Snapshot(
-        seconds,
-        source.health,
-        source.trouble,
-        np.concatenate([signal[100 * done :], signal[: 100 * done]])[len(signal) - 100 * whole :],
-        extractor.eeg.lead.calibrated,
-        flags,
-        tuple(lost),
-        tuple(each.lead.label for each in extractor.leads if each.role in scorer.helping),
-        tuple(each.lead.label for each in extractor.spares),
-        "" if extractor.eeg.lead is chosen else chosen.label,
-        scorer.stager.status,
-        scorer.stager.view,
+        seconds=view.seconds,
+        source=source.health,
+        trouble=source.trouble,
+        trace=view.trace(),
+        calibrated=scored_lead.calibrated,
+        leads=flags,
+        lost=tuple(lost),
+        helping=tuple(status.lead.label for status in leads if status.role in scorer.helping),
+        spares=tuple(status.lead.label for status in spares),
+        replaced="" if scored_lead is first_choice else first_choice.label,
+        model_status=scorer.stager.status,
+        map=scorer.stager.view,
     )
+
+
+def _recent_flags(status: LeadStatus) -> frozenset[str]:
+    """Return the flags that were set in any of a lead's recent seconds."""
+    bits = 0
+    for second in status.recent_flag_bits:
+        bits |= second
+    return flag_names(bits)
+
+
+def _is_lost(status: LeadStatus) -> bool:
+    """Return whether a lead was missing or flat in all its recent seconds, or held no EEG in the last epoch."""
+    recent = status.recent_flag_bits
+    if len(recent) == RECENT_SECONDS and all(bits & (GAP | FLAT) for bits in recent):
+        return True
+    return status.judged and not status.usable and "not-eeg" in status.flags

@@ -1,4 +1,4 @@
-"""What a run offers to an output."""
+"""The base class of everything that receives a run's results."""
 
 from collections.abc import Sequence
 
@@ -11,34 +11,55 @@ from streamscore.core.stage import Stage
 
 
 class Output:
-    """Override what you need. Each output is called in order, in a thread of its own, so it may block or raise."""
+    """Receives the samples, epochs and messages of a bed. Override the methods that you need.
+
+    Each output is called in order, in a thread of its own, so it may block. If it raises, the bed raises an alarm and
+    goes on scoring.
+
+    Attributes
+    ----------
+    name : str
+        What an alarm calls the output.
+    keeps_file : bool
+        If true, the run waits for `close` however long that takes, and `recalls` is implied.
+    recalls : bool
+        If true, the output is also given the epochs and detections from before a resume.
+    immediate : bool
+        If true, the output is called in the scoring thread itself, and must never block.
+    own_rates : bool
+        If true, `samples` is given a `MultiRateBlock` when the source's channels differ in rate.
+
+    Examples
+    --------
+    >>> from streamscore import Output
+    >>> class Printer(Output):
+    ...     def epoch(self, epoch):
+    ...         print(epoch.index, epoch.stage)
+    """
 
     name = "an output"
-    """For the alarm, if it fails."""
     keeps_file = False
-    """A run waits for it to close however long that takes, and after a resume gives it the earlier epochs again."""
+    recalls = False
     immediate = False
-    """It never blocks, and is called in the scoring thread itself."""
     own_rates = False
-    """It takes `MultiRateBlock` blocks as they are, from a source whose channels differ in rate."""
 
     def samples(self, block: Array) -> None:
-        """Every channel, as it arrives."""
+        """Receive the next samples of every channel, as a (samples, channels) array."""
 
     def epoch(self, epoch: Epoch) -> None:
-        """Each epoch, as it closes."""
+        """Receive an epoch that has closed."""
 
     def event(self, event: Event) -> None:
-        """Each message."""
+        """Receive a message."""
 
     def detection(self, detection: Detection) -> None:
-        """Each slow wave, spindle and arousal, if the plan has the detectors run."""
+        """Receive a slow wave, spindle or arousal, if the plan runs the detectors."""
 
     def cue(self, cue: Cue) -> None:
-        """Each row of the cue table, once its outcome is known."""
+        """Receive a cue whose outcome is known."""
 
     def caught_up(self) -> None:
-        """Nothing more is waiting: a moment for slow work."""
+        """Do any slow work, since no other call is waiting."""
 
     def close(self, settled: Sequence[Stage]) -> None:
-        """The run has ended."""
+        """Finish at the end of the run. `settled` holds the stage of every epoch, called with hindsight."""

@@ -156,7 +156,7 @@ def test_a_closed_windows_console_waits_for_the_files():
 def test_a_resumed_run_says_how_it_differs(tmp_path, suffix):
     out = tmp_path / f"a{suffix}"
     run_bed(source(), Plan(out=out, epochs=1))
-    assert "differs" not in run_bed(source(), Plan(out=out, resume=True, epochs=1)).said
+    assert "differs" not in run_bed(source(), Plan(out=out, resume=True, epochs=2)).said
     assert "model kerkeni" in run_bed(source(), Plan(load_model("kerkeni"), out=out, resume=True)).said
     assert len(read_results(out).epochs) == 3
 
