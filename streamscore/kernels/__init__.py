@@ -1,1 +1,1 @@
-"""Compiled inner loops: arrays in, arrays out."""
+"""Loops that numba compiles, in modules named by algorithm."""

@@ -1,12 +1,14 @@
-"""First-order detrended fluctuation analysis of a signal and four of its band-passed waves.
+"""First-order detrended fluctuation analysis (DFA).
 
-Segment bounds are known in advance, and a line fitted to a segment takes up the signal's mean. So three running sums
-of the profile y (of y, t*y and y^2) give each segment's residual in constant time as its last sample arrives. The
-input must be high-passed: a large offset would grow the profile until these differences lost their precision.
+The profile y is the cumulative sum of the signal. For each scale, the profile is cut into segments of that length,
+once from its start and once from its end, and a line is fitted to each segment. The exponent is the slope of the
+logarithm of the residuals' root mean square against the logarithm of the scale.
 
-The five signals go through every step together, one in each lane.
+The squared residual of a segment follows from three sums over it: of y, of t*y and of y^2. The line also absorbs the
+signal's mean, so the mean need not be known in advance.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,26 +17,35 @@ from streamscore.core.arrays import Array
 from streamscore.kernels.jit import State, kernel, new_state, part
 from streamscore.kernels.lanes import LANES, load, spread, store
 
-HOP = 100
+HOP = 100  # samples in a second
 WAVES_HZ = {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30)}
-SIGNALS = 1 + len(WAVES_HZ)
-SCALES = 30
-SHORTEST = 4  # samples
+SIGNALS = 1 + len(WAVES_HZ)  # the signal itself and its waves, one in each lane
+SCALES = 30  # at most, evenly spaced on a logarithmic axis
+SHORTEST = 4  # samples in the shortest scale
 # The scales of the `dfa` column, in samples. At 0.62 s the longest is still well short of the 0.4 Hz high-pass. They
 # are the first 13 scales of a 30 s epoch, so with such epochs the column costs nothing.
 SHORT_SCALES = (4, 5, 6, 8, 10, 13, 16, 20, 25, 31, 39, 49, 62)
-MOST_SCALES = SCALES + len(SHORT_SCALES)
+TINY = 1e-300  # keeps the logarithm of zero finite
+DENORMAL_RISK = 1e-100  # a filter state that has decayed to this is cleared, since denormal numbers are slow
 
-# A grid is a run of equal segments: each scale has one from the epoch's start and one that ends at its end.
+SCALE = np.dtype(
+    [
+        ("residual", "f8", LANES),  # squared, and summed over the segments so far
+        ("samples", "f8"),  # in all of its segments
+        ("epoch_weight", "f8"),  # in the slope over the scales up to the epoch's length
+        ("short_weight", "f8"),  # in the slope over SHORT_SCALES
+    ]
+)
+# A grid is a run of equal segments. A scale that does not divide the epoch has two grids.
 GRID = np.dtype(
     [
-        ("at_edge", "f8", (3, LANES)),  # the sums at the last bound
-        ("edge", "i8"),  # the next bound to be reached
+        ("sums", "f8", (3, LANES)),  # at the last edge that was reached
+        ("edge", "i8"),  # the next edge between two segments, in samples
         ("first_edge", "i8"),
-        ("length", "i8"),
-        ("scale", "i8"),
-        ("per_level", "f8"),  # what the square of a segment's sum explains,
-        ("per_slope", "f8"),  # and the square of its moment about the centre
+        ("length", "i8"),  # of a segment
+        ("scale", "i8"),  # its index among the scales
+        ("per_level", "f8"),  # see `_fit_factors`
+        ("per_slope", "f8"),
     ]
 )
 LAYOUT = np.dtype(
@@ -42,128 +53,204 @@ LAYOUT = np.dtype(
         ("sections", "f8", (2, 4, LANES)),  # b0, b2, a1, a2 of (b0 + b2 z^-2) / (1 + a1 z^-1 + a2 z^-2)
         ("delays", "f8", (2, 2, LANES)),
         ("profile", "f8", LANES),
-        ("sums", "f8", (HOP + 1, 3, LANES)),  # before each sample of this hop, and after the last
-        ("residual", "f8", (MOST_SCALES, LANES)),
-        ("covered", "f8", MOST_SCALES),  # samples in all of a scale's segments
-        ("slope_weight", "f8", MOST_SCALES),
-        ("short_slope_weight", "f8", MOST_SCALES),
-        ("scales", "i8"),
-        ("done", "i8"),
+        ("sums", "f8", (HOP + 1, 3, LANES)),  # since the epoch began: before each sample of this second, and after all
+        ("seconds_done", "i8"),
     ]
 )
 
 
+def scales_up_to(longest: int) -> list[int]:
+    """Return up to `SCALES` distinct scales from `SHORTEST` to `longest` samples."""
+    return sorted({round(scale) for scale in np.geomspace(SHORTEST, longest, SCALES)})
+
+
+def slope_weights(scales: Sequence[int] | Array) -> Array:
+    """Return the weights whose product with any values is their least-squares slope against the log of `scales`."""
+    centred = np.log(scales) - np.log(scales).mean()
+    return centred / np.sum(centred**2)
+
+
 def band_pass(low_hz: float, high_hz: float) -> Array:
-    """The two sections of a four-pole Butterworth band-pass at 100 Hz, by the bilinear transform."""
+    """Return the two sections of a four-pole Butterworth band-pass from `low_hz` to `high_hz`, at 100 Hz."""
     low, high = np.tan(np.pi * np.array([low_hz, high_hz]) / HOP)
     half = (high - low) / 2 * np.exp(0.75j * np.pi)
-    analogue = half + np.array([1, -1]) * np.sqrt(half**2 - low * high)
-    poles, gain = (1 + analogue) / (1 - analogue), (high - low) / abs(1 - analogue) ** 2
+    analogue_poles = half + np.array([1, -1]) * np.sqrt(half**2 - low * high)
+    poles = (1 + analogue_poles) / (1 - analogue_poles)  # the bilinear transform
+    gain = (high - low) / abs(1 - analogue_poles) ** 2
     return np.column_stack([gain, -gain, -2 * poles.real, abs(poles) ** 2])
 
 
-def new_dfa(samples: int) -> tuple[State, Array]:
-    """The state and the grids."""
+def new_dfa(samples: int) -> tuple[State, Array, Array]:
+    """Return the state, the scales and the grids for epochs of `samples`."""
     state = new_state(LAYOUT)
-    s = state[0]
-    s["sections"][:, 0, 0] = 1  # the first lane is the signal itself
+    sections = state["sections"][0]
+    sections[:, 0, 0] = 1  # the first lane passes the signal unfiltered
     for lane, band in enumerate(WAVES_HZ.values(), 1):
-        s["sections"][:, :, lane] = band_pass(*band)
-    epoch_scales = sorted({round(n) for n in np.geomspace(SHORTEST, samples, SCALES)})
-    scales = sorted({*epoch_scales, *SHORT_SCALES})
-    grids = []
-    for scale, n in enumerate(scales):
-        for first in sorted({0, samples % n}):
-            grids.append((0, first, first, n, scale, 1 / n, 12 / (n * (n * n - 1))))
-            s["covered"][scale] += samples - samples % n
-    s["scales"] = len(scales)
-    for field, fitted in (("slope_weight", epoch_scales), ("short_slope_weight", SHORT_SCALES)):
-        centred = np.log(fitted) - np.log(fitted).mean()
-        s[field][np.searchsorted(scales, fitted)] = centred / np.sum(centred**2)
-    return state, np.array(grids, GRID)
+        sections[:, :, lane] = band_pass(*band)
+
+    epoch_scales = scales_up_to(samples)
+    lengths = sorted({*epoch_scales, *SHORT_SCALES})
+    scales, grids = np.zeros(len(lengths), SCALE), []
+    scales["epoch_weight"][np.searchsorted(lengths, epoch_scales)] = slope_weights(epoch_scales)
+    scales["short_weight"][np.searchsorted(lengths, SHORT_SCALES)] = slope_weights(SHORT_SCALES)
+    for index, length in enumerate(lengths):
+        left_over = samples % length
+        for first_edge in sorted({0, left_over}):
+            grids.append((0, first_edge, first_edge, length, index, *_fit_factors(length)))
+            scales["samples"][index] += samples - left_over
+    return state, scales, np.array(grids, GRID)
 
 
 @part
-def _section(c: Array, x: Any, z1: Any, z2: Any) -> tuple[Any, Any, Any]:
-    """The output and the new delays, in transposed direct form II."""
-    y = load(c[0]) * x + z1
-    return y, z2 - load(c[2]) * y, load(c[1]) * x - load(c[3]) * y
+def _fit_factors(length: float) -> tuple[float, float]:
+    """The shares of a segment's squared sum and of its squared moment about the centre that the line explains."""
+    return 1 / length, 12 / (length * (length * length - 1))
+
+
+@part
+def _add_sample(y: Any, sums: Any, t: Any, sample: Any) -> tuple[Any, Any]:
+    """The profile and its three sums after the sample at time t. It works on numbers and on lanes."""
+    sum_y, sum_ty, sum_yy = sums
+    y = y + sample
+    return y, (sum_y + y, sum_ty + t * y, sum_yy + y * y)
+
+
+@part
+def _squared_residual(sums: Any, centre: Any, per_level: Any, per_slope: Any) -> Any:
+    """What a line leaves of a segment, from its three sums and its central time. It works on numbers and on lanes."""
+    sum_y, sum_ty, sum_yy = sums
+    moment = sum_ty - centre * sum_y
+    return sum_yy - per_level * sum_y * sum_y - per_slope * moment * moment
+
+
+@kernel
+def fluctuations(x: Array, scales: Array, out: Array) -> None:
+    """Compute the fluctuation of a whole signal at each scale.
+
+    The sums start afresh in each segment, so an offset or a long drift costs no precision.
+
+    Parameters
+    ----------
+    x : ndarray
+        The signal.
+    scales : ndarray of int
+        Segment lengths in samples, from 3 to the length of the signal.
+    out : ndarray
+        Receives the root mean square of the detrended profile at each scale.
+    """
+    for index in range(len(scales)):
+        length = scales[index]
+        per_level, per_slope = _fit_factors(float(length))
+        residual, samples = 0.0, 0
+        for first_edge in (0, len(x) % length):
+            for edge in range(first_edge, len(x) - length + 1, length):
+                segment = x[edge : edge + length]
+                y, sums = 0.0, (0.0, 0.0, 0.0)
+                for t in range(length):
+                    y, sums = _add_sample(y, sums, float(t), segment[t] - segment[length // 2])
+                residual += _squared_residual(sums, (length - 1) / 2, per_level, per_slope)
+                samples += length
+        out[index] = np.sqrt(max(residual, 0.0) / samples)
+
+
+@part
+def _load_sums(rows: Array) -> Any:
+    """The three sums, from three rows."""
+    return load(rows[0]), load(rows[1]), load(rows[2])
+
+
+@part
+def _store_sums(rows: Array, sums: Any) -> None:
+    """Put the three sums into three rows."""
+    store(rows[0], sums[0])
+    store(rows[1], sums[1])
+    store(rows[2], sums[2])
+
+
+@part
+def _filter_section(section: Array, x: Any, delay1: Any, delay2: Any) -> tuple[Any, Any, Any]:
+    """The output and the new delays of one filter section, in transposed direct form II."""
+    b0, b2, a1, a2 = load(section[0]), load(section[1]), load(section[2]), load(section[3])
+    y = b0 * x + delay1
+    return y, delay2 - a1 * y, b2 * x - a2 * y
 
 
 @part
 def _integrate(s: State, x: Array, start: int) -> None:
-    """Filter a hop, and fill `sums`."""
+    """Filter the second that begins at sample `start`, and fill `s.sums`."""
     u1, u2, v1, v2 = load(s.delays[0, 0]), load(s.delays[0, 1]), load(s.delays[1, 0]), load(s.delays[1, 1])
-    y, sum_y, sum_ty, sum_yy = load(s.profile), load(s.sums[HOP, 0]), load(s.sums[HOP, 1]), load(s.sums[HOP, 2])
+    y, sums = load(s.profile), _load_sums(s.sums[HOP])
     if start == 0:
-        y = sum_y = sum_ty = sum_yy = spread(0.0)
-    _keep(s.sums[0], sum_y, sum_ty, sum_yy)
+        y = spread(0.0)
+        sums = (y, y, y)
+    _store_sums(s.sums[0], sums)
+    samples = x[start:]
     for i in range(HOP):
-        u, u1, u2 = _section(s.sections[0], spread(x[i]), u1, u2)
-        v, v1, v2 = _section(s.sections[1], u, v1, v2)
-        y += v
-        sum_y += y
-        sum_ty += spread(start + i) * y
-        sum_yy += y * y
-        _keep(s.sums[i + 1], sum_y, sum_ty, sum_yy)
+        u, u1, u2 = _filter_section(s.sections[0], spread(samples[i]), u1, u2)
+        v, v1, v2 = _filter_section(s.sections[1], u, v1, v2)
+        y, sums = _add_sample(y, sums, spread(start + i), v)
+        _store_sums(s.sums[i + 1], sums)
     store(s.profile, y)
     store(s.delays[0, 0], u1)
     store(s.delays[0, 1], u2)
     store(s.delays[1, 0], v1)
     store(s.delays[1, 1], v2)
-    if abs(s.delays[1, 0, SIGNALS - 1]) < 1e-100:  # on a dead lead they would decay into slow, denormal numbers
+    if abs(s.delays[1, 0, SIGNALS - 1]) < DENORMAL_RISK:  # the beta filter decays first
         s.delays[:] = 0.0
 
 
 @part
-def _keep(sums: Array, sum_y: Any, sum_ty: Any, sum_yy: Any) -> None:
-    store(sums[0], sum_y)
-    store(sums[1], sum_ty)
-    store(sums[2], sum_yy)
-
-
-@part
-def _end_segments(s: State, grid: State, start: int) -> None:
-    """Add the residuals of a grid's segments that end within this hop."""
-    n, edge, per_level, per_slope = grid.length, grid.edge, spread(grid.per_level), spread(grid.per_slope)
-    from_y, from_ty, from_yy = load(grid.at_edge[0]), load(grid.at_edge[1]), load(grid.at_edge[2])
-    residual = load(s.residual[grid.scale])
+def _end_segments(s: State, grid: State, scale: State, start: int) -> None:
+    """Add the residuals of the segments of a grid that end in the second that begins at sample `start`."""
+    length, edge, per_level, per_slope = grid.length, grid.edge, spread(grid.per_level), spread(grid.per_slope)
+    before, residual = _load_sums(grid.sums), load(scale.residual)
     while edge <= start + HOP:
-        sums = s.sums[np.uint64(edge - start)]
-        to_y, to_ty, to_yy = load(sums[0]), load(sums[1]), load(sums[2])
-        if edge >= n:  # a grid's first edge only starts a segment
-            level = to_y - from_y
-            slope = to_ty - from_ty - spread(edge - (n + 1) / 2) * level
-            residual += to_yy - from_yy - per_level * level * level - per_slope * slope * slope
-        from_y, from_ty, from_yy = to_y, to_ty, to_yy
-        edge += n
+        after = _load_sums(s.sums[np.uint64(edge - start)])  # unsigned, so that numba tests for no negative index
+        if edge >= length:  # the first edge of a grid only starts a segment
+            sums = (after[0] - before[0], after[1] - before[1], after[2] - before[2])
+            residual += _squared_residual(sums, spread(edge - (length + 1) / 2), per_level, per_slope)
+        before = after
+        edge += length
     grid.edge = edge
-    _keep(grid.at_edge, from_y, from_ty, from_yy)
-    store(s.residual[grid.scale], residual)
+    _store_sums(grid.sums, before)
+    store(scale.residual, residual)
 
 
 @kernel
-def advance(state: State, grids: Array, x: Array, out: Array, seconds: int) -> None:
-    """At the close, `out` is the slope of log fluctuation on log scale, for the signal and each wave."""
+def advance(state: State, scales: Array, grids: Array, x: Array, out: Array, seconds: int) -> None:
+    """Take in an epoch up to a whole second, and write its exponents once it is complete.
+
+    The sums run from the start of the epoch, and those of a segment are their differences. So the signal must be
+    high-passed: a large offset would grow the profile until the differences lost their precision.
+
+    Parameters
+    ----------
+    state, scales, grids
+        From `new_dfa`.
+    x : ndarray
+        The epoch at 100 Hz.
+    out : ndarray
+        Receives the slopes over all scales, for the signal and each wave; then the signal's over `SHORT_SCALES`.
+    seconds : int
+        How many seconds of the epoch have arrived.
+    """
     s = state[0]
-    while s.done < seconds:
-        start = s.done * HOP
-        _integrate(s, x[start:], start)
+    for start in range(s.seconds_done * HOP, seconds * HOP, HOP):
+        _integrate(s, x, start)
         for grid in grids:
             if grid.edge <= start + HOP:
-                _end_segments(s, grid, start)
-        s.done += 1
-    if s.done * HOP < len(x):
+                _end_segments(s, grid, scales[grid.scale], start)
+    s.seconds_done = seconds
+    if seconds * HOP < len(x):
         return
-    out[SIGNALS] = 0.0
-    for signal in range(SIGNALS):
-        out[signal] = 0.0
-        for scale in range(s.scales):
-            variance = max(s.residual[scale, signal] / s.covered[scale], 1e-300)
-            out[signal] += s.slope_weight[scale] * np.log(variance) / 2
+    out[:] = 0.0
+    for scale in scales:
+        for signal in range(SIGNALS):
+            log_fluctuation = np.log(max(scale.residual[signal] / scale.samples, TINY)) / 2
+            out[signal] += scale.epoch_weight * log_fluctuation
             if signal == 0:
-                out[SIGNALS] += s.short_slope_weight[scale] * np.log(variance) / 2
-            s.residual[scale, signal] = 0.0
+                out[SIGNALS] += scale.short_weight * log_fluctuation
+        store(scale.residual, spread(0.0))
     for grid in grids:
         grid.edge = grid.first_edge
-    s.done = 0
+    s.seconds_done = 0

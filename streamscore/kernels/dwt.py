@@ -1,90 +1,71 @@
-"""Power and entropy of a five-level discrete wavelet transform with an 8-tap wavelet and symmetric edges."""
+"""The power and entropy of each level of a five-level discrete wavelet transform with symmetric edges."""
 
 import numpy as np
 
 from streamscore.core.arrays import Array
-from streamscore.kernels.jit import State, kernel, new_state, part
-from streamscore.kernels.lanes import LANES, load, store, total
+from streamscore.kernels.jit import State, kernel, part
+from streamscore.kernels.lanes import LANES
+from streamscore.kernels.wavelet_tree import fill_root, mirror_edges, new_dwt_tree, restart, split
 
-HOP = 100
-TAPS = LANES
+HOP = 100  # samples in a second
 LEVELS = 5
-_LEAD = TAPS - 2  # samples mirrored before the first
+BANDS = LEVELS + 1
+TINY = 1e-300  # keeps the logarithm of zero finite
 
-LAYOUT = np.dtype(
-    [
-        ("low", "f8", TAPS),  # oldest sample first
-        ("high", "f8", TAPS),
-        ("details", "f8", HOP),
-        ("done", "i8"),
-        ("held", "i8", LEVELS + 1),
-        ("queue", "f8", (LEVELS + 1, HOP + 3 * TAPS)),  # each level's input that is not used up; then a5
-        ("energy", "f8", LEVELS + 1),  # sum of c^2, for d1 to d5 and a5
-        ("weighted", "f8", LEVELS + 1),  # sum of c^2 ln c^2
-    ]
-)
+# Over the coefficients c of one band: the sum of c^2, and the sum of c^2 ln c^2.
+SUMS = np.dtype([("energy", "f8"), ("energy_log", "f8")])
 
 
-def new_dwt(low: list[float], high: list[float]) -> State:
-    """The state, for a wavelet's low-pass and high-pass decomposition filters."""
-    state = new_state(LAYOUT)
-    state["low"], state["high"], state["held"] = low[::-1], high[::-1], _LEAD
-    return state
+def new_dwt(samples: int, taps: int) -> tuple[Array, Array, Array]:
+    """Return the nodes, the values and the sums of the transform, for epochs of `samples` and filters of `taps`."""
+    return *new_dwt_tree(samples, taps, LEVELS), np.zeros(BANDS, SUMS)
 
 
 @part
-def _count(s: State, array: int, coefficients: Array) -> None:
-    energy, weighted = 0.0, 0.0
-    for i in range(len(coefficients)):
-        square = coefficients[i] * coefficients[i]
-        energy += square
-        weighted += square * np.log(square + 1e-300)
-    s.energy[array] += energy
-    s.weighted[array] += weighted
-
-
-@part
-def _split(s: State, level: int, first: bool, last: bool) -> None:
-    """Turn a level's queue into details, which are counted, and approximations, which join the next queue."""
-    queue, held = s.queue[level], s.held[level]
-    if first:
-        for i in range(_LEAD):
-            queue[_LEAD - 1 - i] = queue[_LEAD + i]
-    if last:
-        for i in range(TAPS - 1):
-            queue[held + i] = queue[held - 1 - i]
-        held += TAPS - 1
-    outputs = (held - _LEAD) // 2
-    below = s.queue[level + 1, s.held[level + 1] :]
-    low, high = load(s.low), load(s.high)
-    for k in range(outputs):
-        window = load(queue[np.uint64(2 * k) :])
-        below[k], s.details[k] = total(low * window), total(high * window)
-    _count(s, level, s.details[:outputs])
-    store(queue, load(queue[2 * outputs :]))
-    s.held[level] = _LEAD if last else held - 2 * outputs
-    s.held[level + 1] += outputs
+def _count(leaf: State, values: Array, sums: State) -> None:
+    """Add the new coefficients of a leaf to its sums, in fixed groups so that rounding is the same for any chunks."""
+    for first in range(leaf.counted, leaf.ready, LANES):
+        group = values[leaf.start + first : leaf.start + min(first + LANES, leaf.ready)]
+        energy, energy_log = 0.0, 0.0
+        for i in range(len(group)):
+            square = group[i] * group[i]
+            energy += square
+            energy_log += square * np.log(square + TINY)
+        sums.energy += energy
+        sums.energy_log += energy_log
+    leaf.counted = leaf.ready
 
 
 @kernel
-def advance(state: State, x: Array, out: Array, seconds: int) -> None:
-    """At the close, `out` is the power of a5, d5 ... d1, and then their entropies in nats."""
-    s = state[0]
-    while s.done < seconds:
-        hop, top = x[s.done * HOP :], s.queue[0, s.held[0] :]
-        for i in range(HOP):
-            top[i] = hop[i]
-        s.held[0] += HOP
-        s.done += 1
-        for level in range(LEVELS):
-            _split(s, level, s.done == 1, s.done * HOP == len(x))
-        _count(s, LEVELS, s.queue[LEVELS, _LEAD : s.held[LEVELS]])
-        s.held[LEVELS] = _LEAD
-    if s.done * HOP < len(x):
+def advance(nodes: Array, values: Array, sums: Array, filters: Array, x: Array, out: Array, seconds: int) -> None:
+    """Take in an epoch up to a whole second, and write its features once it is complete.
+
+    Parameters
+    ----------
+    nodes, values, sums : ndarray
+        From `new_dwt`.
+    filters : ndarray
+        The wavelet's low-pass and high-pass, oldest sample first.
+    x : ndarray
+        The epoch at 100 Hz.
+    out : ndarray
+        Receives the power of a5, d5 ... d1, and then their entropies in nats.
+    seconds : int
+        How many seconds of the epoch have arrived.
+    """
+    fill_root(nodes, values, x, seconds * HOP)
+    for index in range(len(nodes)):
+        node = nodes[index]
+        if node.child:
+            mirror_edges(node, values, filters.shape[1])
+            split(nodes, node, values, filters)
+        else:
+            _count(node, values, sums[node.band])
+    if seconds * HOP < len(x):
         return
-    for array in range(LEVELS + 1):
-        energy = s.energy[array]
-        out[LEVELS - array] = energy / len(x)
-        out[2 * LEVELS + 1 - array] = np.log(energy) - s.weighted[array] / energy if energy > 0 else 0.0
-        s.energy[array], s.weighted[array] = 0.0, 0.0
-    s.done = 0
+    for band in range(BANDS):
+        energy, energy_log = sums[band].energy, sums[band].energy_log
+        out[band] = energy / len(x)
+        out[BANDS + band] = np.log(energy) - energy_log / energy if energy > 0 else 0.0
+        sums[band].energy = sums[band].energy_log = 0.0
+    restart(nodes)

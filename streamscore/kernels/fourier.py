@@ -1,63 +1,104 @@
-"""The power spectrum of 400 real samples, as 50 rows of 8 lanes: a transform down the rows, then one across.
-
-A library's FFT makes its plan anew at each call, which at this size takes three times as long as the whole of this.
-"""
+"""The steps that all spectra share: tapering frames, transforming a batch of them, and ranking their powers."""
 
 from typing import Any
 
 import numpy as np
+from rocket_fft import r2c
 
 from streamscore.core.arrays import Array
-from streamscore.kernels.jit import part
-from streamscore.kernels.lanes import LANES, load_at, spread, store
+from streamscore.kernels.jit import kernel, part
+from streamscore.kernels.tools import larger, smaller, summed
 
-POINTS = 400
-ROWS = POINTS // LANES
-HALF = ROWS // 2  # the input is real, so the rows of the result beyond this one are mirror images
-WORK = [("frame", "f8", POINTS), ("power", "f8", POINTS // 2 + 1), ("lanes", "f8", 2 * LANES)]
+# Frames in one call of the FFT. The library transforms several frames at once with vector instructions, so a frame in
+# a batch takes a third of the time of a frame alone.
+BATCH = 8
 
-
-def _turns(rows: int, columns: int, period: int) -> Array:
-    """For each row, the real and then the imaginary parts of exp(-2 pi i row column / period)."""
-    angles = -2 * np.pi / period * np.outer(np.arange(rows), np.arange(columns))
-    return np.hstack([np.cos(angles), np.sin(angles)]).ravel()
+_FRAME_AXIS = np.array([1])
 
 
-_DOWN, _BETWEEN, _ACROSS = _turns(2, ROWS, ROWS)[2 * ROWS :].copy(), _turns(HALF + 1, LANES, POINTS), _turns(8, 8, 8)
-_BINS = (np.arange(HALF + 1)[:, None] + ROWS * np.arange(LANES)).ravel()
-_BINS = np.minimum(_BINS, POINTS - _BINS).astype(np.uint8)
+def batch_fields(length: int) -> list[tuple[Any, ...]]:
+    """Return the fields of a kernel's state that hold a batch of frames of `length` samples and their transforms."""
+    return [("frames", "f8", (BATCH, length)), ("transforms", "c16", (BATCH, length // 2 + 1))]
 
 
-@part
-def _across(real: Any, imaginary: Any, row: int, lanes: Array, power: Array) -> None:
-    cos, sin = load_at(_BETWEEN, 2 * LANES * row), load_at(_BETWEEN, 2 * LANES * row + LANES)
-    store(lanes, real * cos - imaginary * sin)
-    store(lanes[LANES:], real * sin + imaginary * cos)
-    real = imaginary = spread(0.0)
-    for lane in range(LANES):
-        a, b = spread(lanes[lane]), spread(lanes[LANES + lane])
-        cos, sin = load_at(_ACROSS, 2 * LANES * lane), load_at(_ACROSS, 2 * LANES * lane + LANES)
-        real += a * cos - b * sin
-        imaginary += a * sin + b * cos
-    store(lanes, real * real + imaginary * imaginary)
-    for lane in range(LANES):
-        power[_BINS[np.uint64(LANES * row + lane)]] = lanes[lane]
+def hann(length: int) -> Array:
+    """Return the periodic Hann window of `length` samples."""
+    return np.hanning(length + 1)[:-1].copy()
+
+
+def hamming(length: int) -> Array:
+    """Return the periodic Hamming window of `length` samples."""
+    return np.hamming(length + 1)[:-1].copy()
+
+
+def median_bias(count: int) -> float:
+    """Return the expected ratio of the median to the mean of `count` exponentially distributed powers."""
+    return 1 + sum(1 / (even + 1) - 1 / even for even in range(2, count, 2))
 
 
 @part
-def transform(frame: Array, power: Array, lanes: Array) -> None:
-    """Fill `power` with the squared magnitudes of the transform of `frame`. These are the arrays of `WORK`."""
-    for row in range(HALF // 2 + 1):
-        # The rows `row` and `HALF - row` take the same products, those of the odd rows of the frame with other signs.
-        even_real = even_imaginary = odd_real = odd_imaginary = spread(0.0)
-        turn = 0
-        for pair in range(HALF):
-            even, odd = load_at(frame, 2 * LANES * pair), load_at(frame, 2 * LANES * pair + LANES)
-            later = turn + row - ROWS * (turn + row >= ROWS)
-            even_real += spread(_DOWN[np.uint64(turn)]) * even
-            even_imaginary += spread(_DOWN[np.uint64(ROWS + turn)]) * even
-            odd_real += spread(_DOWN[np.uint64(later)]) * odd
-            odd_imaginary += spread(_DOWN[np.uint64(ROWS + later)]) * odd
-            turn = later + row - ROWS * (later + row >= ROWS)
-        _across(even_real + odd_real, even_imaginary + odd_imaginary, row, lanes, power)
-        _across(even_real - odd_real, odd_imaginary - even_imaginary, HALF - row, lanes, power)
+def taper(frame: Array, window: Array, x: Array, offset: float) -> None:
+    """Fill the start of `frame` with `window` times the first samples of `x`, from which `offset` is subtracted."""
+    for i in range(len(window)):
+        frame[i] = window[i] * (x[i] - offset)
+
+
+@part
+def transform(frames: Array, transforms: Array, count: int) -> None:
+    """Put the Fourier transforms of the first `count` rows of `frames` into the same rows of `transforms`."""
+    r2c(frames[:count], transforms[:count], _FRAME_AXIS, True, 1.0, 1)
+
+
+@part
+def add_power(transforms: Array, count: int, total: Array) -> None:
+    """Add the squared magnitudes of the first `count` rows of `transforms` to `total`, for the bins that it has."""
+    for row in range(count):
+        bins = transforms[row]
+        for k in range(len(total)):
+            total[k] += bins[k].real ** 2 + bins[k].imag ** 2
+
+
+@part
+def rank_power(bins: Array, ranked: Array, count: int) -> None:
+    """Insert the squared magnitudes of `bins` into `ranked`, whose first `count` rows are sorted in each column."""
+    newest = ranked[count]
+    for k in range(len(newest)):
+        newest[k] = bins[k].real ** 2 + bins[k].imag ** 2
+    for rank in range(count):
+        row = ranked[rank]
+        for k in range(len(row)):
+            row[k], newest[k] = smaller(row[k], newest[k]), larger(row[k], newest[k])
+
+
+@part
+def median_of(ranked: Array, k: int) -> float:
+    """Return the median of column `k` of `ranked`, whose columns are sorted."""
+    return (ranked[(len(ranked) - 1) // 2, k] + ranked[len(ranked) // 2, k]) / 2
+
+
+@kernel
+def mean_power(x: Array, window: Array, step: int, frames: Array, transforms: Array, power: Array) -> None:
+    """Average the squared transforms of all frames of a signal. Each frame has its mean removed.
+
+    Parameters
+    ----------
+    x : ndarray
+        The signal, at least as long as the window.
+    window : ndarray
+        The taper, which sets the length of a frame.
+    step : int
+        Samples from the start of one frame to the start of the next.
+    frames, transforms : ndarray
+        Scratch space, with the shapes that `batch_fields` gives.
+    power : ndarray
+        Receives the mean for each bin. It must start as zeros.
+    """
+    count = (len(x) - len(window)) // step + 1
+    for frame in range(count):
+        row, samples = frame % BATCH, x[frame * step : frame * step + len(window)]
+        taper(frames[row], window, samples, summed(samples) / len(window))
+        if row + 1 == BATCH or frame + 1 == count:
+            transform(frames, transforms, row + 1)
+            add_power(transforms, row + 1, power)
+    for k in range(len(power)):
+        power[k] /= count

@@ -1,4 +1,4 @@
-"""Copying leads into the ring buffer, and finding a second in it."""
+"""Copying leads into the ring buffer, and finding one second in the buffer."""
 
 import math
 
@@ -7,19 +7,23 @@ import numpy as np
 from streamscore.core.arrays import Array
 from streamscore.kernels.jit import inlined, kernel, part
 
-# No amplifier gives more, in any unit. A sample beyond it is damage that would swamp every sum, and becomes NaN.
+# No amplifier gives more than this, in any unit. A larger sample is corrupt and would swamp every sum: it becomes NaN.
 LARGEST = 1e12
+PIECE = 128  # samples of a wide block that are read at a time, so that they stay in the cache for all leads
+
+# A lead is plus_scale times the column `plus` of a block, less minus_scale times the column `minus`.
+WIRE = np.dtype([("plus", "u8"), ("minus", "u8"), ("plus_scale", "f8"), ("minus_scale", "f8")])
 
 
 @part
 def first_sample(second: int, rate: float) -> int:
-    """The first sample at or after a whole second. Always counted from the start, so that no rounding adds up."""
+    """Return the index of the first sample at or after `second`, counted from the start so that no rounding adds up."""
     return math.ceil(second * rate - 1e-6)
 
 
 @inlined
 def one_second(row: Array, capacity: int, second: int, rate: float) -> Array:
-    """A view of one second of a lead. It never wraps, since a row ends with a copy of its beginning."""
+    """Return a view of one `second` of a `row`. It never wraps, since a row repeats its start after its `capacity`."""
     first = first_sample(second, rate)
     start = first % capacity
     return row[start : start + first_sample(second + 1, rate) - first]
@@ -27,27 +31,41 @@ def one_second(row: Array, capacity: int, second: int, rate: float) -> Array:
 
 @kernel
 def write(rows: Array, wiring: Array, capacity: int, block: Array, count: int) -> int:
-    """Append (samples, channels) to rows that have taken `count`, and return the new count."""
+    """Append a block of samples to the ring buffer.
+
+    Parameters
+    ----------
+    rows : ndarray
+        The ring buffer, with a row for each lead.
+    wiring : ndarray of WIRE
+        How each lead is made from the columns of the block.
+    capacity : int
+        The samples that a row holds before it wraps.
+    block : ndarray
+        The samples, with the shape (samples, channels).
+    count : int
+        The samples that have been appended before.
+
+    Returns
+    -------
+    int
+        The new count.
+    """
     overlap = rows.shape[1] - capacity
     done = 0
     while done < len(block):
         start = (count + done) % capacity
-        size = min(len(block) - done, capacity - start, 128)  # a few frames at a time stay in cache for all leads
+        size = min(len(block) - done, capacity - start, PIECE)
         for lead in range(len(rows)):
             wire, out = wiring[lead], rows[lead, start : start + size]
-            plus, scale = block[done:, wire.plus], wire.plus_scale
+            plus, minus = block[done:, wire.plus], block[done:, wire.minus]
+            plus_scale, minus_scale = wire.plus_scale, wire.minus_scale
             for i in range(size):
-                out[i] = scale * plus[i]
-            if wire.minus_scale:
-                minus, scale = block[done:, wire.minus], wire.minus_scale
-                for i in range(size):
-                    out[i] -= scale * minus[i]
-            for i in range(size):
-                out[i] = out[i] if abs(out[i]) < LARGEST else np.nan
+                value = plus_scale * plus[i]
+                if minus_scale:
+                    value -= minus_scale * minus[i]
+                out[i] = value if abs(value) < LARGEST else np.nan
             for i in range(min(size, overlap - start)):
                 rows[lead, capacity + start + i] = out[i]
         done += size
     return count + done
-
-
-WIRE = np.dtype([("plus", "u8"), ("minus", "u8"), ("plus_scale", "f8"), ("minus_scale", "f8")])

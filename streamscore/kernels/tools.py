@@ -1,4 +1,11 @@
-"""What kernels do often, in forms that compile to little and run as vector instructions."""
+"""Small operations for use inside kernels. They compile faster than numpy's, and run as vector instructions.
+
+========================  =================================================================================
+``copy(source, target)``  Copy an array to the start of another. Both are contiguous, and they may overlap
+``larger(a, b)``          The larger of two numbers that are not NaN. Unlike with `max`, a loop vectorises
+``smaller(a, b)``         The smaller of two such numbers
+========================  =================================================================================
+"""
 
 from typing import Any
 
@@ -21,6 +28,8 @@ def _copy(typing: Any, source: Any, target: Any) -> Any:
 
 
 def _choice(comparison: str) -> Any:
+    """An intrinsic that returns the first of two numbers if the comparison holds, and otherwise the second."""
+
     @intrinsic
     def choose(typing: Any, a: Any, b: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -32,14 +41,14 @@ def _choice(comparison: str) -> Any:
     return choose
 
 
-copy: Any = _copy  # (source, target): to the start of the target; both are contiguous, and they may overlap
-larger, smaller = _choice(">"), _choice("<")  # of two numbers that are not NaN; unlike `max`, a loop of them vectorises
+copy: Any = _copy
+larger, smaller = _choice(">"), _choice("<")
 
 
 @part
 def dot(a: Array, b: Array) -> float:
-    """Over the length of `a`, which is not empty, in the arrays' own precision."""
-    total = a[0] - a[0]
+    """Return the sum of the products of `a` and the start of `b`, in the arrays' own precision. `a` is not empty."""
+    total = a[0] - a[0]  # zero, in the type of the array
     for i in range(len(a)):
         total += a[i] * b[i]
     return total
@@ -47,19 +56,8 @@ def dot(a: Array, b: Array) -> float:
 
 @part
 def summed(x: Array) -> float:
-    """As `x.sum()`, which takes far longer to compile."""
+    """Return the sum of `x`."""
     total = 0.0
     for i in range(len(x)):
         total += x[i]
     return total
-
-
-@part
-def insert_sorted(ranked: Array, count: int, new: Array) -> None:
-    """Each column of the first `count` rows is in rising order. Add a value to each, and spoil `new`."""
-    for rank in range(count):
-        row = ranked[rank]
-        for k in range(len(row)):
-            a, b = row[k], new[k]
-            row[k], new[k] = (a if a < b else b), (b if a < b else a)
-    copy(new[: ranked.shape[1]], ranked[count])

@@ -1,11 +1,20 @@
-"""The median Welch density: 4 s Hamming frames every 2 s. Each bin's values are kept sorted as frames arrive."""
+"""The median Welch density, over 4 s Hamming frames that start every 2 s."""
 
 import numpy as np
 
 from streamscore.core.arrays import Array
-from streamscore.kernels.fourier import WORK, transform
+from streamscore.kernels.fourier import (
+    BATCH,
+    batch_fields,
+    hamming,
+    median_bias,
+    median_of,
+    rank_power,
+    taper,
+    transform,
+)
 from streamscore.kernels.jit import State, kernel, new_state, part
-from streamscore.kernels.tools import insert_sorted, summed
+from streamscore.kernels.tools import summed
 
 RATE = 100
 FRAME = 4 * RATE
@@ -15,44 +24,57 @@ BINS = 121  # up to 30 Hz
 BANDS_HZ = {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 12), "sigma": (12, 16), "beta": (16, 30)}
 
 _BAND_BINS = (np.array(list(BANDS_HZ.values())) / BIN_HZ).astype(np.int64)
-_HAMMING = np.hamming(FRAME + 1)[:-1].copy()
+_HAMMING = hamming(FRAME)
 
-LAYOUT = np.dtype([*WORK, ("frames", "i8"), ("scale", "f8")])
+LAYOUT = np.dtype([*batch_fields(FRAME), ("frames_done", "i8"), ("to_density", "f8")])
 
 
 def new_welch(samples: int) -> tuple[State, Array]:
-    """The state, and a row of powers for each frame of an epoch."""
+    """Return the state for epochs of `samples`, and a table with a row of powers for each frame."""
     frames = (samples - FRAME) // STEP + 1
-    # The median of a few exponentially distributed powers lies below their mean by this factor.
-    bias = 1 + sum(1 / (even + 1) - 1 / even for even in range(2, frames, 2))
     state = new_state(LAYOUT)
-    state["scale"] = 2 / (RATE * np.sum(_HAMMING**2) * bias)
+    state["to_density"] = 2 / (RATE * np.sum(_HAMMING**2) * median_bias(frames))
     return state, np.zeros((frames, BINS))
 
 
 @part
-def _add_frame(s: State, ranked: Array, x: Array) -> None:
-    mean = summed(x[:FRAME]) / FRAME
-    for i in range(FRAME):
-        s.frame[i] = _HAMMING[i] * (x[i] - mean)
-    transform(s.frame, s.power, s.lanes)
-    insert_sorted(ranked, s.frames, s.power)
-    s.frames += 1
+def _add_frame(s: State, ranked: Array, samples: Array) -> None:
+    """Add a frame to the batch. If the batch is full or the frame is the last, transform and rank the batch."""
+    row = s.frames_done % BATCH
+    taper(s.frames[row], _HAMMING, samples, summed(samples[:FRAME]) / FRAME)
+    if row + 1 == BATCH or s.frames_done + 1 == len(ranked):
+        transform(s.frames, s.transforms, row + 1)
+        for each in range(row + 1):
+            rank_power(s.transforms[each], ranked, s.frames_done - row + each)
+    s.frames_done += 1
 
 
 @kernel
 def advance(state: State, ranked: Array, x: Array, density: Array, out: Array, seconds: int) -> None:
-    """At the close, `density` is in uV^2/Hz and `out` is its integral over each band, by the trapezoid rule."""
+    """Take in an epoch up to a whole second, and write its spectrum and band powers once it is complete.
+
+    Parameters
+    ----------
+    state, ranked
+        From `new_welch`.
+    x : ndarray
+        The epoch at 100 Hz, in uV.
+    density : ndarray
+        Receives the density in uV^2/Hz.
+    out : ndarray
+        Receives the integral of the density over each band, by the trapezoid rule.
+    seconds : int
+        How many seconds of the epoch have arrived.
+    """
     s = state[0]
-    while s.frames * STEP + FRAME <= seconds * RATE:
-        _add_frame(s, ranked, x[s.frames * STEP :])
+    while s.frames_done * STEP + FRAME <= seconds * RATE:
+        _add_frame(s, ranked, x[s.frames_done * STEP :])
     if seconds * RATE < len(x):
         return
-    below, above = ranked[(s.frames - 1) // 2], ranked[s.frames // 2]
     for k in range(BINS):
-        density[k] = s.scale * (below[k] + above[k]) / 2
-    density[0] /= 2  # DC has no mirror image to fold in
+        density[k] = s.to_density * median_of(ranked, k)
+    density[0] /= 2  # DC has no negative frequency to fold in
     for band in range(len(_BAND_BINS)):
         low, high = _BAND_BINS[band, 0], _BAND_BINS[band, 1]
         out[band] = BIN_HZ * (summed(density[low : high + 1]) - (density[low] + density[high]) / 2)
-    s.frames = 0
+    s.frames_done = 0

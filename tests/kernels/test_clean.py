@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from streamscore.features import Track, standard
-from streamscore.features.clean import CLEAN, CLEAN_WELCH
+from streamscore.features.clean import CLEAN, CLEAN_WELCH, CLEAN_WELCH_WHOLE
 
 SECONDS = np.arange(3000) / 100
 
@@ -43,11 +43,12 @@ def test_each_column_estimates_its_standard_one():
     assert np.abs(np.log(ratios).mean(axis=0)).max() < 0.1
 
 
-def test_the_medians_are_scipys():
+@pytest.mark.parametrize(("feature_set", "step"), [(CLEAN_WELCH_WHOLE, 200), (CLEAN_WELCH, 192)])
+def test_the_medians_are_scipys(feature_set, step):
     x = eeg(0)
-    hertz, density = signal.welch(x[:2896], 100, "hann", 400, 400 - 192, detrend=False, average="median")
+    hertz, density = signal.welch(x[: 13 * step + 400], 100, "hann", 400, 400 - step, detrend=False, average="median")
     theta = (hertz >= 4) & (hertz <= 8)
-    found = measured(x, CLEAN_WELCH)
+    found = measured(x, feature_set)
     assert found["clean_welch_theta"] == pytest.approx(density[theta].sum() / 4 - density[[16, 32]].sum() / 8, rel=1e-6)
 
 

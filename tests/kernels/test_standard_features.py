@@ -5,6 +5,7 @@ from scipy import signal
 from streamscore.bench.baseline import LibraryFeatures
 from streamscore.features import STANDARD, Track
 from streamscore.methods import feature_set
+from tests.kernels.test_functions import noise
 
 
 def brain_like(seed, samples):
@@ -69,6 +70,31 @@ def test_dfa_exponents_of_white_noise_and_a_random_walk():
         track.signal[:] = x
         advance(30)
         assert result()["dfa_raw"] == pytest.approx(exponent, abs=0.12)
+
+
+@pytest.mark.parametrize(("slope", "exponent"), [(0, 0.5), (1, 1.0), (2, 1.5)])
+@pytest.mark.parametrize("seconds", [20, 30])
+def test_the_high_pass_leaves_the_dfa_exponent_alone(slope, exponent, seconds):
+    x = signal.lfilter(*signal.butter(1, 0.4, "high", fs=100), noise(2000 * seconds, slope))
+    track, advance, result = start("dfa", seconds)
+    exponents = []
+    for track.signal[:] in x.reshape(20, -1):
+        advance(seconds)
+        exponents.append(result()["dfa"])
+    assert np.median(exponents) == pytest.approx(exponent, abs=0.07)
+
+
+@pytest.mark.parametrize("name", STANDARD)
+@pytest.mark.parametrize("seconds", [4, 30, 61])
+def test_the_seconds_at_which_a_kernel_is_called_change_no_bit(name, seconds):
+    results = []
+    for stride in (1, 7, seconds):
+        track, advance, result = start(name, seconds)
+        track.signal[:] = brain_like(3, 100 * seconds)
+        for second in (*range(0, seconds, stride), seconds):
+            advance(second)
+        results.append(result())
+    assert results[0] == results[1] == results[2]
 
 
 def test_muscle_power():
