@@ -8,6 +8,9 @@ from typer import Argument, Option
 
 from streamscore.cli.options import Codes, Eeg, Emg, Eog, Force, Join, Stream, Truth, Unit, With
 
+SecondOpinion = Annotated[
+    str | None, Option("--second-opinion", metavar="yasa", help="Average YASA's opinion into the settled stages.")
+]
 WHEN = "A clock time like 23:10, or seconds from the start."
 MODEL_HELP = "A name from `streamscore models`, or a file. By default that of the run that recorded the night, if any."
 
@@ -40,11 +43,12 @@ def report(
     cues: Annotated[
         Path | None, Option("--cues", metavar="FILE.csv", help="Audit this cue table, not the recording's own cues.")
     ] = None,
+    second_opinion: SecondOpinion = None,
 ) -> None:
     """Write a night's report as one HTML page.
 
     A recording is scored first, with the given leads and model. A results file is shown as it was scored, without the
-    figures that need the signal.
+    figures that need the signal. The corrections in NAME.review.csv count, if that file lies beside FILE.
 
     \b
     Examples:
@@ -61,7 +65,7 @@ def report(
     if parts and not join:
         raise StreamscoreError("A report is of one night. If the files are its parts, add --join.")
     out = out or Path(f"{file.stem}.html")
-    if out.suffix.lower() not in (".html", ".htm"):  # which also keeps --force from replacing the recording
+    if out.suffix.lower() not in (".html", ".htm"):  # This also keeps --force from replacing the recording.
         raise StreamscoreError(f"the report is a web page: end the name {out.name} in .html")
     if table and table.suffix.lower() != ".csv":
         raise StreamscoreError(f"the table is CSV: end the name {table.name} in .csv")
@@ -72,7 +76,9 @@ def report(
         claim(path, force)
     choice = StreamChoice(eeg, eog, emg, unit, stream=stream, others=tuple(others or ()))
     lights = {"lights_off": lights_off, "lights_on": lights_on, "light_phase": light_phase}
-    content = build_report(files, model=model, choice=choice, truth=truth, codes=codes, cues=cues, **lights)
+    content = build_report(
+        files, model=model, choice=choice, truth=truth, codes=codes, cues=cues, second_opinion=second_opinion, **lights
+    )
 
     from streamscore.report.cues import lines
     from streamscore.report.page import render_report
@@ -80,10 +86,12 @@ def report(
 
     texts = [render_report(content), *([PhaseFigures(content).table()] if table else [])]
     for path, text in zip(outputs, texts, strict=True):
-        with replacing(claim(path, force)) as draft:  # again, for a file may have appeared meanwhile
+        with replacing(claim(path, force)) as draft:  # A file of that name may have appeared meanwhile.
             draft.write_text(text, encoding="utf-8")
     for remark in content.remarks:
         print(printable(remark), file=sys.stderr)
+    if content.review:
+        print(printable(str(content.review)), end="\n\n")
     print("\n".join(content.statistics().lines(content.scope)))
     if content.by_phase:
         print("\n".join(["", *PhaseFigures(content).lines()]))

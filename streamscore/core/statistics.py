@@ -230,6 +230,13 @@ def epochs_in_bed(hypnogram: Hypnogram, lights_off: float | None, lights_on: flo
     return range(epoch_at(lights_off or 0), len(hypnogram) if lights_on is None else epoch_at(lights_on))
 
 
+def stage_at(hypnogram: Hypnogram, seconds: float) -> Stage:
+    """Return the stage of `hypnogram` at so many `seconds` from its start, or `?` if that lies outside it."""
+    if not 0 <= seconds < hypnogram.duration:
+        return Stage.UNSCORED
+    return hypnogram.stages[int(seconds // hypnogram.epoch_seconds)]
+
+
 def _share(part: float, whole: float) -> float | None:
     """Divide, and give None where there is nothing to divide by."""
     return part / whole if whole else None

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from replay import Recording
 from streamscore.core.arrays import Array
 from streamscore.core.audit import Audit
 from streamscore.core.cue import Cue
@@ -17,15 +16,28 @@ from streamscore.core.roles import Role
 from streamscore.core.stage import Stage
 from streamscore.core.text import printable
 from streamscore.cues.audit import landings
+from streamscore.quality.channel_watcher import ChannelFault, ChannelWatcher
 from streamscore.report.content import MARGIN, Example, Muscle
+from streamscore.sources.excerpts import lead_rate, lead_samples, scored_lead
 from streamscore.sources.file import FileSource
 
-EMG_FROM = 10.0  # Hz, as the AASM manual has EMG displayed: below it lie drift, movement and the EEG
-EPOCHS_AT_ONCE = 32
+EMG_FROM = 10.0  # Hz, as the AASM manual has EMG displayed. Below that lie drift, movement and the EEG.
+EPOCHS_AT_ONCE = 32  # Epochs of EMG that are read together, which bounds the memory for a recording of days.
 
 
 def typical_epochs(night: ScoredNight) -> dict[Stage, Epoch]:
-    """For each stage, the epoch whose spectrum is nearest the stage's median, among clean and confident ones."""
+    """Choose a typical epoch of each stage.
+
+    Parameters
+    ----------
+    night : ScoredNight
+        A night whose epochs have spectra.
+
+    Returns
+    -------
+    dict of Stage to Epoch
+        Among the stage's unflagged and confident epochs, the one whose spectrum is nearest to their median.
+    """
     typical = {}
     for stage in night.stages:
         epochs = [epoch for epoch, settled in zip(night.epochs, night.settled, strict=True) if settled == stage]
@@ -41,24 +53,32 @@ def typical_epochs(night: ScoredNight) -> dict[Stage, Epoch]:
 
 
 def example(source: FileSource, epoch: Epoch) -> Example:
-    """The samples of the lead that was scored in `epoch`."""
-    lead = _scored_in(source, epoch)
-    rate = source.recording.signals[lead.plus].rate
+    """Read from `source` the samples of the lead that was scored in `epoch`."""
+    lead = scored_lead(source, epoch)
+    rate = lead_rate(source.recording, lead)
     first, last = round((epoch.onset - MARGIN) * rate), round((epoch.end + MARGIN) * rate)
-    return Example(epoch, _samples(source.recording, lead, first, last), rate, "µV" if lead.calibrated else "")
+    return Example(epoch, lead_samples(source.recording, lead, first, last), rate, "µV" if lead.calibrated else "")
+
+
+def channel_faults(source: FileSource) -> list[ChannelFault]:
+    """Find the stretches in which any channel of `source` was flat, railed, missing or drowned in mains."""
+    watcher = ChannelWatcher(source.channels, source.rate)
+    for block in source.blocks():
+        watcher.push(block)
+    return watcher.faults
 
 
 def muscle(source: FileSource, night: ScoredNight) -> Muscle | None:
-    """The root mean square of each epoch of the EMG lead above `EMG_FROM`; None without such a lead."""
+    """Measure the EMG of each epoch of `night` above `EMG_FROM`. Return None if `source` has no EMG lead."""
     if (lead := source.montage.leads.get(Role.EMG)) is None:
         return None
     from scipy.signal import periodogram
 
-    rate, levels = source.recording.signals[lead.plus].rate, []
+    rate, levels = lead_rate(source.recording, lead), []
     size = int(night.epochs[0].duration * rate)
     for at in range(0, len(night.epochs), EPOCHS_AT_ONCE):
         firsts = np.array([round(epoch.onset * rate) for epoch in night.epochs[at : at + EPOCHS_AT_ONCE]])
-        samples = _samples(source.recording, lead, firsts[0], firsts[-1] + size)
+        samples = lead_samples(source.recording, lead, firsts[0], firsts[-1] + size)
         epochs = samples[(firsts - firsts[0])[:, None] + np.arange(size)]
         hertz, density = periodogram(epochs, rate, ("tukey", 0.1))
         levels += list(np.sqrt(density[:, hertz >= EMG_FROM].sum(axis=1) * rate / size))
@@ -68,24 +88,43 @@ def muscle(source: FileSource, night: ScoredNight) -> Muscle | None:
 def audit_of(
     source: FileSource, night: ScoredNight, cues: Sequence[Cue], detections: Sequence[Detection], invert: bool
 ) -> Audit:
-    """Each cue is judged on the lead that it names, or else on the one that was scored then."""
-    named = {label: _named(source, label) for label in {cue.lead for cue in cues} if label}
-    duration, used = source.recording.duration, set[bool]()
+    """Find out from the signal where each cue landed.
+
+    Parameters
+    ----------
+    source : FileSource
+        The recording.
+    night : ScoredNight
+        Its epochs, which say which lead was scored when.
+    cues : sequence of Cue
+        The cues. Each is judged on the lead that it names, or else on the lead that was scored at its time.
+    detections : sequence of Detection
+        The events in the recording, among which are the arousals.
+    invert : bool
+        Whether the EEG is upside down.
+
+    Returns
+    -------
+    Audit
+    """
+    named = {label: _named_lead(source, label) for label in {cue.lead for cue in cues} if label}
+    duration, calibrated = source.recording.duration, set[bool]()
 
     def read(cue: Cue, start: float, end: float) -> tuple[Array, float]:
         index = min(max(int(cue.time // night.epochs[0].duration), 0), len(night.epochs) - 1)
-        lead = named.get(cue.lead) or _scored_in(source, night.epochs[index])
-        rate = source.recording.signals[lead.plus].rate
-        used.add(lead.calibrated)
+        lead = named.get(cue.lead) or scored_lead(source, night.epochs[index])
+        rate = lead_rate(source.recording, lead)
+        calibrated.add(lead.calibrated)
         if not 0 <= cue.time < duration:
             return np.zeros(0), rate
-        samples = _samples(source.recording, lead, round(start * rate), round(end * rate))
+        samples = lead_samples(source.recording, lead, round(start * rate), round(end * rate))
         return -samples if invert else samples, rate
 
-    return Audit(cues, landings(cues, detections, read), detections, "µV" if all(used) else "")
+    return Audit(cues, landings(cues, detections, read), detections, "µV" if all(calibrated) else "")
 
 
-def _named(source: FileSource, label: str) -> Lead:
+def _named_lead(source: FileSource, label: str) -> Lead:
+    """Return the lead of `source` that has this `label`."""
     for lead in (source.montage.leads[Role.EEG], *source.montage.spares):
         if lead.label == label:
             return lead
@@ -95,18 +134,3 @@ def _named(source: FileSource, label: str) -> Lead:
         raise StreamscoreError(
             f"The cues were timed on {printable(label)}, which {source.name} does not have. Give their own recording."
         ) from None
-
-
-def _scored_in(source: FileSource, epoch: Epoch) -> Lead:
-    leads = (source.montage.leads[Role.EEG], *source.montage.spares)  # a spare may have taken over by then
-    return next((lead for lead in leads if lead.label == next(iter(epoch.lead_flags), "")), leads[0])
-
-
-def _samples(recording: Recording, lead: Lead, first: int, last: int) -> Array:
-    """At the rate of the lead's first channel, with NaN outside the recording."""
-    rate, channels = recording.signals[lead.plus].rate, [lead.plus, *([] if lead.minus is None else [lead.minus])]
-    low = max(first, 0)
-    blocks = recording.blocks(channels, rate, (last - first) / rate, (low / rate, last / rate))
-    both = np.concatenate([np.empty((0, len(channels))), *blocks])
-    samples = both @ np.array([lead.plus_scale or 1, -(lead.minus_scale or 1)])[: len(channels)]
-    return np.pad(samples, (low - first, last - low - len(samples)), constant_values=np.nan)

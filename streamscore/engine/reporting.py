@@ -1,10 +1,10 @@
-"""Gathers what the morning report shows, from a recording or a results file."""
+"""Collect what the morning report shows, from a recording or a results file."""
 
 import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime, time, timedelta
+from datetime import datetime, time
 from pathlib import Path
 
 from streamscore.core.audit import Audit
@@ -12,23 +12,16 @@ from streamscore.core.cue import Cue
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.montage import LeadChoice
 from streamscore.core.phases import DAY, LightPhase
-from streamscore.core.provenance import Provenance
 from streamscore.core.stage import Stage
 from streamscore.core.statistics import epochs_in_bed
 from streamscore.core.text import printable
-from streamscore.cues.marks import cues_in, has_detections
 from streamscore.cues.tables import read_cues
-from streamscore.engine import recorded_settings
-from streamscore.engine.files import AUTOMATIC, night_of, open_source, scorer_for
-from streamscore.engine.report_excerpts import audit_of, example, muscle, typical_epochs
-from streamscore.methods.store import load_model
-from streamscore.report.content import ReportContent
-from streamscore.sources.file import opened
+from streamscore.engine.files import AUTOMATIC
+from streamscore.engine.recorded_settings import RODENT_MODEL
+from streamscore.engine.report_excerpts import audit_of, channel_faults, example, muscle, typical_epochs
+from streamscore.engine.rescoring import PastNight, open_night
+from streamscore.report.content import ReportContent, ReviewSummary
 from streamscore.sources.hypnograms import Codes, read_expert
-from streamscore.sources.hypnograms.reader import is_recording
-from streamscore.sources.lights import lights_for
-from streamscore.sources.provenance import provenance_of
-from streamscore.sources.results import is_results_edf, read_results, was_settled
 from streamscore.staging.model import Model
 
 
@@ -43,24 +36,62 @@ def build_report(
     lights_on: str | float | None = None,
     light_phase: str | LightPhase | None = None,
     cues: str | Path | None = None,
+    second_opinion: str | None = None,
 ) -> ReportContent:
-    """Score a recording or the parts of one, or read a results file. `render_report` makes the page.
+    """Collect the content of a night's report. `render_report` then makes the page.
 
-    Where `model` and `choice` do not say, a night that streamscore recorded is scored as its run was. The lights are
-    clock times like `23:10`, or seconds from the start, and replace the recording's own marks. `light_phase` is a
-    rodent's, like `07:00-19:00`. `cues` is a cue table, to be audited in place of the recording's own cues.
+    If the night has a corrections file, `NAME.review.csv`, the report is of the reviewed stages.
+
+    Parameters
+    ----------
+    file : str, Path, or sequence of them
+        A recording, the parts of one, or a results file. A recording is scored first.
+    model : str, Path or Model, optional
+        By default, the model of the run that recorded the night, or else the default model.
+    choice : LeadChoice
+        The leads. Where it names none, those of the run are used.
+    truth : str or Path, optional
+        An expert's hypnogram to compare with.
+    codes : str or mapping, optional
+        What the integers in `truth` mean.
+    lights_off, lights_on : str or float, optional
+        Clock times such as `23:10`, or seconds from the start. They replace the recording's own marks.
+    light_phase : str or LightPhase, optional
+        A rodent's hours of light, such as `07:00-19:00`.
+    cues : str or Path, optional
+        A cue table, which is audited in place of the recording's own cues.
+    second_opinion : str, optional
+        `yasa`, to average YASA's probabilities into the settled stages.
+
+    Returns
+    -------
+    ReportContent
+
+    Examples
+    --------
+    >>> from streamscore import build_report
+    >>> content = build_report("night.edf", truth="night.hypnogram.txt")
+    >>> content.statistics().time_in_bed
+    20.0
     """
     paths = [Path(file)] if isinstance(file, str | os.PathLike) else list(map(Path, file))
     light = LightPhase.parse(light_phase) if isinstance(light_phase, str) else light_phase
-    given = None if cues is None else read_cues(Path(cues))
-    if len(paths) == 1 and (not is_recording(paths[0]) or is_results_edf(paths[0])):
-        content = _read(paths[0], with_options=model is not None or any(vars(choice).values()))
-        content = content if given is None else replace(content, audit=Audit(given))
-    else:
-        content = _scored(paths, model, choice, light, given)
-    if given is not None:
-        content = replace(content, remarks=(*content.remarks, *_misfits(given, content)))
-    content = _with_lights(content, lights_off, lights_on, light)
+    cue_table = None if cues is None else read_cues(Path(cues))
+    past = open_night(paths, model, choice, cues=cue_table, second_opinion=second_opinion)
+    content = ReportContent(
+        past.night,
+        past.start,
+        lights_off=past.lights[0],
+        lights_on=past.lights[1],
+        facts=past.facts,
+        remarks=past.remarks,
+        settled=past.settled,
+    )
+    content = _with_lights(_with_review(content, past), lights_off, lights_on, light)
+    content = _with_signal(content, past)
+    if cue_table is not None:
+        remarks = (*content.remarks, *_cue_table_remarks(cue_table, content))
+        content = replace(content, audit=content.audit or Audit(cue_table), remarks=remarks)
     if truth is None:
         return content
     night = content.night.hypnogram()
@@ -71,80 +102,46 @@ def build_report(
     return replace(content, expert=expert.in_terms_of(content.night.stages), facts=facts)
 
 
-def _read(path: Path, with_options: bool) -> ReportContent:
-    night = replace(read_results(path), name=path.name)
-    if not night.epochs:
-        raise StreamscoreError(f"{path.name} holds no epochs, so there is nothing to report. Give a scored night.")
-    first = night.epochs[0]
-    start = None if first.clock is None else datetime.fromtimestamp(first.clock) - timedelta(seconds=first.onset)
-    made = provenance_of(path)
-    unused = "A results file is shown as it was scored. For another model or other leads, report the recording."
-    return ReportContent(
-        night, start, facts=_facts(made) if made else {}, remarks=(unused,) * with_options, settled=was_settled(path)
-    )
+def _with_review(content: ReportContent, past: PastNight) -> ReportContent:
+    """Put the reviewed stages in place of the settled ones, if the night has a corrections file."""
+    found = past.review()
+    if found is None:
+        return content
+    review, record = found
+    summary = ReviewSummary(record, automatic=past.night.hypnogram(settled=True))
+    return replace(content, night=review.reviewed_night(), review=summary)
 
 
-def _scored(
-    paths: list[Path],
-    given: str | Path | Model | None,
-    choice: LeadChoice,
-    light: LightPhase | None,
-    table: list[Cue] | None,
-) -> ReportContent:
-    recording = opened(paths, choice)
-    marks = recording.annotations()
-    run = recorded_settings.run_of(paths[0], marks)
-    name, model = recorded_settings.model_of(run) if given is None else (given, load_model(given))
-    choice = recorded_settings.choice_of(run, choice)
-    source = open_source(recording, model, choice)
-    cues = cues_in(marks) if table is None else table
-    audited = table is not None or bool(cues) or (run is not None and has_detections(marks))
-    invert = bool(run and run.invert) or any(cue.inverted for cue in cues)
-    scorer = scorer_for(source, model, choice, all_features=True, detect=audited, invert=invert)
-    night = night_of(source, scorer)
-
-    title = scorer.provenance.model if isinstance(name, Model) else Path(name).name
-    facts = _facts(replace(scorer.provenance, model=title)) | {"Leads": str(scorer.montage)}
-    if run and run.version:
-        again = ". The model has learnt again from the recording" * recorded_settings.relearnt(scorer.provenance, model)
-        facts["Recorded by"] = _facts(run)["Scored by"] + again
-    if notes := [*recording.notes, *([run.time] if run and run.time else [])]:
-        facts["Notes on the file"] = "; ".join(notes)
+def _with_signal(content: ReportContent, past: PastNight) -> ReportContent:
+    """Add what only a recording has: typical epochs, the channels' faults, what the cues met, and a rodent's EMG."""
+    source, night = past.source, content.night
+    if source is None:
+        return content
     examples = {stage: example(source, epoch) for stage, epoch in typical_epochs(night).items()}
-    remarks = tuple(recorded_settings.differences(run, scorer.provenance, model, choice))
-    off, on = lights_for(night.hypnogram(), marks)
-    content = ReportContent(night, recording.start, None, off, on, examples, facts, light, remarks=remarks)
-    if scorer.detecting:
-        remarks += tuple(f"{doubt} to the run." for doubt in [scorer.detecting.polarity_warning()] if doubt)
-        content = replace(content, audit=audit_of(source, night, cues, scorer.detections(), invert), remarks=remarks)
+    content = replace(content, examples=examples, channel_faults=channel_faults(source))
+    if past.detections is not None:
+        content = replace(content, audit=audit_of(source, night, past.cues, past.detections, past.inverted))
     return replace(content, emg=muscle(source, night)) if content.by_phase else content
 
 
-def _misfits(cues: Sequence[Cue], content: ReportContent) -> list[str]:
-    last = content.night.epochs[-1]
+def _cue_table_remarks(cues: Sequence[Cue], content: ReportContent) -> list[str]:
+    """Return a remark if the cue table is empty, or looks like that of another night."""
     if not cues:
         return ["The cue table is empty: no rule fired."]
-    beyond = sum(not 0 <= cue.time <= last.end + 2 * last.duration for cue in cues)
-    return [f"{beyond} of the {len(cues)} cues lie outside this night. Is the table another night's?"] * bool(beyond)
-
-
-def _facts(made: Provenance) -> dict[str, str]:
-    unfiltered = ", without the Bayes filter" * (made.filter == "off")
-    leads = f"{made.leads} ({'unit ' * (made.unit == 'unknown')}{made.unit}){', inverted' * bool(made.invert)}"
-    facts = {
-        "Scored by": f"streamscore {made.version}, model {made.model} ({made.checksum}){unfiltered}",
-        "Leads": made.leads and leads,
-        "Notes on the file": made.time,
-    }
-    return {name: text for name, text in facts.items() if text}
+    last = content.night.epochs[-1]
+    outside = sum(not 0 <= cue.time <= last.end + 2 * last.duration for cue in cues)
+    if outside:
+        return [f"{outside} of the {len(cues)} cues lie outside this night. Is the table another night's?"]
+    return []
 
 
 def _with_lights(
     content: ReportContent, lights_off: str | float | None, lights_on: str | float | None, light: LightPhase | None
 ) -> ReportContent:
+    """Add the lights and the light phase that the user gave."""
     night = content.night.hypnogram()
-    off = content.lights_off if lights_off is None else _moment(lights_off, content.start, night.duration)
-    on = content.lights_on if lights_on is None else _moment(lights_on, content.start, night.duration)
+    off = content.lights_off if lights_off is None else _seconds_at(lights_off, content.start, night.duration)
+    on = content.lights_on if lights_on is None else _seconds_at(lights_on, content.start, night.duration)
     if (lights_off, lights_on) != (None, None) and not epochs_in_bed(night, off, on):
         raise StreamscoreError(
             f"no epoch lies between lights off and lights on: the night runs from {content.time_at(0)} "
@@ -152,15 +149,15 @@ def _with_lights(
         )
     remarks = content.remarks
     if light and Stage.NREM not in content.night.stages:
-        remarks += (f"These are a person's stages. For a rodent, score with --model {recorded_settings.RODENT_MODEL}.",)
+        remarks += (f"These are a person's stages. For a rodent, score with --model {RODENT_MODEL}.",)
     if light and content.start is None:
         remarks += ("The file has no start time, so light cannot be parted from dark. The figures are of the whole.",)
         light = None
     return replace(content, lights_off=off, lights_on=on, light_phase=light, remarks=remarks)
 
 
-def _moment(given: str | float, start: datetime | None, duration: float) -> float:
-    """Seconds from the start, for a number of them or a clock time."""
+def _seconds_at(given: str | float, start: datetime | None, duration: float) -> float:
+    """Convert a clock time, or a number of seconds, to seconds from the start. The result lies within the night."""
     text = str(given).strip()
     try:
         if ":" not in text and math.isfinite(seconds := float(text)):
@@ -175,4 +172,5 @@ def _moment(given: str | float, start: datetime | None, duration: float) -> floa
     seconds = (datetime.combine(start.date(), clock) - start).total_seconds() % DAY
     if seconds <= duration:
         return seconds
-    return duration if seconds - duration < DAY - seconds else 0.0  # outside the night: its nearer end
+    is_nearer_the_end = seconds - duration < DAY - seconds
+    return duration if is_nearer_the_end else 0.0

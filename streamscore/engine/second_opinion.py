@@ -73,7 +73,8 @@ def with_second_opinion(night: ScoredNight, source: FileSource) -> ScoredNight:
     scored = [epoch for epoch in night.epochs if epoch.stage is not Stage.UNSCORED]
     if len(scored) < FEWEST_EPOCHS:
         raise StreamscoreError(
-            f"YASA needs {FEWEST_EPOCHS} epochs of EEG, and {source.name} has {len(scored)}. Leave out --second-opinion."
+            f"YASA needs {FEWEST_EPOCHS} epochs of EEG, and {source.name} has {len(scored)}. "
+            "Leave out --second-opinion."
         )
     by_lead: dict[str, list[int]] = {}
     for epoch in scored:
@@ -117,7 +118,9 @@ def _yasa_probabilities(microvolts: Array, name: str) -> Array:
             return np.asarray(yasa.SleepStaging(raw, eeg_name="EEG").predict().proba[list(YASA_COLUMNS)], float)
     except Exception as error:
         log_error("YASA failed", error)
-        raise StreamscoreError(f"YASA failed on {name} ({describe_error(error)}). Leave out --second-opinion.") from error
+        raise StreamscoreError(
+            f"YASA failed on {name} ({describe_error(error)}). Leave out --second-opinion."
+        ) from error
 
 
 def _in_stages(in_aasm: Array, stages: tuple[Stage, ...], ours: Array) -> Array:

@@ -1,1 +1,1 @@
-"""The morning report: one HTML page that needs no other file."""
+"""The HTML report of a night: its tables, its figures and its page."""

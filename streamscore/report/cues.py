@@ -8,25 +8,26 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from streamscore.core.audit import AROUND, AROUSED_WITHIN, NEAR, Audit, Landing, Scatter
-from streamscore.core.cue import OUTCOMES, SENT, SHAM, TEST, WITHHELD, Cue
+from streamscore.core.cue import MASKED, SENT, SHAM, WITHHELD, Cue, outcomes_to_show
 from streamscore.core.detection import AROUSAL, SLOW_WAVE, SPINDLE, Detection
 from streamscore.core.stage import DEPTH_ORDER, Stage
-from streamscore.core.statistics import percent
+from streamscore.core.statistics import percent, stage_at
 from streamscore.plotting.canvas import ALERT, COLOURS, INK, MUTED, RULE, WIDTH
 from streamscore.report.content import ReportContent
 from streamscore.report.markup import Html, table
 from streamscore.report.tables import chip
 from streamscore.report.timeline import strip
 
-PETALS = 24
-MOST_BARS = 240
-SHADES = {SENT: ALERT, SHAM: COLOURS[Stage.N2], WITHHELD: "#aab3bf"}
+PHASE_BINS = 24  # In the polar histogram of the phases.
+MOST_BARS = 240  # Along the night. A longer night has several minutes in each bar.
+LANDING_NOTE = "The phase at 0.5 to 2 Hz, filtered both ways; and the mean EEG, with its standard error."
+SHADES = {SENT: ALERT, SHAM: COLOURS[Stage.N2], MASKED: INK, WITHHELD: "#aab3bf"}
 SHADES |= {SLOW_WAVE: COLOURS[Stage.N3], SPINDLE: COLOURS[Stage.REM]}
 
 
 def by_rule(audit: Audit) -> dict[str, tuple[list[Cue], list[Landing]]]:
-    """Each rule's cues and where they landed, without tests."""
-    cues = [cue for cue in audit.cues if cue.on != TEST]
+    """Sort the cues of `audit` and their landings by rule. Tests and alarms are left out."""
+    cues = [cue for cue in audit.cues if cue.is_stimulus]
     return {
         rule: ([cue for cue in cues if cue.rule == rule], [each for each in audit.landings if each.cue.rule == rule])
         for rule in dict.fromkeys(cue.rule for cue in cues)
@@ -34,11 +35,11 @@ def by_rule(audit: Audit) -> dict[str, tuple[list[Cue], list[Landing]]]:
 
 
 def lines(audit: Audit) -> list[str]:
-    """A line for each rule, for the terminal."""
+    """Describe each rule of `audit` in one line, for the terminal."""
     said = []
     for rule, (cues, landings) in by_rule(audit).items():
         counts = Counter(cue.outcome for cue in cues)
-        line = f"{rule}: {', '.join(f'{counts[outcome]} {outcome}' for outcome in OUTCOMES)}"
+        line = f"{rule}: {', '.join(f'{counts[outcome]} {outcome}' for outcome in outcomes_to_show(counts))}"
         if errors := _errors(landings):
             scatter = Scatter.of(errors)
             line += f"; phase error {round(scatter.mean):+d} degrees, spread {scatter.spread:.0f}"
@@ -47,11 +48,24 @@ def lines(audit: Audit) -> list[str]:
 
 
 def counts(content: ReportContent, cues: Sequence[Cue]) -> Iterable[Html]:
-    """By outcome and by the stage that the rule saw; then by that of the epoch they fell in, as it was judged later."""
+    """Yield the tables that count one rule's cues.
+
+    Parameters
+    ----------
+    content : ReportContent
+        The night.
+    cues : sequence of Cue
+        The rule's cues.
+
+    Yields
+    ------
+    Html
+        The outcomes by the stage that the rule saw; the same by the stage that the cue's epoch was given later; and
+        the reasons for withholding, if any cue was withheld.
+    """
     yield _by_stage("By the stage when decided", [(cue.stage, cue.outcome) for cue in cues])
     later = content.expert or content.night.hypnogram(settled=True)
-    places = ((int(cue.time // later.epoch_seconds), cue.outcome) for cue in cues)
-    fell = [(later.stages[i] if 0 <= i < len(later) else Stage.UNSCORED, outcome) for i, outcome in places]
+    fell = [(stage_at(later, cue.time), cue.outcome) for cue in cues]
     whose = "expert's" if content.expert else content.basis
     yield _by_stage(f"By the {whose} stage that they fell in", fell)
     if reasons := Counter(cue.reason or "no reason given" for cue in cues if cue.outcome == WITHHELD):
@@ -59,7 +73,7 @@ def counts(content: ReportContent, cues: Sequence[Cue]) -> Iterable[Html]:
 
 
 def effects(landings: Sequence[Landing]) -> Html:
-    """Sent beside sham: how near the phase was hit, and how often an arousal followed."""
+    """Tabulate for the sent and the sham `landings` how near the phase was hit, and how often an arousal followed."""
     columns = {}
     for outcome, some in _by_outcome(landings).items():
         aroused = sum(each.aroused for each in some)
@@ -76,15 +90,27 @@ def effects(landings: Sequence[Landing]) -> Html:
 
 
 def landing(landings: Sequence[Landing], unit: str) -> Figure:
-    """A rose of the phases that were hit, and the mean wave with its standard error."""
+    """Draw a polar histogram of the phases that were hit, and the mean EEG around the cues with its standard error.
+
+    Parameters
+    ----------
+    landings : sequence of Landing
+        The cues, of which the sent and the sham ones are drawn apart.
+    unit : str
+        The unit of the EEG. Empty if it is unknown.
+
+    Returns
+    -------
+    Figure
+    """
     figure = Figure((WIDTH, 3.2))
     rose: Any = figure.add_axes((0.04, 0.12, 0.26, 0.76), polar=True)
     axes = figure.add_axes((0.42, 0.16, 0.55, 0.78))
-    edges = np.linspace(-np.pi, np.pi, PETALS + 1)
+    edges = np.linspace(-np.pi, np.pi, PHASE_BINS + 1)
     for outcome, some in _by_outcome(each for each in landings if each.wave is not None).items():
         shade = SHADES[outcome]
         shares = np.histogram(np.radians([each.phase or 0 for each in some]), edges)[0] / len(some)
-        rose.bar(edges[:-1], shares, 2 * np.pi / PETALS, align="edge", color=shade, alpha=0.55, ec="white", lw=0.5)
+        rose.bar(edges[:-1], shares, 2 * np.pi / PHASE_BINS, align="edge", color=shade, alpha=0.55, ec="white", lw=0.5)
         waves = np.array([each.wave for each in some])
         times, mean = np.linspace(-AROUND, AROUND, waves.shape[1]), waves.mean(axis=0)
         error = waves.std(axis=0) / np.sqrt(len(waves))
@@ -104,7 +130,7 @@ def landing(landings: Sequence[Landing], unit: str) -> Figure:
 
 
 def per_minute(content: ReportContent, times: dict[str, list[float]]) -> Figure:
-    """How often each of these came along the night, stacked."""
+    """Draw how many things came in each minute of the night in `content`. `times` has their times, by kind."""
     figure, axes = strip(content, 0.8)
     duration = axes.get_xlim()[1]
     minutes = np.ceil(duration / 60 / MOST_BARS)
@@ -125,14 +151,14 @@ def per_minute(content: ReportContent, times: dict[str, list[float]]) -> Figure:
 
 
 def in_sleep(content: ReportContent, detections: Sequence[Detection]) -> list[tuple[Stage, Detection]]:
-    """Each with the settled stage that it fell in. In wake, the eyes pass for slow waves."""
+    """Pair each of the `detections` with its stage in `content`, except in wake, where eyes pass for slow waves."""
     settled = content.night.hypnogram(settled=True)
-    places = ((int(each.onset // settled.epoch_seconds), each) for each in detections)
-    return [(settled.stages[i], each) for i, each in places if 0 <= i < len(settled) and settled.stages[i].asleep]
+    staged = ((stage_at(settled, each.onset), each) for each in detections)
+    return [(stage, each) for stage, each in staged if stage.asleep]
 
 
 def densities(content: ReportContent, asleep: Sequence[tuple[Stage, Detection]]) -> Html:
-    """Events a minute, by stage."""
+    """Tabulate the events a minute in each stage of `content`. `asleep` is as `in_sleep` returns it."""
     settled, found = content.night.hypnogram(settled=True), Counter((stage, each.kind) for stage, each in asleep)
     minutes = {stage: settled.stages.count(stage) * settled.epoch_seconds / 60 for stage in DEPTH_ORDER}
     rows = [
@@ -144,18 +170,21 @@ def densities(content: ReportContent, asleep: Sequence[tuple[Stage, Detection]])
 
 
 def _by_stage(title: str, cues: Sequence[tuple[Stage, str]]) -> Html:
-    found = Counter(cues)
-    stages = [stage for stage in (*DEPTH_ORDER, Stage.UNSCORED) if any(found[stage, each] for each in OUTCOMES)]
-    rows = [(chip(stage), *(str(found[stage, each]) for each in OUTCOMES)) for stage in stages]
-    totals = ("All", *(str(sum(found[stage, each] for stage in stages)) for each in OUTCOMES))
-    return table(title, ("", *(each.title() for each in OUTCOMES)), [*rows, totals])
+    """Count pairs of a stage and an outcome, with a row for each stage that occurs and a row of totals."""
+    found, outcomes = Counter(cues), outcomes_to_show(outcome for _, outcome in cues)
+    stages = [stage for stage in (*DEPTH_ORDER, Stage.UNSCORED) if any(found[stage, each] for each in outcomes)]
+    rows = [(chip(stage), *(str(found[stage, each]) for each in outcomes)) for stage in stages]
+    totals = ("All", *(str(sum(found[stage, each] for stage in stages)) for each in outcomes))
+    return table(title, ("", *(each.title() for each in outcomes)), [*rows, totals])
 
 
 def _by_outcome(landings: Iterable[Landing]) -> dict[str, list[Landing]]:
+    """Separate the sent landings from the sham ones. An outcome without any is left out."""
     given = list(landings)
     groups = {outcome: [each for each in given if each.cue.outcome == outcome] for outcome in (SENT, SHAM)}
     return {outcome: some for outcome, some in groups.items() if some}
 
 
 def _errors(landings: Iterable[Landing]) -> list[float]:
+    """Return the degrees by which each cue that aimed at a phase missed it."""
     return [each.phase - each.cue.phase for each in landings if each.phase is not None and each.cue.phase is not None]

@@ -14,13 +14,28 @@ from streamscore.core.stage import Stage
 from streamscore.core.statistics import percent
 from streamscore.report.content import ReportContent
 
-SPECTRUM_STEP = 0.25  # Hz between the bins of Epoch.spectrum
+SPECTRUM_STEP = 0.25  # Hz between the bins of Epoch.spectrum.
 HEADINGS = ("Time", "Share", "Bouts", "Mean bout")
 COLUMNS = ("measure", "phase", "onset", "clock", "stage", "next_stage", "hz", "value")
 
 
 class PhaseFigures:
-    """Of the settled stages, over the whole recording."""
+    """A rodent's settled stages over the whole recording, counted by light phase and by hour.
+
+    Parameters
+    ----------
+    content : ReportContent
+        The recording.
+
+    Attributes
+    ----------
+    phases : sequence of str
+        The light phase of each epoch.
+    by_phase : dict
+        The time, bouts and transitions of each phase, and of the whole recording under `all`.
+    by_hour : dict
+        The same for each hour, by its onset in seconds.
+    """
 
     def __init__(self, content: ReportContent) -> None:
         self.content, self.stages = content, content.night.stages
@@ -31,12 +46,12 @@ class PhaseFigures:
         self.by_hour = tallies(hypnogram, hours_of(hypnogram, content.start, content.light_phase))
 
     def phase_of_hour(self, onset: float) -> str:
-        """The phase at the middle of the hour that begins then."""
+        """Return the light phase at the middle of the hour that begins `onset` seconds from the start."""
         start, light = self.content.start, self.content.light_phase
         return light.at(start, onset + HOUR / 2) if light and start else ALL
 
     def spectra(self, phase: str) -> dict[Stage, Array]:
-        """The mean power density of each stage's unflagged epochs, for the stages that have some."""
+        """Return the mean power density of the unflagged epochs in `phase`, for each stage that has such epochs."""
         night, found = self.content.night, dict[Stage, list[Array]]()
         for epoch, stage in zip(night.epochs, night.settled, strict=True):
             if epoch.spectrum is not None and not epoch.flags and phase in (ALL, self.phases[epoch.index]):
@@ -44,7 +59,7 @@ class PhaseFigures:
         return {stage: np.mean(found[stage], axis=0) for stage in self.stages if stage in found}
 
     def rows(self, phase: str) -> list[tuple[str, str, str, str, str]]:
-        """For each stage, its name and then what `HEADINGS` names."""
+        """Return a row for each stage in `phase`: the stage's name, and then the figures that `HEADINGS` names."""
         tally = self.by_phase[phase]
         return [
             (
@@ -58,12 +73,12 @@ class PhaseFigures:
         ]
 
     def lines(self) -> list[str]:
-        """The same as plain text, for every phase."""
+        """Return the `rows` of every phase as lines of plain text."""
         rows = [("Phase", "Stage", *HEADINGS), *((phase, *row) for phase in self.by_phase for row in self.rows(phase))]
         return ["{:<7}{:<6}{:>11}{:>8}{:>7}{:>11}".format(*row) for row in rows]
 
     def table(self) -> str:
-        """CSV, with one value a row."""
+        """Return every figure as CSV text, with one value in each row."""
         text = io.StringIO()
         writer = csv.DictWriter(text, COLUMNS, lineterminator="\n")
         writer.writeheader()
@@ -73,6 +88,7 @@ class PhaseFigures:
         return text.getvalue()
 
     def _values(self) -> Iterator[tuple[str, float | None, dict[str, object]]]:
+        """Yield each figure's name, its value, and the columns that say which phase, time and stage it is of."""
         for phase, tally in self.by_phase.items():
             yield "minutes", tally.seconds[Stage.UNSCORED] / 60, {"phase": phase, "stage": Stage.UNSCORED}
             for stage in self.stages:
@@ -97,6 +113,7 @@ class PhaseFigures:
             yield "emg_rms", level, {"phase": phase, "stage": stage, **self._when(index * self.hypnogram.epoch_seconds)}
 
     def _when(self, onset: float) -> dict[str, object]:
+        """Return the columns `onset` and `clock` for a time in seconds."""
         start = self.content.start
         clock = (start + timedelta(seconds=onset)).isoformat(timespec="seconds") if start else ""
         return {"onset": f"{onset:.12g}", "clock": clock}

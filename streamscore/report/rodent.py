@@ -20,7 +20,7 @@ LOWEST_HZ = 0.5
 
 
 def by_phase(figures: PhaseFigures) -> Iterator[Html]:
-    """For each phase, the time and the bouts of each stage, and beside them the changes of stage."""
+    """Yield two tables for each phase in `figures`: the time and bouts of each stage, and the changes of stage."""
     stages = figures.stages
     for phase, tally in figures.by_phase.items():
         name = "The whole recording" if phase == ALL else f"{phase.title()} phase"
@@ -31,7 +31,7 @@ def by_phase(figures: PhaseFigures) -> Iterator[Html]:
 
 
 def hourly_table(figures: PhaseFigures) -> Html:
-    """The numbers of `hourly`, folded away."""
+    """Tabulate each stage's share of each hour in `figures`, in an element that the reader can unfold."""
     rows = [
         (
             figures.content.time_at(onset)[:-3],
@@ -45,7 +45,7 @@ def hourly_table(figures: PhaseFigures) -> Html:
 
 
 def hourly(figures: PhaseFigures) -> Figure:
-    """Each stage's share of each hour, stacked."""
+    """Draw each stage's share of each hour in `figures`, stacked."""
     figure, axes = strip(figures.content, 1.5)
     onsets, below = list(figures.by_hour), np.zeros(len(figures.by_hour))
     for stage in (stage for stage in reversed(DEPTH_ORDER) if stage in figures.stages):
@@ -60,7 +60,7 @@ def hourly(figures: PhaseFigures) -> Figure:
 
 
 def emg(content: ReportContent, muscle: Muscle) -> Figure:
-    """The level of each epoch, in the colour of its settled stage."""
+    """Draw the level of `muscle` in each epoch, in the colour of that epoch's settled stage in `content`."""
     figure, axes = strip(content, 1.25)
     hypnogram = content.night.hypnogram(settled=True)
     levels = np.where(muscle.levels > 0, muscle.levels, np.nan)[: len(hypnogram)]
@@ -76,7 +76,7 @@ def emg(content: ReportContent, muscle: Muscle) -> Figure:
 
 
 def spectra(figures: PhaseFigures) -> Figure | None:
-    """A panel for each phase, on one scale. None if no epoch has a clean spectrum."""
+    """Draw the spectra in `figures`, with a panel for each phase. Return None if every epoch is flagged."""
     phases = [phase for phase in figures.by_phase if phase != ALL] or [ALL]
     found = {phase: each for phase in phases if (each := figures.spectra(phase))}
     if not found:

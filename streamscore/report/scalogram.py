@@ -11,15 +11,15 @@ from streamscore.core.arrays import Array
 from streamscore.plotting.canvas import COLOURS, INK, MUTED, POWER_COLOURS, WIDTH
 from streamscore.report.content import MARGIN, Example, ReportContent
 
-RATE = 200  # Hz; at 100 Hz the fastest wavelet would have too few samples
+RATE = 200  # Hz. At 100 Hz the fastest wavelet would have too few samples.
 FREQUENCIES = np.geomspace(0.5, 30, 72)  # Hz
-CYCLES = 1.0  # the standard deviation of the Morlet wavelet's envelope
+CYCLES = 1.0  # The standard deviation of the Morlet wavelet's envelope, in periods of its wave.
 HIGH_PASS = 0.3  # Hz, as the AASM manual has EEG displayed
 DEPTH = 28.0  # dB from the brightest colour to black
 
 
 def prepared(example: Example) -> Array:
-    """The example's samples at `RATE`, without drift. Missing samples are bridged."""
+    """Return the samples of `example` at `RATE` and without drift. Missing samples are interpolated."""
     samples = example.samples
     known = np.flatnonzero(np.isfinite(samples))
     samples = np.interp(np.arange(len(samples)), known, samples[known]) if len(known) else np.zeros(len(samples))
@@ -29,7 +29,18 @@ def prepared(example: Example) -> Array:
 
 
 def scalogram(samples: Array) -> Array:
-    """Power per octave in dB, as (frequencies, samples). Per hertz, slow waves would hide the spindles."""
+    """Compute the wavelet power of a signal.
+
+    Parameters
+    ----------
+    samples : ndarray
+        The signal, at `RATE`.
+
+    Returns
+    -------
+    ndarray, shape (frequencies, samples)
+        Power per octave, in dB. In power per hertz, the slow waves would hide the spindles.
+    """
     # Each wavelet is a Gaussian over frequency. PyWavelets before 1.9 samples them too coarsely, and draws stripes.
     hertz = np.fft.fftfreq(len(samples), 1 / RATE)
     wavelets = np.exp(-2 * (np.pi * CYCLES * (hertz / FREQUENCIES[:, None] - 1)) ** 2)
@@ -37,7 +48,7 @@ def scalogram(samples: Array) -> Array:
 
 
 def scalograms(content: ReportContent) -> Figure:
-    """The panels share their scales, so that the stages can be compared."""
+    """Draw each example in `content` over its scalogram. The panels share their scales, so stages can be compared."""
     seconds = content.night.epochs[0].duration
     epoch = slice(round(MARGIN * RATE), round((MARGIN + seconds) * RATE))
     whole = [prepared(example) for example in content.examples.values()]

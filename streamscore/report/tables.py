@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from streamscore.core.agreement import Agreement
 from streamscore.core.flags import in_order
@@ -10,11 +10,12 @@ from streamscore.core.stage import Stage
 from streamscore.core.statistics import SleepStatistics
 from streamscore.plotting.canvas import COLOURS
 from streamscore.report.content import ReportContent
+from streamscore.report.layout import terms
 from streamscore.report.markup import Html, join, table, tag
 
 
 def headline(night: SleepStatistics) -> Html:
-    """The five figures that are read first."""
+    """Show the five figures of the statistics `night` that a reader looks at first."""
 
     def span(minutes: float | None) -> str:
         if minutes is None:
@@ -31,13 +32,8 @@ def headline(night: SleepStatistics) -> Html:
     return terms(figures, "headline")
 
 
-def terms(values: Mapping[str, str], kind: str) -> Html:
-    """A list of names with their values, of the CSS class `kind`."""
-    return tag("dl", *(tag("div", tag("dt", name), tag("dd", value)) for name, value in values.items()), class_=kind)
-
-
 def statistics(ours: SleepStatistics, expert: SleepStatistics | None) -> Html:
-    """The night's figures, beside the expert's if there are any."""
+    """Tabulate the statistics `ours`, beside those of the `expert` if there are any."""
     if expert is None:
         return table("The night", ("", ""), ours.rows())
     rows = [(*row, value) for row, (_, value) in zip(ours.rows(), expert.rows(), strict=True)]
@@ -45,20 +41,20 @@ def statistics(ours: SleepStatistics, expert: SleepStatistics | None) -> Html:
 
 
 def stages(caption: str, night: SleepStatistics) -> Html:
-    """The time in each stage, and its shares."""
+    """Tabulate, under `caption`, the time in each stage of `night` and the stage's shares."""
     rows = [(chip(Stage(stage)), *values) for stage, *values in night.stage_rows()]
     return table(caption, ("", "Time", "Of sleep", "Of recording"), rows)
 
 
 def transitions(caption: str, night: SleepStatistics) -> Html:
-    """How often each stage follows each, epoch to epoch."""
+    """Tabulate, under `caption`, how often an epoch of each stage of `night` is followed by one of each stage."""
     order = list(night.minutes)
     counts = [[night.transitions.get((before, after), 0) for after in order] for before in order]
     return matrix(caption, "from \\ to", order, order, counts)
 
 
 def confusion(caption: str, agreement: Agreement) -> Html:
-    """The confusion matrix, with accuracy, kappa and F1 below it."""
+    """Show the confusion matrix of `agreement` under `caption`, with accuracy, kappa and F1 below it."""
     scored = [stage for stage in agreement.stages if stage != Stage.UNSCORED]
     kappa = "undefined" if math.isnan(agreement.kappa) else f"{agreement.kappa:.3f}"
     summary = f"Accuracy {agreement.accuracy:.1%}, kappa {kappa}, macro F1 {agreement.macro_f1:.3f}"
@@ -71,7 +67,7 @@ def confusion(caption: str, agreement: Agreement) -> Html:
 
 
 def leads(content: ReportContent) -> Html:
-    """How much of the night each lead was flagged, and for what."""
+    """Tabulate how much of the night in `content` each lead was flagged, and with which flags."""
     used, flagged = Counter[str](), Counter[str]()
     seen: dict[str, frozenset[str]] = {}
     for epoch in content.night.epochs:
@@ -86,11 +82,46 @@ def leads(content: ReportContent) -> Html:
     return table("By lead", ("", "Epochs in use", "Flagged", "Flags"), rows) if rows else Html()
 
 
+def channel_faults(content: ReportContent) -> Html:
+    """Tabulate, for each channel and fault in `content`, when the fault first came and how long it lasted in all."""
+    night_end, spans = content.night.epochs[-1].end, dict[tuple[str, str], list[tuple[float, float]]]()
+    for fault in content.channel_faults:
+        end = max(night_end, fault.onset) if fault.end is None else fault.end
+        spans.setdefault((fault.label, fault.fault), []).append((fault.onset, end))
+    rows = [
+        (*names, content.time_at(times[0][0]), str(len(times)), f"{sum(end - on for on, end in times) / 60:.1f} min")
+        for names, times in spans.items()
+    ]
+    return table("Faults of recorded channels", ("", "Fault", "First at", "Times", "In all"), rows)
+
+
+def commands(content: ReportContent) -> Html:
+    """List the notes and other commands in `content`, each with its time."""
+    rows = [(content.time_at(seconds), text) for seconds, text in content.commands]
+    return table("", ("Time", "Command"), rows, "commands")
+
+
 def matrix(caption: str, corner: str, down: Sequence[Stage], across: Sequence[Stage], counts: list[list[int]]) -> Html:
-    """Counts, each shaded by its share of its row."""
+    """Tabulate counts by stage, each shaded by its share of its row.
+
+    Parameters
+    ----------
+    caption : str
+        The table's title.
+    corner : str
+        The text of the top left cell, which says what the rows and the columns are.
+    down, across : sequence of Stage
+        The stages of the rows and of the columns.
+    counts : list of list of int
+        The counts, row by row.
+
+    Returns
+    -------
+    Html
+    """
 
     def cell(count: int, total: int) -> Html:
-        shade = 0.55 * math.sqrt(count / total) if count else 0  # the root lets rare cells show
+        shade = 0.55 * math.sqrt(count / total) if count else 0  # The square root keeps rare cells visible.
         return tag("td", str(count), style=f"background:rgba(61,139,201,{shade:.2f})", class_="" if count else "zero")
 
     rows = [(chip(stage), *(cell(count, sum(row)) for count in row)) for stage, row in zip(down, counts, strict=True)]
@@ -98,5 +129,5 @@ def matrix(caption: str, corner: str, down: Sequence[Stage], across: Sequence[St
 
 
 def chip(stage: Stage) -> Html:
-    """A stage's name after its colour."""
+    """Return the name of `stage` after a square of its colour."""
     return join([tag("i", style=f"background:{COLOURS[stage]}"), stage])

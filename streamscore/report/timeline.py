@@ -1,7 +1,7 @@
 """The figures that run along the night. All have the same margins, so their time axes line up on the page."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import timedelta
 from itertools import groupby
 from typing import TypeVar
@@ -18,21 +18,45 @@ from streamscore.core.stage import DEPTH_ORDER, Stage
 from streamscore.plotting.canvas import ALERT, COLOURS, INK, MUTED, POWER_COLOURS, RULE, WIDTH
 from streamscore.report.content import ReportContent
 
-LEFT, RIGHT, BELOW, ABOVE = 0.85, 0.85, 0.3, 0.08  # margins, in inches
-MOST_COLUMNS = 1800  # about the pixels across; a longer night is averaged down to these
+LEFT, RIGHT, BELOW, ABOVE = 0.85, 0.85, 0.3, 0.08  # The margins, in inches.
+MOST_COLUMNS = 1800  # About the number of pixels across. A night with more epochs is averaged down to this many.
 MOST_TICKS = 12
 TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
-SPECTRUM_HZ = 30.0  # the last bin of Epoch.spectrum
-COLOUR_RANGE = (3, 99)  # percentiles, so that an artifact does not wash out the night
+SPECTRUM_HZ = 30.0  # The frequency of the last bin of Epoch.spectrum.
+COLOUR_RANGE = (3, 99)  # Percentiles of power that get the darkest and brightest colour. Artifacts lie beyond them.
 
 T = TypeVar("T")
 
 
-def hypnogram(content: ReportContent, shown: Hypnogram, against: Hypnogram | None = None) -> Figure:
-    """With `against`, a last row marks the scored epochs where that hypnogram differs."""
+def hypnogram(
+    content: ReportContent,
+    shown: Hypnogram,
+    against: Hypnogram | None = None,
+    marked: Mapping[str, Collection[int]] | None = None,
+) -> Figure:
+    """Draw a hypnogram.
+
+    Parameters
+    ----------
+    content : ReportContent
+        The night, which gives the time axis.
+    shown : Hypnogram
+        The stages to draw.
+    against : Hypnogram, optional
+        Other stages. A further row then marks the scored epochs in which the two differ.
+    marked : mapping of str to collection of int, optional
+        Further rows by their names, each with the epochs to mark in it.
+
+    Returns
+    -------
+    Figure
+    """
     rows = [stage for stage in DEPTH_ORDER if stage in content.night.stages or stage in shown.stages]
-    names = [*rows, "differs"] if against else rows
-    figure, axes = strip(content, 0.3 * len(names))
+    marked = dict(marked or {})
+    if against:
+        pairs = enumerate(zip(shown.stages, against.stages, strict=True))
+        marked["differs"] = {index for index, (one, other) in pairs if one not in (other, Stage.UNSCORED)}
+    figure, axes = strip(content, 0.3 * (len(rows) + len(marked)))
     step = shown.epoch_seconds
     depths = [rows.index(stage) if stage in rows else math.nan for stage in shown.stages]
     axes.plot(np.arange(len(depths) + 1) * step, [*depths, depths[-1]], drawstyle="steps-post", color=MUTED, lw=0.4)
@@ -41,16 +65,15 @@ def hypnogram(content: ReportContent, shown: Hypnogram, against: Hypnogram | Non
         _bars(axes, [span for span, each in runs if each == stage], row, 0.44, COLOURS[stage])
     unscored = [span for span, each in runs if each == Stage.UNSCORED]
     axes.broken_barh(unscored, (-0.5, len(rows)), color=COLOURS[Stage.UNSCORED], lw=0.4)
-    if against:
-        pairs = zip(shown.stages, against.stages, strict=True)
-        differs = (one not in (other, Stage.UNSCORED) for one, other in pairs)
-        _bars(axes, [span for span, on in _runs(differs, step) if on], len(rows), 0.36, ALERT)
-    _name_rows(axes, names)
+    for row, (name, epochs) in enumerate(marked.items(), len(rows)):
+        spans = [span for span, on in _runs((index in epochs for index in range(len(shown))), step) if on]
+        _bars(axes, spans, row, 0.36, MUTED if name == "seen" else ALERT)
+    _name_rows(axes, [*rows, *marked])
     return figure
 
 
 def probabilities(content: ReportContent) -> Figure:
-    """The probabilities of the stages, stacked."""
+    """Draw the live probabilities of the stages in `content`, stacked."""
     figure, axes = strip(content, 1.25)
     stages = [stage for stage in reversed(DEPTH_ORDER) if stage in content.night.stages]
     called = {
@@ -70,7 +93,7 @@ def probabilities(content: ReportContent) -> Figure:
 
 
 def spectrogram(content: ReportContent) -> Figure:
-    """Each scored epoch's spectrum, in dB."""
+    """Draw the spectrum of each scored epoch in `content`, in dB."""
     figure, axes = strip(content, 1.9)
     with np.errstate(divide="ignore", invalid="ignore"):
         spectra = {
@@ -89,7 +112,7 @@ def spectrogram(content: ReportContent) -> Figure:
 
 
 def artifacts(content: ReportContent) -> Figure:
-    """A row for each flag that occurs, with its share of the epochs."""
+    """Draw a row for each flag that occurs in `content`, with the share of the epochs that have it."""
     epochs = content.night.epochs
     flags = in_order(frozenset().union(*(epoch.flags for epoch in epochs)))
     figure, axes = strip(content, 0.22 * len(flags))
@@ -103,7 +126,19 @@ def artifacts(content: ReportContent) -> Figure:
 
 
 def strip(content: ReportContent, height: float) -> tuple[Figure, Axes]:
-    """An empty strip of this many inches, with the time axis and the lights."""
+    """Make an empty figure that runs along the night, with the time axis, the lights and the dark phase.
+
+    Parameters
+    ----------
+    content : ReportContent
+        The night.
+    height : float
+        The height of the axes, in inches.
+
+    Returns
+    -------
+    Figure, Axes
+    """
     whole = height + BELOW + ABOVE
     figure = Figure((WIDTH, whole))
     axes = figure.add_axes((LEFT / WIDTH, BELOW / whole, 1 - (LEFT + RIGHT) / WIDTH, height / whole))
@@ -114,7 +149,7 @@ def strip(content: ReportContent, height: float) -> tuple[Figure, Axes]:
     start = content.start
     ticks = np.arange(-since_midnight(start) % step if start else 0, duration + 1e-6, step)
     labels = [content.time_at(float(tick))[:-3] for tick in ticks]
-    if start and duration > DAY:  # midnight shows the date
+    if start and duration > DAY:  # In a recording of days, midnight is labelled with the date.
         dates = (f"{start + timedelta(seconds=float(tick)):%d %b}" for tick in ticks)
         labels = [date if label == "00:00" else label for label, date in zip(labels, dates, strict=True)]
     axes.set_xticks(ticks, labels)
@@ -130,7 +165,7 @@ def strip(content: ReportContent, height: float) -> tuple[Figure, Axes]:
 
 
 def _runs(values: Iterable[T], step: float) -> Iterator[tuple[tuple[float, float], T]]:
-    """((onset, length), value) for each run of equal values."""
+    """Yield `((onset, length), value)` for each run of equal `values`, which are `step` seconds apart."""
     first = 0
     for value, run in groupby(values):
         count = sum(1 for _ in run)
@@ -139,11 +174,13 @@ def _runs(values: Iterable[T], step: float) -> Iterator[tuple[tuple[float, float
 
 
 def _bars(axes: Axes, spans: list[tuple[float, float]], row: int, height: float, colour: str) -> None:
+    """Draw a bar in `row` for each `(onset, length)` of `spans`."""
     # The outline keeps a single epoch visible in a recording of days.
     axes.broken_barh(spans, (row - height / 2, height), color=colour, lw=0.3, zorder=3)
 
 
 def _name_rows(axes: Axes, names: Sequence[str]) -> None:
+    """Label the rows of `axes` with `names`, from the top."""
     axes.set_yticks(range(len(names)), names, color=INK)
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.tick_params("y", length=0, pad=8)
@@ -153,7 +190,7 @@ def _name_rows(axes: Axes, names: Sequence[str]) -> None:
 
 
 def _columns(content: ReportContent, rows: dict[int, Array] | dict[int, list[float]], width: int) -> Array:
-    """The rows of values by epoch number as a (columns, width) array, with NaN where a column has no epoch."""
+    """Average `rows`, which are by epoch number, into a (columns, `width`) array. A column without epochs is NaN."""
     count = content.night.epochs[-1].index + 1
     columns = min(count, MOST_COLUMNS)
     sums, counts = np.zeros((columns, width)), np.zeros((columns, 1))

@@ -9,9 +9,7 @@ from streamscore.staging.bayes import count_priors
 
 LEAST_PROBABILITY = 1e-4  # No stage is ruled out. A results file also rounds smaller probabilities to zero.
 CONFIDENCE_OF_A_BARE_STAGE = 0.8  # For a list of stages without probabilities: about the agreement of two scorers.
-STAYS_ASSUMED = (
-    5.0  # Epochs that every stage is assumed to have lasted, so that a stage that was never called persists.
-)
+STAYS_ASSUMED = 5.0  # Epochs that every stage is assumed to have lasted, so that one that was never called persists.
 
 
 class Hindsight:

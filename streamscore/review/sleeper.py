@@ -10,7 +10,7 @@ BANDS = (
     *(f"welch_{band}" for band in ("delta", "theta", "alpha", "sigma", "beta")),
     *(f"stft_{band}" for band in ("delta", "theta", "alpha", "beta", "gamma")),
 )
-MUSCLE = ("emg_power", "emg_tone", "emg_burst", "emg_integral")
+MUSCLE = ("emg_power", "emg_tone", "emg_burst", "emg_coimbra_integral")
 PENALTY = 6.0  # On the squared weights. It takes several corrections of one kind to move the other epochs much.
 CONSTANT = 2.0  # An input that is the same in every epoch, by which a stage becomes commoner or rarer all night.
 LARGEST_INPUT = 4.0  # Standard deviations. An artifact beyond this must not outweigh the other epochs.
