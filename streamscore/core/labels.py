@@ -89,6 +89,14 @@ def sites(label: str) -> tuple[str, ...]:
     return tuple(_SYNONYMS.get(site, site) for site in found)
 
 
+def mirror_site(site: str) -> str:
+    """Return the `site` opposite on the other side of the head, as `tp9` for `tp10`. One on the midline has none."""
+    if not (match := re.fullmatch(r"([a-z]+)(\d+)", site)):
+        return ""
+    number = int(match[2])
+    return f"{match[1]}{number + 1 if number % 2 else number - 1}"
+
+
 def is_ear(label: str) -> bool:
     """Tell whether a label names mastoids or earlobes and nothing else.
 

@@ -8,6 +8,7 @@ from streamscore.core import units
 from streamscore.core.channels import LOWEST_RATE, Channel, Kind, kinds
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.labels import AVERAGE, BOTH_EARS, EARS, Place, cap_electrodes, ordinal, places, sites, words
+from streamscore.core.sleepers import named_sleepers
 from streamscore.core.text import listing, printable
 
 # Best first. The default model was trained on a frontal lead and checked on central ones.
@@ -91,6 +92,7 @@ class LeadCatalogue:
         self._rates = [channel.rate for channel in channels]
         labels = [lead.label for lead in self.leads]
         self._places = places(labels)
+        self._named_sleepers = named_sleepers(labels)
         self._nameless = [
             not place.site and (is_cap_electrode or not re.search("eeg|ecog", label.lower()))
             for label, place, is_cap_electrode in zip(labels, self._places, cap_electrodes(labels), strict=True)
@@ -119,7 +121,8 @@ class LeadCatalogue:
     def can_subtract(self, channel: Lead, reference: Lead) -> bool:
         """Tell whether two channels were recorded against the same reference, so that subtracting them cancels it."""
         alike = self.place(channel).reference == self.place(reference).reference
-        return alike and channel != reference and self.same_rate(channel, reference)
+        same_sleeper = self._named_sleepers[channel.plus] == self._named_sleepers[reference.plus]
+        return alike and same_sleeper and channel != reference and self.same_rate(channel, reference)
 
     def against(self, channel: Lead, *wanted: str) -> Lead:
         """Return `channel` minus the first of the `wanted` sites that can be subtracted from it, or else `channel`."""

@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from streamscore.core.channels import Channel, Kind
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.labels import BOTH_EARS, EARS, biosemi_sockets, eye_side, ordinal, sites
 from streamscore.core.leads import Lead, LeadCatalogue
 from streamscore.core.roles import Role
-from streamscore.core.spares import choose_spares
+from streamscore.core.sleepers import sleepers
+from streamscore.core.spares import choose_spares, named_spares
+
+ALL_SPARES = "all"
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,9 @@ class LeadChoice:
         The chin or neck lead, or `none`.
     unit : str or None
         `uV`, `mV`, `V` or `unknown`. It overrules the units that the channels claim.
+    spares : str or None
+        The leads that may take over if the scored one fails, joined by commas, or `none`. `all` says that every channel
+        is this sleeper's, whatever the labels suggest, and leaves the choice among them automatic.
 
     Examples
     --------
@@ -41,6 +47,7 @@ class LeadChoice:
     eog: str | None = None
     emg: str | None = None
     unit: str | None = None
+    spares: str | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -76,7 +83,9 @@ class Montage:
         return f"Scoring {self.leads[Role.EEG]}{text}. {self.advice}".strip()
 
 
-def choose_montage(channels: Sequence[Channel], roles: Collection[Role], choice: LeadChoice) -> Montage:
+def choose_montage(
+    channels: Sequence[Channel], roles: Collection[Role], choice: LeadChoice, *, rodent: bool = False
+) -> Montage:
     """Choose the EEG lead, its spares, and a lead for each other role that is wanted.
 
     Parameters
@@ -87,6 +96,9 @@ def choose_montage(channels: Sequence[Channel], roles: Collection[Role], choice:
         The roles that the model can use. Each gets a lead if the channels offer one.
     choice : LeadChoice
         The leads that the user named. These are taken even if the model does not read them.
+    rodent : bool
+        Whether the model scores rodents. One amplifier often serves several, so channels are then less readily taken
+        to be the same animal's.
 
     Returns
     -------
@@ -95,7 +107,7 @@ def choose_montage(channels: Sequence[Channel], roles: Collection[Role], choice:
     Raises
     ------
     StreamscoreError
-        If a named lead does not exist, or if no EEG is found.
+        If a named lead does not exist, if no EEG is found, or if a rodent's EMG cannot be told from another's.
     """
     catalogue = LeadCatalogue(channels, choice.unit)
     named_eeg = catalogue.named(choice.eeg, "--eeg", most=2)
@@ -106,7 +118,8 @@ def choose_montage(channels: Sequence[Channel], roles: Collection[Role], choice:
     else:
         eeg = _best(catalogue, sorted(ranked, key=lambda lead: channels[lead.plus].guest))
         candidates = ranked
-    others = [lead for lead in candidates if lead.plus not in eeg.channels]
+    own = _own_columns(catalogue, eeg, choice, rodent)
+    others = [lead for lead in candidates if lead.plus in own - eeg.channels]
 
     leads, named_roles = {Role.EEG: eeg}, {Role.EEG} if named_eeg else set()
     at_back = [lead for lead in others if catalogue.place(lead).at_back]
@@ -116,21 +129,41 @@ def choose_montage(channels: Sequence[Channel], roles: Collection[Role], choice:
     elif at_back and Role.OCCIPITAL in roles:
         leads[Role.OCCIPITAL] = at_back[0]
 
-    eye_leads = _eye_leads(catalogue, eeg, roles, choice.eog)
+    eye_leads = _eye_leads(catalogue, own - {eeg.plus}, roles, choice.eog)
     leads |= eye_leads
     if choice.eog:
         named_roles.update(eye_leads)
 
-    muscles = catalogue.named(choice.emg, "--emg", most=1) if choice.emg else _muscles(catalogue)
-    if muscles and (choice.emg or Role.EMG in roles):
-        leads[Role.EMG] = muscles[0]
-        if choice.emg:
-            named_roles.add(Role.EMG)
+    if named_emg := catalogue.named(choice.emg, "--emg", most=1):
+        leads[Role.EMG] = named_emg[0]
+        named_roles.add(Role.EMG)
+    elif Role.EMG in roles and not choice.emg and (muscle := _muscle(catalogue, eeg, own, choice, rodent)):
+        leads[Role.EMG] = muscle
 
     taken = {leads[role].plus for role in named_roles - {Role.EEG}}
-    free = [lead for lead in others if lead.plus not in taken]
-    spares = choose_spares(catalogue, eeg, free, ranked, bool(named_eeg))
-    return Montage(leads, spares, "" if named_eeg else _advice(catalogue, eeg), frozenset(named_roles))
+    if choice.spares and choice.spares.lower() != ALL_SPARES:
+        spares = named_spares(catalogue, eeg, choice.spares)
+    elif rodent and catalogue.is_nameless(eeg):  # A numbered input is as likely to be an EMG.
+        spares = ()
+    else:
+        free = [lead for lead in others if lead.plus not in taken]
+        spares = choose_spares(catalogue, eeg, free, [lead for lead in ranked if lead.plus in own], bool(named_eeg))
+
+    if named_eeg:
+        advice = ""
+    elif any(lead.plus not in own for lead in ranked):
+        advice = "The other channels may be other sleepers': score each with --bed, or allow them with --spares all."
+    else:
+        advice = _advice(catalogue, eeg)
+    return Montage(leads, spares, advice, frozenset(named_roles))
+
+
+def _own_columns(catalogue: LeadCatalogue, eeg: Lead, choice: LeadChoice, rodent: bool) -> set[int]:
+    """Return the columns of the channels that surely belong to the sleeper whose EEG is `eeg`."""
+    if (choice.spares or "").lower() == ALL_SPARES:
+        return set(range(len(catalogue.leads)))
+    owners = sleepers([lead.label for lead in catalogue.leads], catalogue.kinds, rodent)
+    return {column for column, owner in enumerate(owners) if owner == owners[eeg.plus]}
 
 
 def _best(catalogue: LeadCatalogue, candidates: list[Lead]) -> Lead:
@@ -170,9 +203,9 @@ def _referred_like(catalogue: LeadCatalogue, eeg: Lead) -> list[Lead]:
     return sorted(leads, key=lambda lead: (has_other_reference(lead), catalogue.rank(lead)))
 
 
-def _eye_leads(catalogue: LeadCatalogue, eeg: Lead, roles: Collection[Role], named: str | None) -> dict[Role, Lead]:
+def _eye_leads(catalogue: LeadCatalogue, free: set[int], roles: Collection[Role], named: str | None) -> dict[Role, Lead]:
     """Return the lead for each EOG role that the model reads, or that the user `named`."""
-    eyes = catalogue.named(named, "--eog", most=2) if named else _eyes(catalogue, eeg)
+    eyes = catalogue.named(named, "--eog", most=2) if named else _eyes(catalogue, free)
     if not eyes:
         return {}
     each_eye = zip((Role.EOG, Role.EOG2), eyes, strict=False)
@@ -182,9 +215,9 @@ def _eye_leads(catalogue: LeadCatalogue, eeg: Lead, roles: Collection[Role], nam
     return leads
 
 
-def _eyes(catalogue: LeadCatalogue, eeg: Lead) -> list[Lead]:
-    """Find the left and the right eye's leads, or else the best EOG channels that there are."""
-    channels = [lead for lead in catalogue.of_kind(Kind.EOG) if lead.plus != eeg.plus]
+def _eyes(catalogue: LeadCatalogue, free: set[int]) -> list[Lead]:
+    """Find the left and the right eye's leads among the `free` columns, or else the best EOG channels there."""
+    channels = [lead for lead in catalogue.of_kind(Kind.EOG) if lead.plus in free]
     channels.sort(key=lambda lead: ordinal(lead.label))
     left, right, across, unknown, vertical = (
         [lead for lead in channels if eye_side(lead.label) == side]
@@ -209,13 +242,23 @@ def _across(catalogue: LeadCatalogue, left: Lead, right: Lead | None = None) -> 
     return catalogue.leads[left.plus].less(catalogue.leads[right.plus]) if left.plus != right.plus else left
 
 
-def _muscles(catalogue: LeadCatalogue) -> list[Lead]:
-    """Return the EMG channels, with those on the chin or neck first."""
+def _muscle(catalogue: LeadCatalogue, eeg: Lead, own: set[int], choice: LeadChoice, rodent: bool) -> Lead | None:
+    """Return the best EMG channel among the sleeper's `own` columns, preferring one on the chin or neck."""
 
     def rank(lead: Lead) -> tuple[bool, int]:
         return not re.search("chin|ment|neck", lead.label.lower()), ordinal(lead.label)
 
-    return sorted(catalogue.of_kind(Kind.EMG), key=rank)
+    muscles = catalogue.of_kind(Kind.EMG)
+    if own_muscles := [lead for lead in muscles if lead.plus in own]:
+        return min(own_muscles, key=rank)
+    if len(muscles) == 1 and choice.spares:  # Only the spares were in doubt, and the user has settled those.
+        return muscles[0]
+    if muscles and rodent:
+        raise StreamscoreError(
+            f"The labels do not say which EMG is from the same animal as {eeg.label}. "
+            f"Name it with --emg, or give each animal's channels with --bed.\n{catalogue.listed}"
+        )
+    return None
 
 
 def _advice(catalogue: LeadCatalogue, eeg: Lead) -> str:

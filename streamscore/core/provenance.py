@@ -38,6 +38,10 @@ class Provenance:
         `yes` if the EEG lead was taken to be upside down.
     time : str
         What had to be assumed about the source's timestamps.
+    spares : str
+        The value of `--spares`.
+    second_opinion : str
+        The other scorer whose probabilities were averaged into the settled stages.
     """
 
     version: str = ""
@@ -51,11 +55,13 @@ class Provenance:
     emg: str = ""
     invert: str = ""
     time: str = ""
+    spares: str = ""
+    second_opinion: str = ""
 
     @property
     def choice(self) -> LeadChoice:
         """The options that find the same leads again. The unit is left out, since a recording states its own."""
-        return LeadChoice(self.eeg or None, self.eog or None, self.emg or None)
+        return LeadChoice(self.eeg or None, self.eog or None, self.emg or None, spares=self.spares or None)
 
     def words(self) -> list[str]:
         """Return a `name=value` word, quoted as for a shell, for each attribute that is not empty."""
@@ -85,6 +91,7 @@ class Provenance:
             pairs["filter"] = self.filter, now.filter
             pairs["leads"] = self.leads, now.leads
             pairs["unit"] = self.unit, now.unit
+            pairs["--spares"] = self.spares, now.spares
             pairs["--invert"] = self.invert, now.invert
         if self.checksum != now.checksum:
             pairs["model"] = f"{self.model} ({self.checksum})", f"{now.model} ({now.checksum})"

@@ -1,6 +1,7 @@
 """Choose the spare leads, which take over when the scored EEG lead fails."""
 
-from streamscore.core.labels import EARS
+from streamscore.core.errors import StreamscoreError
+from streamscore.core.labels import EARS, mirror_site
 from streamscore.core.leads import Lead, LeadCatalogue
 
 MOST_SPARES = 3  # Each spare costs a row of the ring buffer and a run of the artifact checks.
@@ -48,6 +49,32 @@ def choose_spares(
     return tuple(spares)
 
 
+def named_spares(catalogue: LeadCatalogue, eeg: Lead, text: str) -> tuple[Lead, ...]:
+    """Find the spares that the user named.
+
+    Parameters
+    ----------
+    catalogue : LeadCatalogue
+        The source's channels.
+    eeg : Lead
+        The lead that is scored. It is passed over if it is among the names.
+    text : str
+        The value of `--spares`: leads joined by commas, or `none`.
+
+    Returns
+    -------
+    tuple of Lead
+        The spares, in the order in which they were named.
+    """
+    spares = [lead for lead in catalogue.named(text, "--spares", most=MOST_NAMELESS_SPARES) if lead != eeg]
+    for lead in spares:
+        if not catalogue.same_rate(lead, eeg):
+            raise StreamscoreError(
+                f"{lead.label} cannot take over from {eeg.label}, since its rate differs. Leave it out of --spares."
+            )
+    return tuple(dict.fromkeys(spares))
+
+
 def _is_comparable(catalogue: LeadCatalogue, lead: Lead, eeg: Lead) -> bool:
     """Tell whether `lead` has the rate of `eeg`, lies on the same half of the head, and is labelled as well."""
     place = catalogue.place(lead)
@@ -59,9 +86,11 @@ def _is_comparable(catalogue: LeadCatalogue, lead: Lead, eeg: Lead) -> bool:
 def _with_another_reference(catalogue: LeadCatalogue, eeg: Lead, ranked: list[Lead], named: bool) -> Lead | None:
     """Find the best comparable lead that does without the reference of `eeg`."""
     active, reference = catalogue.leads[eeg.plus], catalogue.place(eeg).reference
+    # A headband has no mastoids. Its reference is an electrode such as TP10, whose counterpart lies at the other ear.
+    other_references = filter(None, (*EARS, mirror_site(reference)))
     leads = [
         lead
-        for lead in (*ranked, *(catalogue.against(active, ear) for ear in EARS))
+        for lead in (*ranked, *(catalogue.against(active, site) for site in other_references))
         if _is_comparable(catalogue, lead, eeg) and catalogue.place(lead).reference not in ("", reference)
     ]
     if leads:
