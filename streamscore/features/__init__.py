@@ -8,7 +8,7 @@ from streamscore.kernels.jit import Advance
 
 # These run on the EEG lead whatever the model.
 STANDARD = ("stft", "welch", "dwt", "packets", "dfa")
-# Loaded on demand, so that a model pays only for the sets that it names.
+# Where each set is defined, as "module:name". A module is imported only when a model names one of its sets.
 SHARED_SETS = {name: f"{__name__}.standard:{name.upper()}" for name in (*STANDARD, "emg")}
 _CLEAN_SETS = ("clean_whole", "clean_welch_whole", "clean", "clean_welch")
 SHARED_SETS |= {name: f"{__name__}.clean:{name.upper()}" for name in _CLEAN_SETS}
@@ -16,23 +16,54 @@ SHARED_SETS |= {name: f"{__name__}.clean:{name.upper()}" for name in _CLEAN_SETS
 
 @dataclass(frozen=True)
 class Track:
-    """One lead, as a feature set sees it. The arrays are filled in place, a second at a time."""
+    """One lead, as a feature set sees it. Its arrays are filled in place as the seconds arrive.
+
+    Attributes
+    ----------
+    signal : ndarray
+        The current epoch in uV, high-passed and at the set's rate. Where samples are missing, it decays to zero.
+    flags : ndarray
+        The artifact flag bits of each second of the epoch.
+    spectrum : ndarray
+        The median Welch density, once the Welch set has closed the epoch.
+    source_rate : float
+        The lead's sampling rate before resampling. The signal holds no frequency above half of it.
+    """
 
     signal: Array
-    """The current epoch, high-passed and at the set's rate. Missing samples have decayed to zero."""
     flags: Array
-    """The artifact bits of each of its seconds."""
     spectrum: Array
-    """Where the Welch set leaves its density."""
     source_rate: float
-    """The rate of the stream: nothing lies above half of it."""
 
 
 @dataclass(frozen=True)
 class FeatureSet:
-    """Columns that one kernel computes from a lead at `rate` Hz."""
+    """Columns that are computed together from one lead.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The names of the columns.
+    start : callable
+        Called once for each night, as `start(track, out)`. It returns a function, which is then called from time to
+        time with the number of seconds of the epoch that have arrived in `track.signal`. When all have arrived, that
+        function must put a value for each name into `out`.
+    rate : int
+        The rate in Hz at which the set wants the signal.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from streamscore import FeatureSet
+    >>> def start(track, out):
+    ...     def advance(seconds):
+    ...         if seconds == len(track.flags):
+    ...             out[0] = np.abs(np.diff(track.signal)).sum()
+    ...     return advance
+    >>> FeatureSet(("line_length",), start).rate
+    100
+    """
 
     names: tuple[str, ...]
     start: Callable[[Track, Array], Advance]
-    """Binds a kernel to a track, and to the array in which it leaves a value for each name at the epoch's close."""
     rate: int = 100

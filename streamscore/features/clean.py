@@ -1,7 +1,8 @@
-"""The standard band powers again, less what is not EEG: `clean_NAME` estimates `NAME` without lines and sweat.
+"""The standard band powers without what is not EEG: `clean_NAME` estimates `NAME` without spectral lines and sweat.
 
-All come from one spectrum, weighted by the frequency response of the column that each stands for. So a model can learn
-from tables that have only the standard columns, and be given these live.
+All of these columns come from the same Fourier frames, weighted by the frequency response of the standard column. That
+is true of `clean_dwt_*` too. A model can therefore be trained on tables that have only the standard columns, and be
+given the clean ones live.
 """
 
 import numpy as np
@@ -14,9 +15,9 @@ from streamscore.kernels.jit import Advance, bind
 
 PREFIX = "clean_"
 
-# What the standard kernels' treatment of an epoch's edges and of DC does to their powers, as measured on sleep EEG.
-A5_EDGES = 1.14  # the wavelet transform mirrors the edges, which adds slow power
-STFT_SHARE = 0.965  # its shares are of a total in which DC counts twice
+# The ratios of two standard columns to the power that their frequency response predicts, measured on sleep EEG.
+A5_EDGES = 1.14  # the wavelet transform mirrors the edges of an epoch, which adds slow power
+STFT_SHARE = 0.965  # the short-time transform's shares are of a total in which DC counts twice
 
 
 def _gain(taps: Array, hertz: Array) -> Array:
@@ -25,6 +26,7 @@ def _gain(taps: Array, hertz: Array) -> Array:
 
 
 def _wavelet_responses() -> dict[str, Array]:
+    """The power gain of the wavelet columns at each bin, but for that of d1, which lies above 25 Hz."""
     low, high = (np.array(taps) / np.sqrt(2) for taps in pywt.Wavelet("db4").filter_bank[:2])
     passed, details = np.ones(clean.BINS), {}
     for level in range(5):
@@ -34,7 +36,7 @@ def _wavelet_responses() -> dict[str, Array]:
 
 
 def _band(low: float, high: float, slope_hz: float) -> Array:
-    """One inside a band, and a half at its edges."""
+    """A gain of one inside a band and a half at its edges, which falls to zero over `slope_hz`."""
     return np.clip(0.5 + np.minimum(clean.HERTZ - low, high - clean.HERTZ) / slope_hz, 0, 1)
 
 
@@ -44,10 +46,11 @@ _MEANS = _wavelet_responses() | {
     for name, (low, high) in stft.BANDS_HZ.items()
 }
 WEIGHTS = {name: clean.BIN_HZ * np.where(clean.HERTZ, gain, gain / 2) for name, gain in (_MEANS | _MEDIANS).items()}
-"""By standard column, the hertz that each bin of the spectrum adds to it. DC has no mirror image to fold in."""
+"""For each standard column, the hertz that each bin of the density adds to it. The bin at 0 Hz counts half."""
 
 
 def _feature_set(columns: list[str], unread: int) -> FeatureSet:
+    """The clean versions of standard columns, from frames that leave out an epoch's last `unread` samples."""
     weights = np.array([WEIGHTS[name] for name in columns], np.float32)
 
     def start(track: Track, out: Array) -> Advance:

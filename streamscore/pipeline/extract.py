@@ -20,18 +20,56 @@ from streamscore.pipeline.lead import LeadPipeline
 from streamscore.pipeline.wiring import Wiring
 
 SHORTEST_EPOCH, LONGEST_EPOCH = 4, 300  # seconds; the shortest is one Welch frame
-STRIDE = 10  # s between calls of the kernels
+STRIDE = 10  # seconds between calls of the kernels. After a pause, fetching a kernel costs more than a second's work
 
-SINGLE, DOUBLE = np.dtype(np.float32), np.dtype(np.float64)
+FLOAT_TYPES = (np.dtype(np.float32), np.dtype(np.float64))  # which the ring buffer takes without a copy
 
 Closed = TypeVar("Closed")
 
 
 class Extractor:
-    """Kernels take whole seconds, so that results cannot depend on how the samples were cut up.
+    """Turns samples into the features and artifact flags of each epoch.
 
-    They are called only every few seconds: in a real night, fetching their code costs more than running it. The last
-    call comes a second before the close, which so has only that second left to do.
+    The kernels take whole seconds, so that no result depends on how the samples were cut into chunks. They advance
+    every `STRIDE` seconds, in step with the epoch's last second, so that little is left to do when the epoch closes.
+
+    Parameters
+    ----------
+    rate : float
+        The sampling rate in Hz.
+    channels : sequence of Channel
+        The columns of the samples.
+    montage : Montage
+        The leads to use, and the spares for the EEG.
+    epoch_seconds : int
+        The length of an epoch.
+    feature_sets : mapping of Role to sequence of str
+        The feature sets of each lead. The EEG lead has the standard sets too.
+    only : collection of str, optional
+        Run only those standard sets that hold one of these columns, or that `feature_sets` names.
+    own_rates : bool
+        Whether the blocks are `MultiRateBlock`s, which keep each channel at its own rate.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The columns that are computed.
+    all_names : tuple of str
+        The columns that would be computed without `only`.
+    left_out : tuple of str
+        The standard sets that do not run because of `only`.
+    values : ndarray
+        The features of the last epoch that closed, as a model sees them: NaN for a lead without signal.
+    measured : ndarray
+        The same features as they are reported. Only a lead whose samples were missing is NaN, and a flat one is not.
+    leads, spares : list of LeadPipeline
+        The leads in use, with the EEG first, and the leads that can take over from the EEG.
+    eeg : LeadPipeline
+        The lead that is scored.
+    ring : RingBuffer
+        The buffer at the main rate.
+    steps : list of callable
+        The kernels of all leads, in the order in which they are called.
     """
 
     def __init__(
@@ -53,92 +91,107 @@ class Extractor:
         self._wiring = Wiring([lead for _, lead in leads], channels, self.rate, epoch_seconds, own_rates)
         self.ring = self._wiring.main
 
-        named = feature_sets.get(Role.EEG, ())
-        wanted = {**feature_sets, Role.EEG: (*STANDARD, *named)}
+        eeg_sets = feature_sets.get(Role.EEG, ())
+        wanted = {**feature_sets, Role.EEG: (*STANDARD, *eeg_sets)}
         sets = [{name: feature_set(name) for name in wanted.get(role, ())} for role in montage.leads]
         self.all_names = _columns(montage.leads, sets)
-        unread = () if only is None else [name for name in STANDARD if not set(sets[0][name].names) & set(only)]
-        self.left_out = tuple(name for name in unread if name not in named)
-        """The standard sets that do not run, since they hold none of the columns in `only`."""
+        self.left_out = () if only is None else _unneeded_sets(only, eeg_sets)
         sets[0] = {name: each for name, each in sets[0].items() if name not in self.left_out}
         self.names = _columns(montage.leads, sets)
-        self.values = np.zeros(len(self.names))
-        """The features of the epoch that closed last, as a model sees them: NaN for a lead without signal."""
-        self.measured = self.values
-        """The same, but with what was measured on a lead that is dead and not missing."""
+        self.values = self.measured = np.zeros(len(self.names))
 
-        self._all: list[LeadPipeline] = []
-        rest = self.values
+        self._pipelines: list[LeadPipeline] = []
+        unassigned = self.values
         for number, (role, lead) in enumerate(leads):
-            its_sets = sets[number] if number < len(sets) else {}
-            out, rest = np.split(rest, [sum(len(each.names) for each in its_sets.values())])
-            place, bandwidth = self._wiring.place(number), self._wiring.bandwidth(number, lead)
-            self._all.append(LeadPipeline(*place, bandwidth, epoch_seconds, role, lead, its_sets, out))
-        self.leads, self.spares = self._all[: len(sets)], self._all[len(sets) :]
+            lead_sets = sets[number] if number < len(sets) else {}
+            out, unassigned = np.split(unassigned, [sum(len(each.names) for each in lead_sets.values())])
+            ring, row = self._wiring.place(number)
+            source_rate = self._wiring.source_rate(number, lead)
+            self._pipelines.append(LeadPipeline(ring, row, source_rate, epoch_seconds, role, lead, lead_sets, out))
+        self.leads, self.spares = self._pipelines[: len(sets)], self._pipelines[len(sets) :]
         self.eeg = self.leads[0]
-        self.steps = [step for lead in self._all for _, step in lead.steps]
-        self._watched: list[Advance] = []
-        self._calls = range((epoch_seconds - 2) % STRIDE + 1, epoch_seconds, STRIDE)  # in seconds of an epoch
-        self._start = 0  # of this epoch, in seconds
-        self._done = 0  # seconds of it that the kernels have taken
-        self._next_call = 0  # this and the next are counts of samples
-        self._next_epoch = first_sample(epoch_seconds, self.rate)
+        self.steps = [step for lead in self._pipelines for _, step in lead.steps]
+        self._steps_every_second: list[Advance] = []
+        self._start_epoch(0)
 
     def watch(self) -> None:
-        """From now on, keep every lead's flags and the EEG's filtered signal up to the last whole second."""
-        self._watched = [lead.inspector.advance for lead in self._all]
-        self._watched += [step for name, step in self.eeg.steps if name == "filter"]
-        self._next_call = 0
+        """From now on, keep the flags of every lead and the filtered EEG up to date with the last whole second."""
+        self._steps_every_second = [lead.inspector.advance for lead in self._pipelines]
+        self._steps_every_second += [step for name, step in self.eeg.steps if name == "filter"]
+        self._count_at_next_call = 0
 
     @property
     def samples_to_close(self) -> int:
-        """How many more samples would close the epoch."""
-        return self._next_epoch - self.ring.count
+        """The number of further samples that would close the current epoch."""
+        return self._count_at_close - self.ring.count
 
     def push(self, samples: ArrayLike | MultiRateBlock, close: Callable[[], Closed]) -> list[Closed]:
-        """Take a (samples, channels) array, and return what `close` gives at the end of each epoch."""
-        block: Any = samples
+        """Take in the next samples.
+
+        Parameters
+        ----------
+        samples : array_like or MultiRateBlock
+            Any number of samples, with the shape (samples, channels).
+        close : callable
+            Called at the end of each epoch, while `values` and the leads describe that epoch.
+
+        Returns
+        -------
+        list
+            What `close` returned each time.
+        """
+        block: Any
+        write: Callable[[Any], None]
+        if isinstance(samples, MultiRateBlock):
+            block, write = samples, self._wiring.write
+        else:
+            block, write = self.checked(samples), self.ring.write
         ring, closed = self.ring, []
-        write: Any = ring.write
-        if type(block) is MultiRateBlock:
-            write = self._wiring.write
-        elif not (  # with cold caches, these cost half as much as a slice of the shape and a set of types
-            type(block) is np.ndarray
-            and (block.dtype is SINGLE or block.dtype is DOUBLE)
-            and block.ndim == 2
-            and block.shape[1] == self._width
-        ):
-            block = self.checked(block)
-        if not (size := len(block)):
+        if len(block) == 0:
             return []
-        count = ring.count + size
-        while count > self._next_epoch:
-            room = self._next_epoch - ring.count
+        count = ring.count + len(block)
+        while count > self._count_at_close:
+            room = self.samples_to_close
             write(block[:room])
             block = block[room:]
             closed.append(self._close(close))
         write(block)
-        if count == self._next_epoch:
+        if count == self._count_at_close:
             closed.append(self._close(close))
-        elif count >= self._next_call:
-            self._catch_up()
+        elif count >= self._count_at_next_call:
+            self._advance()
         return closed
 
-    def _catch_up(self) -> None:
-        before, due = self._done, self._calls
-        while self.ring.count >= first_sample(self._start + self._done + 1, self.rate):
-            self._done += 1
-        for step in self.steps if any(before < second <= self._done for second in due) else self._watched:
-            step(self._done)
-        later = (second for second in due if second > self._done)
-        coming = self._done + 1 if self._watched else next(later, self.epoch_seconds)
-        self._next_call = first_sample(self._start + coming, self.rate)
+    def _start_epoch(self, second: int) -> None:
+        """Begin the epoch that starts at this second of the night."""
+        self._onset = second
+        self._count_at_close = first_sample(second + self.epoch_seconds, self.rate)
+        self._seconds_arrived = 0
+        self._next_stride = (self.epoch_seconds - 2) % STRIDE + 1  # so that one stride ends a second before the close
+        self._plan_next_call()
+
+    def _plan_next_call(self) -> None:
+        """Work out at which sample count a kernel next has work."""
+        second = self._seconds_arrived + 1 if self._steps_every_second else self._next_stride
+        self._count_at_next_call = first_sample(self._onset + second, self.rate)
+
+    def _advance(self) -> None:
+        """Bring the kernels that are due up to the last whole second."""
+        while self.ring.count >= first_sample(self._onset + self._seconds_arrived + 1, self.rate):
+            self._seconds_arrived += 1
+        steps = self._steps_every_second
+        while self._next_stride <= self._seconds_arrived:
+            steps = self.steps
+            self._next_stride += STRIDE
+        for step in steps:
+            step(self._seconds_arrived)
+        self._plan_next_call()
 
     def _close(self, close: Callable[[], Closed]) -> Closed:
-        seconds = self.epoch_seconds
+        """Finish the epoch, call `close`, and begin the next epoch."""
         for step in self.steps:
-            step(seconds)
-        for lead in self._all:
+            step(self.epoch_seconds)
+        for lead in self._pipelines:
             lead.finish()
         self.measured = self.values
         for lead in self.leads:
@@ -146,30 +199,30 @@ class Extractor:
                 self.measured = self.measured.copy()
                 lead.blank()
         result = close()
+        self._start_epoch(self._onset + self.epoch_seconds)
         if not self.eeg.usable:
             self._fail_over()
-        self._start += seconds
-        self._done = 0
-        self._next_epoch = first_sample(self._start + seconds, self.rate)
         return result
 
     def _fail_over(self) -> None:
-        """Trade the dead EEG lead for the first spare that had signal in this epoch."""
-        # When the whole stream drops out, a spare is no better off, and a lead that returns keeps its baselines.
+        """Swap the dead EEG lead with the first spare that had a signal in the last epoch."""
+        # When the whole stream drops out, no spare is usable, so the lead stays and keeps its baselines.
         for number, spare in enumerate(self.spares, len(self.leads)):
             if spare.usable:
-                dead, second = self.eeg.lead, self._start + self.epoch_seconds
+                dead = self.eeg.lead
                 self._wiring.rewire(0, spare.lead)
                 self._wiring.rewire(number, dead)
-                self.eeg.take_over(spare.lead, second)
-                spare.take_over(dead, second)
+                self.eeg.take_over(spare.lead, self._onset)
+                spare.take_over(dead, self._onset)
                 spare.usable = False
                 return
 
     def checked(self, samples: ArrayLike) -> Array:
-        """The samples as a (samples, channels) array of floats."""
-        block = samples if type(samples) is np.ndarray and samples.dtype in (SINGLE, DOUBLE) else _as_floats(samples)
-        if block.shape[1:] == (self._width,) or block.size == 0 or (block.ndim == 1 and self._width == 1):
+        """Return `samples` as a (samples, channels) array of float32 or float64, or raise a `StreamscoreError`."""
+        block = samples if type(samples) is np.ndarray and samples.dtype in FLOAT_TYPES else _as_floats(samples)
+        if block.ndim == 2 and block.shape[1] == self._width:
+            return block
+        if block.size == 0 or (block.ndim == 1 and self._width == 1):
             return block.reshape(-1, self._width)
         raise StreamscoreError(
             f"Samples must have the shape (samples, {self._width}), not {block.shape}. "
@@ -177,12 +230,20 @@ class Extractor:
         )
 
 
+def _unneeded_sets(columns: Collection[str], named_sets: Sequence[str]) -> tuple[str, ...]:
+    """The standard sets that hold none of the columns and are not among the named sets."""
+    unread = (name for name in STANDARD if set(feature_set(name).names).isdisjoint(columns))
+    return tuple(name for name in unread if name not in named_sets)
+
+
 def _columns(roles: Iterable[Role], sets: Sequence[Mapping[str, FeatureSet]]) -> tuple[str, ...]:
+    """The names of the features of all leads, each with the prefix of its lead's role."""
     pairs = zip(roles, sets, strict=True)
-    return tuple(role.prefix + name for role, its_sets in pairs for each in its_sets.values() for name in each.names)
+    return tuple(role.prefix + name for role, lead_sets in pairs for each in lead_sets.values() for name in each.names)
 
 
 def _as_floats(samples: ArrayLike) -> Array:
+    """The samples as float64, with NaN for those that are masked."""
     try:
         if isinstance(samples, np.ma.MaskedArray):
             return np.ma.filled(samples.astype(np.float64), np.nan)

@@ -1,4 +1,4 @@
-"""What a scorer says of itself in the files that it makes."""
+"""The provenance that a scorer writes into its files."""
 
 import zlib
 
@@ -13,7 +13,7 @@ from streamscore.staging.model import Model
 
 
 def checksum(model: Model) -> str:
-    """The same for two models only if they have the same method and weights."""
+    """Return a checksum of the method, the features and the weights of `model`."""
     total = zlib.crc32(f"{model.method} {model.features}".encode())
     for name in sorted(model.arrays):
         total = zlib.crc32(np.ascontiguousarray(model.arrays[name]).tobytes(), total)
@@ -21,7 +21,23 @@ def checksum(model: Model) -> str:
 
 
 def provenance(name: str, model: Model, montage: Montage, choice: LeadChoice) -> Provenance:
-    """`name` is the model's."""
+    """Describe what makes the stages of a night.
+
+    Parameters
+    ----------
+    name : str
+        The name of the model.
+    model : Model
+        The model itself.
+    montage : Montage
+        The leads in use.
+    choice : LeadChoice
+        The leads that the user asked for.
+
+    Returns
+    -------
+    Provenance
+    """
     labels = dict.fromkeys(lead.label for role, lead in montage.leads.items() if role is not Role.EOG_ACROSS)
     unit = NAMES.get(montage.leads[Role.EEG].plus_scale or 0, "unknown")
     options = (choice.eeg or "", choice.eog or "", choice.emg or "")

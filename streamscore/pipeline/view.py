@@ -110,4 +110,4 @@ class PipelineView:
     def _status(self, lead: LeadPipeline, recent_seconds: int) -> LeadStatus:
         now = int(self.seconds)
         bits = tuple(self._flag_bits(lead, second) for second in range(max(now - recent_seconds, 0), now))
-        return LeadStatus(lead.lead, lead.role, lead.flags, bool(lead.usable), lead.judged, bits)
+        return LeadStatus(lead.lead, lead.role, lead.flags, lead.usable, lead.judged, bits)

@@ -1,4 +1,4 @@
-"""Which ring buffer holds each lead. There is one for each rate."""
+"""Which ring buffer holds each lead. There is one buffer for each sampling rate."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,9 +10,26 @@ from streamscore.pipeline.ring import RingBuffer
 
 
 class Wiring:
-    """Gives each of `leads` a row. With `own_rates`, a lead runs at its channels' own rate.
+    """Gives each lead a row in the ring buffer of its rate.
 
-    One that is too slow for the kernels, or whose two channels differ in rate, is taken at the main rate.
+    Parameters
+    ----------
+    leads : sequence of Lead
+        The leads. The methods refer to a lead by its number in this sequence.
+    channels : sequence of Channel
+        The channels that the leads are made of.
+    rate : float
+        The main sampling rate in Hz.
+    seconds : int
+        The length of an epoch.
+    own_rates : bool
+        Whether a lead runs at the rate of its own channels. A lead that is too slow for the kernels, or whose two
+        channels differ in rate, runs at the main rate in either case.
+
+    Attributes
+    ----------
+    main : RingBuffer
+        The buffer at the main rate.
     """
 
     def __init__(
@@ -21,39 +38,44 @@ class Wiring:
         self._channels = channels
         self._groups = other_rates(channels, rate) if own_rates else {}
         self._rates = [self._own_rate(lead) or rate for lead in leads]
-        self.main = RingBuffer(self._at(rate, leads), rate, seconds)
+        self.main = RingBuffer(self._leads_at(rate, leads), rate, seconds)
         # When an epoch closes, a faster channel is already a little way into the next.
-        self._rings = {own: RingBuffer(self._at(own, leads), own, seconds + 1) for own in set(self._rates) - {rate}}
-        self._fed = [(group, self._rings[own]) for group, own in enumerate(self._groups) if own in self._rings]
+        self._rings = {
+            own: RingBuffer(self._leads_at(own, leads), own, seconds + 1) for own in set(self._rates) - {rate}
+        }
+        self._other_rings = [(group, self._rings[own]) for group, own in enumerate(self._groups) if own in self._rings]
         self._rings[rate] = self.main
 
     def place(self, number: int) -> tuple[RingBuffer, int]:
-        """The ring and the row of the lead with this number."""
+        """Return the ring buffer and the row of the lead with this `number`."""
         return self._rings[self._rates[number]], self._rates[:number].count(self._rates[number])
 
-    def bandwidth(self, number: int, lead: Lead) -> float:
-        """The lowest rate that a lead has had on its way: nothing lies above half of it."""
+    def source_rate(self, number: int, lead: Lead) -> float:
+        """Return the lowest rate that `lead`, in row `number`, has had. It holds no frequency above half of that."""
         return min(self._rates[number], self._channels[lead.plus].rate or HIGHEST_RATE)
 
     def rewire(self, number: int, lead: Lead) -> None:
-        """From now on, the row of this number holds `lead`, which has the same rate as the one before."""
+        """From now on, fill the row with this `number` with `lead`, which has the same rate as the lead before."""
         ring, row = self.place(number)
         ring.wire(row, self._renumbered(lead, ring.rate))
 
     def write(self, block: MultiRateBlock) -> None:
-        """Append a block to every ring."""
+        """Append `block` to every ring buffer."""
         self.main.write(block.main)
-        for group, ring in self._fed:
+        for group, ring in self._other_rings:
             ring.write(block.others[group][1])
 
     def _own_rate(self, lead: Lead) -> float | None:
+        """The rate of the lead's channels, if they share one that is not the main rate and suits the kernels."""
         usable = (own for own in self._groups if LOWEST_RATE <= own <= HIGHEST_RATE)
         return next((own for own in usable if lead.channels <= set(self._groups[own])), None)
 
-    def _at(self, rate: float, leads: Sequence[Lead]) -> list[Lead]:
+    def _leads_at(self, rate: float, leads: Sequence[Lead]) -> list[Lead]:
+        """The leads that run at this rate."""
         return [self._renumbered(lead, rate) for lead, own in zip(leads, self._rates, strict=True) if own == rate]
 
     def _renumbered(self, lead: Lead, rate: float) -> Lead:
+        """The lead, with its channels numbered as in the part of a block that has this rate."""
         if not (columns := self._groups.get(rate)):
             return lead
         inside = lead.minus in columns
