@@ -1,6 +1,7 @@
 """How well cues and events are timed on real sleep, beside a fixed delay and a phase-locked loop.
 
-    python benchmarks/closed_loop.py DATA           phase, stages, spindles and cost; a few minutes
+    python benchmarks/closed_loop.py DATA           phase, stages, arousals, spindles and cost; a few minutes
+    python benchmarks/closed_loop.py DATA --only arousals
     python benchmarks/closed_loop.py DATA --live    ten real-time minutes over LSL, held to this machine
 
 DATA holds recordings/ucddb018.edf, recordings/dynamo.edf and partial/*.edf, each with its NAME.hypnogram.txt; and
@@ -24,10 +25,11 @@ from replay import lsl, open_recording
 from streamscore import Bed, Output, Plan, Rule, Scorer
 from streamscore.bench.loopback import loopback_only
 from streamscore.core.audit import Scatter
+from streamscore.core.detection import Detection
 from streamscore.cues.audit import CLEAR, slow_phase
 from streamscore.cues.rule import names_of
 from streamscore.engine.files import open_source
-from streamscore.events.detector import Aim, Detector
+from streamscore.events.detector import Aim, Detector, Disturbance, Moment
 from streamscore.sources.playback import Playback
 
 DELAY, PHASES, EPOCH = 0.06, (0, -45), 30
@@ -43,6 +45,7 @@ VARIANTS = (
     "phase=0 delay=150ms",
 )
 LIVE_EPOCHS, LIVE_CHUNK = 20, 2
+GUARD_HOLD = 3  # s for which a rule withholds its cues after the quick guard has tripped
 
 
 class Night:
@@ -138,9 +141,14 @@ def row(name, scatter, rate):
     print(f"{name:44}{scatter.mean:+6.1f}{scatter.spread:8.1f}{scatter.near:11.1%}{rate:13.1f}")
 
 
-def phases(data):
+def scored_nights(data):
+    """ucddb018, dynamo, and then the patients of whom only wake and N3 are at hand."""
     paths = [data / "recordings" / "ucddb018.edf", data / "recordings" / "dynamo.edf"]
-    nights = [Night(path) for path in (*paths, *sorted((data / "partial").glob("*.edf")))]
+    return [Night(path) for path in (*paths, *sorted((data / "partial").glob("*.edf")))]
+
+
+def phases(data):
+    nights = scored_nights(data)
     rules = [f"{ANY_STAGE} on=slow-wave delay={DELAY} {words}" for words in VARIANTS]
     *by_rule, guarded = zip(*(night.cues([*rules, GUARDED]) for night in nights), strict=True)
     print(f"{f'Phase error in degrees, delay={DELAY * 1000:g}ms':44}  mean  spread  within 45  a minute N3")
@@ -155,6 +163,66 @@ def phases(data):
         stages, _ = night.at(times)
         astray = np.isin(stages, ("W", "N1", "REM")).mean()
         print(f"{night.path.stem}: {len(stages)} cues, {astray:.1%} in the expert's W, N1 or REM")
+
+
+def arousals_and_guard(night):
+    """The onsets of a night's arousals, and the times at which the quick guard trips, with the live stages."""
+    scorer, detector, found = Scorer(night.rate, ["C3"], unit="unknown"), Detector(night.rate, "C3"), []
+    for samples in night.x[: len(night.stages) * round(EPOCH * night.rate)].reshape(len(night.stages), -1):
+        found += detector.push(samples)
+        detector.close_epoch(scorer.push(samples)[0].stage)
+    onsets = [each.onset for each in found if isinstance(each, Detection) and each.kind == "arousal"]
+    guard = [each.time for each in found if isinstance(each, Disturbance) and each.cause == "arousal"]
+    return np.array(onsets), np.array(guard)
+
+
+def arousals(data):
+    """No arousal is marked in these nights, so this measures only how plausible the detections are."""
+    nights = scored_nights(data)
+    onsets, guards = zip(*map(arousals_and_guard, nights), strict=True)
+
+    def an_hour(number, stage):
+        return (nights[number].at(onsets[number])[0] == stage).sum() / (nights[number].stages == stage).sum() * 120
+
+    in_n3 = [an_hour(number, "N3") for number in range(2, len(nights))]
+    print(f"\nArousals an hour of N3 in {len(in_n3)} patients: median {np.median(in_n3):.0f}, worst {max(in_n3):.0f}")
+    for number, night in enumerate(nights[:2]):
+        rates = ", ".join(f"{stage} {an_hour(number, stage):.0f}" for stage in ("N2", "N3", "REM"))
+        print(f"Arousals an hour in {night.path.stem}: {rates}")
+
+    stages = nights[0].stages
+    awakenings = [EPOCH * i for i in range(2, len(stages)) if stages[i] == "W" and "W" not in stages[i - 2 : i]]
+    hits = sum((abs(onsets[0] - start) <= EPOCH).any() for start in awakenings)
+    print(
+        f"Awakenings of ucddb018 (W after two epochs of sleep) with an onset within 30 s: {hits} of {len(awakenings)}"
+    )
+
+    in_time, held = [], []
+    for night, starts, guard in zip(nights, onsets, guards, strict=True):
+        in_time += [((guard > start + 2 - GUARD_HOLD) & (guard <= start + 2)).any() for start in starts]
+        moments = np.arange(0, EPOCH * len(night.stages), 0.25)
+        latest = np.r_[-np.inf, guard][np.searchsorted(guard, moments, "right")]
+        held.append(np.mean((moments - latest < GUARD_HOLD)[night.at(moments)[0] == "N3"]))
+    print(f"The quick guard holds 2 s after the onset of {np.mean(in_time):.0%} of {len(in_time)} arousals,", end=" ")
+    print(f"and in {np.median(held):.0%} of N3 (worst night {max(held):.0%})")
+
+
+def sway(data):
+    """The cues on 21 minutes of deep sleep, with a slow sine or a slow random wander added."""
+    night = Night(data / "recordings" / "dynamo.edf")
+    first, last = 1380 * 100, 2640 * 100
+    seconds = np.arange(last - first) / 100
+    wander = signal.sosfilt(
+        signal.butter(4, (0.03, 0.3), "band", fs=100, output="sos"), np.random.default_rng(0).normal(size=len(seconds))
+    )
+    sways = {"No sway": 0 * seconds, "A wander below 0.3 Hz, 100 uV RMS": 100 * wander / wander.std()}
+    for hertz, size in ((0.1, 300), (0.2, 100), (0.3, 200), (0.4, 100)):
+        sways[f"A sine of {hertz} Hz, {size} uV"] = size * np.sin(2 * np.pi * hertz * seconds)
+    print(f"\n{'Phase error in degrees':44}  mean  spread  within 45  cues")
+    for name, added in sways.items():
+        found = Detector(100, "C3", [Aim(0, DELAY)]).push(night.x[first:last] + added)
+        times = [first / 100 + each.time for each in found if isinstance(each, Moment)]
+        row(name, Scatter.of(night.at(times)[1]), len(times))
 
 
 def spindles(data):
@@ -235,7 +303,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
     parser.add_argument("--live", action="store_true")
+    measures = {measure.__name__: measure for measure in (phases, sway, arousals, spindles, cost)}
+    parser.add_argument("--only", choices=measures, action="append")
     options = parser.parse_args()
     with loopback_only():
-        for measure in (live,) if options.live else (phases, spindles, cost):
+        for measure in [live] if options.live else [measures[name] for name in options.only or measures]:
             measure(options.data)

@@ -9,15 +9,17 @@ from streamscore import Stage
 from streamscore.core.audit import Scatter
 from streamscore.core.detection import Detection
 from streamscore.cues.audit import slow_phase
-from streamscore.events.detector import Aim, Detector, Moment
+from streamscore.events.detector import Aim, Detector, Disturbance, Moment, StillAroused
 from streamscore.kernels.detect.median import admit
 from tests.events.sleep import deep_sleep
 
 AIMS = (Aim(0, 0.06), Aim(-90, 0.06))
 
 
-def found_in(x, rate=100, **options):
-    return Detector(rate, "C3", AIMS, **options).push(x)
+def found_in(x, rate=100, stage="?", **options):
+    detector = Detector(rate, "C3", AIMS, **options)
+    detector.close_epoch(Stage(stage))
+    return detector.push(x)
 
 
 def of_kind(found, kind):
@@ -81,9 +83,9 @@ def test_skipped_samples_are_missing_and_repeated_ones_ignored(length):
 def test_nothing_is_found_in_a_break_and_a_new_level_is_no_event(dead):
     x = deep_sleep(180)
     x[6000:9000], x[9000:] = dead, x[9000:] + 3e4
-    found = found_in(x)
-    times = np.array([each.detected if isinstance(each, Detection) else each[-1] for each in found])
-    assert not ((times > 60.2) & (times < 93.8)).any()
+    found = found_in(x, stage="N3")
+    times = np.array([each.detected if isinstance(each, Detection) else each.time for each in found])
+    assert not ((times > 60.4) & (times < 93.8)).any()
     assert not of_kind(found, "arousal")
     after = [each._replace(time=each.time - 90) for each in moments(found) if each.time > 90]
     assert len(after) > 12
@@ -99,6 +101,7 @@ def test_it_recovers_from_a_huge_artifact_and_from_another_lead():
 
     detector = Detector(100, "C3", AIMS)
     detector.push(x[:12000])
+    detector.close_epoch(Stage.N3)
     detector.change_lead("C4")
     found = detector.push(x[12000:] * 1e-6 + 0.01)
     assert len(moments(found)) > 0.7 * usual
@@ -144,14 +147,75 @@ def test_spindles_are_found_once_and_while_they_go_on(hertz, expected):
         assert each.frequency == pytest.approx(hertz, abs=1)
 
 
-def test_an_arousal_is_a_lasting_rise_of_fast_power():
-    x = deep_sleep(120)
-    x[4000] += 150
-    with_burst(x, 100, 60, 1.5, 13, 40)
-    x[8000:8800] += 12 * np.random.default_rng(1).standard_normal(800)
-    (arousal,) = of_kind(found_in(x), "arousal")
+def aroused(x, start, seconds, rate=100, size=15):
+    first, count = round(start * rate), round(seconds * rate)
+    x[first : first + count] += size * np.sqrt(rate / 100) * np.random.default_rng(start).standard_normal(count)
+    return x
+
+
+def disturbed(found, cause):
+    return np.array([each.time for each in found if isinstance(each, Disturbance) and each.cause == cause])
+
+
+@pytest.mark.parametrize("rate", [100, 256])
+def test_an_arousal_is_found_once_it_has_lasted_and_the_guard_trips_sooner(rate):
+    found = found_in(aroused(deep_sleep(120, rate), 80, 8, rate), rate, "N2")
+    (arousal,) = of_kind(found, "arousal")
     assert arousal.onset == pytest.approx(80, abs=0.5)
-    assert arousal.detected < 82
+    assert arousal.duration == pytest.approx(3, abs=0.01)
+    guard = disturbed(found, "arousal")
+    assert guard[guard > 80][0] < 82
+    assert max(each.time for each in found if isinstance(each, StillAroused)) == pytest.approx(88, abs=0.8)
+
+
+def test_a_spike_a_spindle_a_short_burst_and_a_heartbeat_are_no_arousals():
+    x = aroused(deep_sleep(600), 100, 1.8, size=60)
+    x[4000] += 150
+    with_burst(x, 100, 60, 2, 13, 40)
+    assert not of_kind(found_in(x, stage="N3"), "arousal")
+    x[::87] += 60
+    assert not of_kind(found_in(x, stage="N3"), "arousal")
+
+
+@pytest.mark.parametrize(("calm", "count"), [(6, 1), (12, 2)])
+def test_an_arousal_needs_ten_seconds_of_stable_sleep_before_it(calm, count):
+    x = aroused(aroused(deep_sleep(120), 60, 5), 65 + calm, 5)
+    assert len(of_kind(found_in(x, stage="N2"), "arousal")) == count
+
+
+def test_a_rise_in_wake_is_no_arousal_but_still_reaches_the_rules():
+    found = found_in(aroused(deep_sleep(120), 80, 8), stage="W")
+    assert not of_kind(found, "arousal")
+    assert any(isinstance(each, StillAroused) for each in found)
+
+
+def test_an_arousal_is_measured_against_the_sleepers_own_variation():
+    x, time = deep_sleep(900), np.arange(90_000) / 100
+    fast = signal.sosfilt(
+        signal.butter(4, 5, "high", fs=100, output="sos"), np.random.default_rng(0).normal(size=90_000)
+    )
+    x += 20 * fast * np.where(time % 20 < 5, 1.45, np.where(time % 20 < 15, 1, 0.75))
+    assert not [each for each in of_kind(found_in(x, stage="REM"), "arousal") if each.onset > 100]
+    steady = deep_sleep(900) + 20 * fast * np.where((time > 600) & (time < 605), 1.45, 1)
+    assert [round(each.onset) for each in of_kind(found_in(steady, stage="REM"), "arousal")] == [600]
+
+
+def test_gross_movement_is_reported_within_a_second_and_slow_waves_are_not():
+    x = deep_sleep(300)
+    x[20000:21000] += 500 * np.sin(np.arange(1000) / 12)
+    moved = disturbed(found_in(x), "movement")
+    assert 200 < moved[0] < 201
+    assert moved[-1] < 212
+    assert np.diff(moved).max() < 1
+
+
+@pytest.mark.parametrize(("hertz", "size"), [(0.1, 300), (0.2, 100), (0.3, 100)])
+def test_slow_sway_does_not_hide_the_slow_waves(hertz, size):
+    x = deep_sleep(400)
+    found = found_in(x + size * np.sin(2 * np.pi * hertz * np.arange(len(x)) / 100))
+    assert len(moments(found)) > 0.75 * len(moments(found_in(x)))
+    assert Scatter.of(errors(x, 100, found)).spread < 30
+    assert not len(disturbed(found, "movement"))
 
 
 @pytest.mark.parametrize(

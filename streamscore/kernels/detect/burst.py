@@ -1,92 +1,120 @@
-"""Bursts of one rhythm, by a sliding Fourier transform."""
+"""Find spindles: bursts of one rhythm from 11 to 16 Hz, seen by a sliding Fourier transform."""
 
 import math
 
 import numpy as np
 
-from streamscore.kernels.detect.iir import RATE, cascade, clear
+from streamscore.kernels.detect.iir import RATE
 from streamscore.kernels.detect.median import admit
 from streamscore.kernels.jit import State, part
 
-WINDOW = 40  # samples: five cycles, and unweighted, since a taper would only delay
-HOP = 2
-HZ = np.arange(8, 17.6, 0.5)  # wider than the band, so that alpha and beta peak outside it
-LOWEST, HIGHEST = 11.0, 16.0  # Hz
-USUAL_HZ = 13.4
-SPREAD_HZ = 2.0  # around the sleeper's own frequency
-OWN_STEP = 0.02  # Hz that each burst moves it: a running median
-OWN_LOWEST, OWN_HIGHEST = 12.0, 15.0
-SCORE = 1.95  # amplitude over the background's, times the rhythm's share of the power to the 1.5
-OVER = 2.0  # times the background: a burst lasts while its amplitude is above this
-CLEAR = 0.35  # of the power: a rhythm with this share is one, whether or not it scores
-APART = 0.7 * RATE  # samples between two bursts, at least
-GLANCE = 24  # samples between two looks at the background
-LEAST_GLANCES = 20
+WINDOW = 40  # samples: five cycles. The window has no taper, which would only delay the detection.
+HOP = 2  # samples between two transforms
+HZ = np.arange(8, 17.6, 0.5)  # wider than the spindle band, so that alpha and beta peak outside that band
+LOWEST, HIGHEST = 11.0, 16.0  # Hz, the spindle band
 
-_BINS, _GLANCES = len(HZ), 256
-_BAND = (HZ >= 12) & (HZ <= 15)
-_BAND_SHARE = _BAND / _BAND.sum()
+USUAL_HZ = 13.4  # the spindle frequency that is assumed of a new sleeper
+SPREAD_HZ = 2.0  # the standard deviation of spindles about the sleeper's own frequency
+OWN_STEP = 0.02  # Hz by which each spindle moves the sleeper's own frequency, which so tracks their median
+OWN_LOWEST, OWN_HIGHEST = 12.0, 15.0  # Hz, the limits of the sleeper's own frequency
+
+LEAST_SIZE = 2.0  # times the background's amplitude: a burst lasts while it is larger than this
+LEAST_SCORE = 1.95  # of size * share ** 1.5 * nearness to the sleeper's frequency; chosen for the best F1
+RHYTHMIC_SHARE = 0.35  # of the power: a burst with this share is a clear rhythm, even if it is no spindle
+LEAST_APART = 0.7 * RATE  # samples between two spindles
+
+BACKGROUND_HOP = 24  # samples between two values of the background's window
+BACKGROUND_VALUES = 256  # a minute
+FEWEST_BACKGROUND_VALUES = 20  # five seconds
+TINY = 1e-200  # keeps a ratio of powers finite
+
+_BINS = len(HZ)
+_IN_BACKGROUND_BAND = (HZ >= 12) & (HZ <= 15)
+_BACKGROUND_WEIGHTS = _IN_BACKGROUND_BAND / _IN_BACKGROUND_BAND.sum()
 _ANGLES = 2 * np.pi / RATE * np.outer(np.arange(WINDOW), HZ)
 _WAVES = np.hstack([np.cos(_ANGLES), np.sin(_ANGLES)]) * math.sqrt(2) / WINDOW
 
 LAYOUT = np.dtype(
     [
-        ("parts", "f8", 2 * _BINS),
-        ("recent", "f8", 2 * WINDOW),  # held twice, so that the latest lie in one piece
-        ("sections", "f8", (1, 6)),  # a high-pass that keeps slow waves out of the share
-        ("memory", "f8", (1, 2)),
-        ("powers", "f8", _GLANCES),
-        ("ranked", "f8", _GLANCES),
-        ("glances", "i8"),
-        ("background", "f8"),
-        ("rhythmic", "i8"),  # whether a clear one is going on
-        ("own", "f8"),  # Hz
-        ("quiet", "i8"),  # the last sample without a burst
-        ("found", "i8"),  # the sample at which the last one was found
-        ("size", "f8"),
+        ("transform", "f8", 2 * _BINS),  # the cosine parts, and then the sine parts
+        ("recent", "f8", 2 * WINDOW),  # Each sample is stored twice, so that the latest window lies in one piece.
+        ("powers", "f8", BACKGROUND_VALUES),
+        ("ranked", "f8", BACKGROUND_VALUES),
+        ("power_count", "i8"),
+        ("background", "f8"),  # the median power from 12 to 15 Hz
+        ("rhythmic", "?"),  # whether a clear rhythm is going on
+        ("own_hz", "f8"),  # the sleeper's own spindle frequency
+        ("last_quiet", "i8"),  # the last sample without a burst
+        ("last_found", "i8"),  # the sample at which the last spindle was found
+        # These describe the last spindle.
+        ("size", "f8"),  # amplitude over the background's
         ("hz", "f8"),
-        ("length", "i8"),
+        ("length", "i8"),  # samples so far
     ]
 )
 
 
 @part
-def bursting(s: State, n: int, x: float) -> bool:
-    """Take sample `n` since the last break. True once in each burst; its size, frequency and length are then set."""
-    if n == 1:
-        clear(s.memory)
-        s.quiet = s.found = s.rhythmic = 0
-    slot = n % WINDOW
-    s.recent[slot] = s.recent[slot + WINDOW] = cascade(s.sections, s.memory, x)
-    if n % HOP or n < WINDOW:
-        return False
-    total = 1e-200
+def _strongest_rhythm(state: State, n: int) -> tuple[float, float, float, float]:
+    """Return the latest window's peak frequency, the peak's power, the power at 12 to 15 Hz, and the whole power."""
+    total = TINY
     for k in range(2 * _BINS):
-        s.parts[k] = 0.0
+        state.transform[k] = 0.0
     for i in range(WINDOW):
-        value = s.recent[slot + 1 + i]
+        value = state.recent[n % WINDOW + 1 + i]
         total += value * value / WINDOW
         for k in range(2 * _BINS):
-            s.parts[k] += value * _WAVES[i, k]
-    peak = band = hz = 0.0
+            state.transform[k] += value * _WAVES[i, k]
+    hz = peak = band = 0.0
     for k in range(_BINS):
-        power = s.parts[k] ** 2 + s.parts[_BINS + k] ** 2
-        band += power * _BAND_SHARE[k]
+        power = state.transform[k] ** 2 + state.transform[_BINS + k] ** 2
+        band += power * _BACKGROUND_WEIGHTS[k]
         if power > peak:
             peak, hz = power, HZ[k]
-    if n % GLANCE == 0:
-        s.background = admit(s.powers, s.ranked, s.glances, band) + 1e-200
-        s.glances += 1
-    size, share = math.sqrt(peak / s.background), peak / total
-    if s.glances < LEAST_GLANCES or size < OVER or not LOWEST <= hz <= HIGHEST:
-        s.quiet, s.rhythmic = n, False
+    return hz, peak, band, total
+
+
+@part
+def finds_spindle(state: State, n: int, x: float) -> bool:
+    """Take a sample, and tell whether it completes the evidence for a new spindle.
+
+    Parameters
+    ----------
+    state : record of LAYOUT
+        The detector's state.
+    n : int
+        The sample's number since the last break, from 1.
+    x : float
+        The sample, high-passed so that slow waves do not count against a rhythm's share of the power.
+
+    Returns
+    -------
+    bool
+        True once in each spindle. The state's `size`, `hz` and `length` then describe the spindle.
+    """
+    if n == 1:
+        state.last_quiet = state.last_found = 0
+        state.rhythmic = False
+    state.recent[n % WINDOW] = state.recent[n % WINDOW + WINDOW] = x
+    if n % HOP or n < WINDOW:
         return False
-    s.rhythmic = share > CLEAR
-    if s.found > s.quiet or n - s.found < APART:
+    hz, peak, band, total = _strongest_rhythm(state, n)
+    if n % BACKGROUND_HOP == 0:
+        state.background = admit(state.powers, state.ranked, state.power_count, band) + TINY
+        state.power_count += 1
+    size, share = math.sqrt(peak / state.background), peak / total
+    if state.power_count < FEWEST_BACKGROUND_VALUES or size < LEAST_SIZE or not LOWEST <= hz <= HIGHEST:
+        state.last_quiet, state.rhythmic = n, False
         return False
-    if size * share * math.sqrt(share) * math.exp(-(((hz - s.own) / SPREAD_HZ) ** 2) / 2) < SCORE:
+    state.rhythmic = share > RHYTHMIC_SHARE
+    if state.last_found > state.last_quiet or n - state.last_found < LEAST_APART:
         return False
-    s.own = min(max(s.own + (OWN_STEP if hz > s.own else -OWN_STEP), OWN_LOWEST), OWN_HIGHEST)
-    s.size, s.hz, s.length = size, hz, min(n - s.quiet + WINDOW // 2, n - s.found)
-    s.found = n
+    nearness = math.exp(-(((hz - state.own_hz) / SPREAD_HZ) ** 2) / 2)
+    if size * share**1.5 * nearness < LEAST_SCORE:
+        return False
+    step = OWN_STEP if hz > state.own_hz else -OWN_STEP
+    state.own_hz = min(max(state.own_hz + step, OWN_LOWEST), OWN_HIGHEST)
+    state.size, state.hz = size, hz
+    state.length = min(n - state.last_quiet + WINDOW // 2, n - state.last_found)
+    state.last_found = n
     return True

@@ -1,4 +1,4 @@
-"""The median of the latest values: a background that no artifact moves, and that follows a change of gain."""
+"""A running median: a background that no artifact moves, and that follows a change of gain."""
 
 from streamscore.core.arrays import Array
 from streamscore.kernels.jit import part
@@ -6,18 +6,35 @@ from streamscore.kernels.jit import part
 
 @part
 def admit(ring: Array, ranked: Array, count: int, value: float) -> float:
-    """Add `value` to the `count` before it, and return the median of those that `ring` and `ranked` have room for."""
-    place, slot = min(count, len(ring) - 1), count % len(ring)
-    held = place + 1
+    """Add a value to a window of the latest values. Once the window is full, its oldest value leaves.
+
+    Parameters
+    ----------
+    ring : ndarray
+        The window's values, in the order of arrival.
+    ranked : ndarray
+        The same values, in rising order.
+    count : int
+        The number of values that have been added before this one.
+    value : float
+        The new value.
+
+    Returns
+    -------
+    float
+        The median of the window.
+    """
+    slot, held = count % len(ring), min(count + 1, len(ring))
+    free = held - 1  # the place in `ranked` that may be overwritten
     if count >= len(ring):
-        place = 0
-        while place < held - 1 and ranked[place] < ring[slot]:
-            place += 1
-    while place < held - 1 and ranked[place + 1] < value:
-        ranked[place] = ranked[place + 1]
-        place += 1
-    while place and ranked[place - 1] > value:
-        ranked[place] = ranked[place - 1]
-        place -= 1
-    ranked[place] = ring[slot] = value
+        free = 0
+        while free < held - 1 and ranked[free] < ring[slot]:
+            free += 1
+    while free < held - 1 and ranked[free + 1] < value:
+        ranked[free] = ranked[free + 1]
+        free += 1
+    while free and ranked[free - 1] > value:
+        ranked[free] = ranked[free - 1]
+        free -= 1
+    ranked[free] = ring[slot] = value
     return ranked[held // 2]

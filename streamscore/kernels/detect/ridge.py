@@ -1,170 +1,172 @@
-"""A linear forecast of a narrow band's analytic signal, refitted as the night goes on.
+"""Forecast the analytic signal of the slow wave, by a ridge regression that is refitted as the night goes on.
 
-The target is the band as a filter run both ways gives it. That is known `REACH` steps later, so the regression needs
-no labels and no later sample. Inputs are means of the signal over spans that grow with their distance.
+The target is the slow wave as a filter run both ways gives it. That is known `REACH` steps later, so the regression
+needs no labels and no later sample. The inputs are means of the signal, over spans that grow with their distance.
+Inputs, targets and forecasts are in units of the background's RMS.
 """
 
 import math
 
 import numpy as np
 
-from streamscore.core.arrays import Array
 from streamscore.kernels.detect.iir import RATE
-from streamscore.kernels.detect.median import admit
 from streamscore.kernels.jit import State, part
+from streamscore.kernels.tools import dot
 
 EDGES = np.r_[0:4, 4:10:2, 10, 13, 16, 20, 24, 29, 34, 40, 47, 55, 63, 72, 82, 92, 103, 115, 128, 142, 157, 174, 194]
-EDGES = np.r_[EDGES, 218, 248, 285, 330, 390]  # samples into the past
+EDGES = np.r_[EDGES, 218, 248, 285, 330, 390]  # of the inputs' spans, in samples into the past
 INPUTS, HISTORY = len(EDGES) - 1, int(EDGES[-1])
 STEP = 4  # samples between two horizons, and between two values of the target
 HORIZONS = 24  # from now to 0.92 s ahead
 REACH = 100  # steps to each side, of the filter that makes the target
+TAPS = 2 * REACH + 1
 LAG = (REACH + HORIZONS - 1) * STEP  # samples by which learning trails the signal
-LESSON = 2 * STEP  # samples between two rows of the regression
+ROW_HOP = 2 * STEP  # samples between two rows of the regression
 
-REFIT = 10 * RATE // LESSON  # rows between two fits
-FORGET = 0.975  # at each fit: a memory of seven minutes
-CAP = 6.0  # times the median: the most that one second's power adds to the background
-LARGE = 0.8  # times the background: forecasts from which the miss is learnt
-USUAL = 2  # the horizon at which it is learnt
-MISS_PRIOR, MISS_MEMORY = 100, 2000  # in such forecasts
+ROWS_A_FIT = 10 * RATE // ROW_HOP  # The weights are fitted anew every 10 s.
+FORGET = 0.975  # at each fit, which gives a memory of seven minutes
+USUAL_POWER = 6.0  # A row whose target has a larger square counts for less.
 
-_RING, _SECONDS = 1024, 96
+# Lopsided waves run ahead of a linear forecast at some phases and behind it at others. That bias is learnt too.
+BIAS_HORIZON = 2  # the horizon at which the bias is measured: a usual delay
+BIAS_LEAST_SIZE = 0.8  # of a forecast whose error counts
+BIAS_PRIOR, BIAS_MEMORY = 100, 2000  # in such forecasts
+
+RING = 1024  # samples; more than LAG + HISTORY
 LAYOUT = np.dtype(
     [
-        ("weights", "f8", (2 * HORIZONS, INPUTS)),  # real and imaginary rows in turn
-        ("cross", "f8", (2 * HORIZONS, INPUTS)),
-        ("gram", "f8", (INPUTS, INPUTS)),
+        ("weights", "f8", (2 * HORIZONS, INPUTS)),  # for each horizon, a real and then an imaginary row
+        ("cross", "f8", (2 * HORIZONS, INPUTS)),  # the sums of target times input
+        ("gram", "f8", (INPUTS, INPUTS)),  # the sums of input times input; only the lower triangle is kept
         ("prior_cross", "f8", (2 * HORIZONS, INPUTS)),
         ("prior_gram", "f8", (INPUTS, INPUTS)),
-        ("factor", "f8", (INPUTS, INPUTS)),
+        ("cholesky", "f8", (INPUTS, INPUTS)),
         ("inputs", "f8", INPUTS),
-        ("taps", "f8", (2, 2 * REACH + 1)),  # oldest first
-        ("sums", "f8", _RING),  # of the signal since the last break
-        ("coarse", "f8", 2 * (2 * REACH + 1)),  # means of a step, held twice so that the latest lie in one piece
-        ("target", "f8", (HORIZONS, 2)),
-        ("powers", "f8", _SECONDS),
-        ("ranked", "f8", _SECONDS),
-        ("miss", "f8", 3),  # the mean error of the phase, in radians, by 1, its cosine and its sine
-        ("misses", "i8"),
-        ("seconds", "i8"),
+        ("taps", "f8", (2, TAPS)),  # of the target's real and imaginary parts, oldest first
+        ("sums", "f8", RING),  # the running sum of the signal since the last break
+        ("steps", "f8", 2 * TAPS),  # Each step's mean is stored twice, so that the latest lie in one piece.
+        ("target", "f8", (HORIZONS, 2)),  # by step number modulo HORIZONS, in the signal's own unit
+        ("bias", "f8", 3),  # the mean error of the phase in radians: a constant, and the weights of cosine and sine
+        ("bias_count", "i8"),
         ("rows", "i8"),
-        ("power", "f8"),
-        ("background", "f8"),  # RMS
     ]
 )
 
 
 @part
-def gather(s: State, n: int) -> None:
-    """Set the inputs to those of sample `n` since the last break, in units of the background."""
+def mean_of(state: State, end: int, length: int) -> float:
+    """Return the signal's mean over the `length` samples that end with sample `end`."""
+    return (state.sums[end % RING] - state.sums[(end - length) % RING]) / length
+
+
+@part
+def set_inputs(state: State, n: int, background: float) -> None:
+    """Set the regression's inputs to those at sample `n`, in units of the RMS `background`."""
     for k in range(INPUTS):
-        total = s.sums[(n - EDGES[k]) % _RING] - s.sums[(n - EDGES[k + 1]) % _RING]
-        s.inputs[k] = total / ((EDGES[k + 1] - EDGES[k]) * s.background)
+        state.inputs[k] = mean_of(state, n - EDGES[k], EDGES[k + 1] - EDGES[k]) / background
 
 
 @part
-def forecast(s: State, horizon: int) -> complex:
-    """The analytic signal so many steps after the inputs that were gathered last."""
-    real = imaginary = 0.0
-    for k in range(INPUTS):
-        real += s.weights[2 * horizon, k] * s.inputs[k]
-        imaginary += s.weights[2 * horizon + 1, k] * s.inputs[k]
-    return complex(real, imaginary)
+def forecast(state: State, horizon: int) -> complex:
+    """Return the analytic signal `horizon` steps after the sample whose inputs were set last."""
+    return complex(dot(state.inputs, state.weights[2 * horizon]), dot(state.inputs, state.weights[2 * horizon + 1]))
 
 
 @part
-def usual_miss(s: State, cosine: float, sine: float) -> float:
-    """Lopsided waves run ahead of a linear forecast at some phases, and behind it at others. In radians."""
-    return s.miss[0] + s.miss[1] * cosine + s.miss[2] * sine
+def phase_bias(state: State, cosine: float, sine: float) -> float:
+    """Return the radians by which the true phase usually exceeds a forecast phase with this `cosine` and `sine`."""
+    return state.bias[0] + state.bias[1] * cosine + state.bias[2] * sine
 
 
 @part
-def _fit(s: State) -> None:
-    """Solve by Cholesky's factor. The prior keeps the matrix positive definite."""
-    factor = s.factor
+def _fit(state: State) -> None:
+    """Solve (gram + prior) weights = cross + prior, and let the sums fade. The prior keeps the matrix definite."""
+    lower = state.cholesky
     for i in range(INPUTS):
         for j in range(i + 1):
-            total = s.gram[i, j] + s.prior_gram[i, j]
-            s.gram[i, j] *= FORGET
+            total = state.gram[i, j] + state.prior_gram[i, j]
+            state.gram[i, j] *= FORGET
             for k in range(j):
-                total -= factor[i, k] * factor[j, k]
-            factor[i, j] = math.sqrt(total) if i == j else total / factor[j, j]
+                total -= lower[i, k] * lower[j, k]
+            lower[i, j] = math.sqrt(total) if i == j else total / lower[j, j]
     for row in range(2 * HORIZONS):
+        weights = state.weights[row]
         for i in range(INPUTS):
-            total = s.cross[row, i] + s.prior_cross[row, i]
-            s.cross[row, i] *= FORGET
+            total = state.cross[row, i] + state.prior_cross[row, i]
+            state.cross[row, i] *= FORGET
             for k in range(i):
-                total -= factor[i, k] * s.weights[row, k]
-            s.weights[row, i] = total / factor[i, i]
+                total -= lower[i, k] * weights[k]
+            weights[i] = total / lower[i, i]
         for i in range(INPUTS - 1, -1, -1):
-            total = s.weights[row, i]
+            total = weights[i]
             for k in range(i + 1, INPUTS):
-                total -= factor[k, i] * s.weights[row, k]
-            s.weights[row, i] = total / factor[i, i]
+                total -= lower[k, i] * weights[k]
+            weights[i] = total / lower[i, i]
 
 
 @part
-def _learn(s: State, n: int) -> None:
-    """Add the row of `LAG` samples ago. One that is far off or far too large counts for less, as artifacts must."""
-    gather(s, n - LAG)
-    oldest = n // STEP + 1
-    said = forecast(s, USUAL)
-    real, imaginary = s.target[(oldest + USUAL) % HORIZONS, 0], s.target[(oldest + USUAL) % HORIZONS, 1]
-    real, imaginary = real / s.background, imaginary / s.background
-    oddness = (real - said.real) ** 2 + (imaginary - said.imag) ** 2
-    for k in range(INPUTS):
-        oddness += s.inputs[k] ** 2 / (3 * INPUTS)
+def _learn_bias(state: State, predicted: complex, true: complex) -> None:
+    """Move the phase's bias towards the error of one forecast."""
+    size = abs(predicted)
+    if size <= BIAS_LEAST_SIZE:
+        return
+    cosine, sine = predicted.real / size, predicted.imag / size
+    sine_of_error = (true.imag * cosine - true.real * sine) / (abs(true) + 1e-9)
+    state.bias_count += 1
+    change = (sine_of_error - phase_bias(state, cosine, sine)) / min(state.bias_count + BIAS_PRIOR, BIAS_MEMORY)
+    state.bias[0] += change
+    state.bias[1] += 2 * change * cosine
+    state.bias[2] += 2 * change * sine
+
+
+@part
+def _learn(state: State, n: int, background: float) -> None:
+    """Add the row of `LAG` samples ago. A row that is far off or far too large, as in an artifact, counts for less."""
+    set_inputs(state, n - LAG, background)
+    first = n // STEP + 1  # the step of that row's first horizon, modulo HORIZONS
+    at_bias_horizon = state.target[(first + BIAS_HORIZON) % HORIZONS]
+    true = complex(at_bias_horizon[0] / background, at_bias_horizon[1] / background)
+    predicted = forecast(state, BIAS_HORIZON)
+    oddness = abs(true - predicted) ** 2 + abs(true) ** 2 / USUAL_POWER
     weight = 1 / max(1.0, oddness)
     for i in range(INPUTS):
-        scaled = weight * s.inputs[i]
+        weighted = weight * state.inputs[i]
         for j in range(i + 1):
-            s.gram[i, j] += scaled * s.inputs[j]
+            state.gram[i, j] += weighted * state.inputs[j]
     for row in range(2 * HORIZONS):
-        scaled = weight * s.target[(oldest + row // 2) % HORIZONS, row % 2] / s.background
+        weighted = weight * state.target[(first + row // 2) % HORIZONS, row % 2] / background
         for j in range(INPUTS):
-            s.cross[row, j] += scaled * s.inputs[j]
-    size = math.hypot(said.real, said.imag)
-    if size > LARGE:
-        cosine, sine = said.real / size, said.imag / size
-        error = (imaginary * cosine - real * sine) / (math.hypot(real, imaginary) + 1e-9) - usual_miss(s, cosine, sine)
-        s.misses += 1
-        error /= min(s.misses + MISS_PRIOR, MISS_MEMORY)
-        s.miss[0] += error
-        s.miss[1] += 2 * error * cosine
-        s.miss[2] += 2 * error * sine
-    s.rows += 1
-    if s.rows % REFIT == 0:
-        _fit(s)
+            state.cross[row, j] += weighted * state.inputs[j]
+    _learn_bias(state, predicted, true)
+    state.rows += 1
+    if state.rows % ROWS_A_FIT == 0:
+        _fit(state)
 
 
 @part
-def _dot(a: Array, b: Array, first: int) -> float:
-    total = 0.0
-    for k in range(len(a)):
-        total += a[k] * b[np.uint64(first + k)]
-    return total
+def follow_wave(state: State, n: int, x: float, background: float) -> None:
+    """Take a sample, extend the target, and learn from the row that has become complete.
 
-
-@part
-def follow(s: State, n: int, x: float) -> None:
-    """Take sample `n` since the last break, counted from 1."""
+    Parameters
+    ----------
+    state : record of LAYOUT
+        The forecast's state.
+    n : int
+        The sample's number since the last break, from 1.
+    x : float
+        The sample.
+    background : float
+        The signal's usual RMS.
+    """
     if n == 1:
-        s.sums[0] = s.power = 0.0
-    s.sums[n % _RING] = s.sums[(n - 1) % _RING] + x
-    s.power += x * x / RATE
-    if n % RATE == 0:
-        most = CAP * admit(s.powers, s.ranked, s.seconds, s.power)
-        s.seconds, s.power = s.seconds + 1, 0.0
-        held, total = min(s.seconds, _SECONDS), 0.0
-        for k in range(held):
-            total += min(s.ranked[k], most)
-        s.background = math.sqrt(total / held) + 1e-100
-    if n % STEP == 0:
-        step, length = n // STEP, 2 * REACH + 1
-        slot = step % length
-        s.coarse[slot] = s.coarse[slot + length] = (s.sums[n % _RING] - s.sums[(n - STEP) % _RING]) / STEP
-        for half in range(2):
-            s.target[step % HORIZONS, half] = _dot(s.taps[half], s.coarse, slot + 1)
-        if n % LESSON == 0 and n > LAG + REACH * STEP + STEP:
-            _learn(s, n)
+        state.sums[0] = 0.0
+    state.sums[n % RING] = state.sums[(n - 1) % RING] + x
+    if n % STEP:
+        return
+    step = n // STEP
+    slot = step % TAPS
+    state.steps[slot] = state.steps[slot + TAPS] = mean_of(state, n, STEP)
+    for half in range(2):
+        state.target[step % HORIZONS, half] = dot(state.taps[half], state.steps[slot + 1 :])
+    if n % ROW_HOP == 0 and n > LAG + REACH * STEP + STEP:
+        _learn(state, n, background)
