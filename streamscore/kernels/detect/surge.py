@@ -21,7 +21,8 @@ AROUSAL_BLOCKS = 3 * BLOCKS_A_SECOND  # the AASM's shortest arousal
 STABLE_BLOCKS = 10 * BLOCKS_A_SECOND  # the AASM's stable sleep before an arousal
 GUARD_BLOCKS = 6  # 1.5 s, so that the quick guard trips within 2 s
 
-LEAST_RISE = 2.5  # dB, on average over an arousal or the guard's span
+LEAST_RISE = 2.5  # dB, on average over an arousal
+GUARD_SHARE = 0.85  # of an arousal's threshold, since an arousal that builds up starts below its mean
 LEAST_SPREADS = 2.5  # times the sleeper's own variation, where that asks for more: REM is never as even as N3
 HIGHEST_THRESHOLD = 5.0  # dB: even a sleeper who varies very much can have an arousal
 MOST_RISE = 6.0  # dB that one block can count for, so that a spike does not trip the guard
@@ -89,7 +90,7 @@ def _judge(state: State, block: int) -> int:
         lulls += state.rises[earlier % HISTORY] < RAISED
     rise = _mean_rise(state, block, AROUSAL_BLOCKS)
     if rise < state.threshold or lulls > MOST_LULLS:
-        return SUSPECT if _mean_rise(state, block, GUARD_BLOCKS) > state.threshold else CALM
+        return SUSPECT if _mean_rise(state, block, GUARD_BLOCKS) > GUARD_SHARE * state.threshold else CALM
     was_stable = block - state.last_aroused >= HISTORY
     is_abrupt = rise - _mean_rise(state, block - AROUSAL_BLOCKS, STABLE_BLOCKS) > LEAST_STEP
     state.last_aroused, state.size = block, 10 ** (rise / 20)
