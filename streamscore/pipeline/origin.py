@@ -41,4 +41,6 @@ def provenance(name: str, model: Model, montage: Montage, choice: LeadChoice) ->
     labels = dict.fromkeys(lead.label for role, lead in montage.leads.items() if role is not Role.EOG_ACROSS)
     unit = NAMES.get(montage.leads[Role.EEG].plus_scale or 0, "unknown")
     options = (choice.eeg or "", choice.eog or "", choice.emg or "")
-    return Provenance(VERSION, name, checksum(model), "" if model.filtered else "off", "+".join(labels), unit, *options)
+    filtering = "" if model.filtered else "off"
+    leads = "+".join(labels)
+    return Provenance(VERSION, name, checksum(model), filtering, leads, unit, *options, spares=choice.spares or "")

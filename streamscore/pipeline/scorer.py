@@ -55,6 +55,9 @@ class Scorer:
         Whether to detect slow waves, spindles and arousals too. See `detections`.
     invert : bool
         Whether the EEG lead is upside down. This matters only to the detectors.
+    spares : str, optional
+        The leads that may take over if the scored one fails, joined by commas. "none" allows none, and "all" says
+        that every channel is this sleeper's.
 
     Attributes
     ----------
@@ -105,12 +108,15 @@ class Scorer:
         own_rates: bool = False,
         detect: bool = False,
         invert: bool = False,
+        spares: str | None = None,
     ) -> None:
         self.model = model = load_model(model or "default")
         given = [channels] if isinstance(channels, str) else channels
         self.channels = tuple(each if isinstance(each, Channel) else Channel(str(each)) for each in given)
-        self._choice = LeadChoice(eeg, eog, emg, unit)
-        self.montage = choose_montage(self.channels, model.feature_sets, self._choice)
+        self._choice = LeadChoice(eeg, eog, emg, unit, spares=spares)
+        self.montage = choose_montage(
+            self.channels, model.feature_sets, self._choice, rodent=Stage.NREM in model.stages
+        )
         self.extractor = Extractor(
             rate,
             self.channels,
@@ -246,4 +252,4 @@ def warm_up(model: Model, detect: bool = False, only: Sequence[str] | None = Non
 
 def lead_options(choice: LeadChoice) -> dict[str, Any]:
     """Return the keyword arguments of `Scorer` that stand for a `choice` of leads."""
-    return {"eeg": choice.eeg, "eog": choice.eog, "emg": choice.emg, "unit": choice.unit}
+    return {"eeg": choice.eeg, "eog": choice.eog, "emg": choice.emg, "unit": choice.unit, "spares": choice.spares}
