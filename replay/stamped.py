@@ -47,7 +47,7 @@ class StampedRecording(Recording):
         self._remarks: dict[str, Remark] = {}
         self._count = self._gaps = 0
 
-        timeline = Timeline(self._rate, crisp(signals), self._remark, longest_gap)
+        timeline = Timeline(self._rate, no_interpolation(signals), self._remark, longest_gap)
         for chunk in chunks():
             if isinstance(chunk, tuple):
                 self._keep(timeline.feed(*chunk))
@@ -125,6 +125,6 @@ class StampedRecording(Recording):
             self._remarks[text[0].lower() + text[1:]] = kind
 
 
-def crisp(signals: Sequence[Signal]) -> "np.ndarray":
+def no_interpolation(signals: Sequence[Signal]) -> "np.ndarray":
     """Which channels are readings or codes, whose values must stay as they were."""
     return np.array([each.rate < HOLD_BELOW or bool(re.search(READINGS, each.label, re.I)) for each in signals])

@@ -103,6 +103,13 @@ class Arrivals:
         """The grid was moved on at once, so earlier lags were that much too long."""
         self._lags = deque(((time, lag - seconds, samples) for time, lag, samples in self._lags), self._lags.maxlen)
 
+    def clock_stood_still(self, seconds: float) -> None:
+        """Allow for a time that the grid has counted and this computer's clock has not."""
+        self.floor -= seconds
+        self._gains = deque((time, lag - seconds) for time, lag in self._gains)
+        self._lags.clear()
+        self._pause = None
+
     @property
     def behind(self) -> float | None:
         """How far the grid lags this machine's clock; None unless the sender has long been steady."""

@@ -51,13 +51,14 @@ class Timeline:
         crisp: NDArray[np.bool_],
         say: Callable[[str, Remark], object],
         longest_gap: float = LONGEST_GAP,
+        late: Callable[[int, Samples], object] = lambda first, samples: None,
     ) -> None:
         self.rate = rate
         self.given = 0
         """Samples given so far."""
         self.lost = 0
         """Those of them that stand for missing ones."""
-        self.late: Callable[[int, Samples], object] = lambda first, samples: None
+        self.late = late
         """Is handed samples whose places were given as missing before they came."""
         self.clock: SenderClock | None = None
         self.stamped = 0.0
@@ -99,6 +100,26 @@ class Timeline:
             return self._heard
         ahead = self.clock.due - self._origin - (self._count + self._retimer.owed) / self.rate
         return min(self.start + ahead + (self.given - 1) / self.rate, self._heard)
+
+    @property
+    def present_start(self) -> float:
+        """The time on this computer's clock that an onset of 0 has for the newest samples."""
+        if not (self.clock and self.clock.trusted is not False) or self._by_arrival:
+            return self.start
+        return self.start + self.clock.due - self._origin - (self._count + self._retimer.owed) / self.rate
+
+    def insert_gap(self, seconds: float) -> Iterator[Samples]:
+        """Give missing samples for a time that no clock has counted, because the computer was suspended."""
+        yield from self.flush()
+        count = round(seconds * self.rate)
+        seconds = count / self.rate
+        self._count += count
+        self._periods += count / self._retimer.ratio
+        self._origin, self.stamped = self._origin - seconds, self.stamped - seconds
+        self._start, self._first = self._start - seconds, self._first - seconds
+        if self._arrivals:
+            self._arrivals.clock_stood_still(seconds)
+        yield from self._fill(self.given + count)
 
     def restart(self, nominal: float) -> Iterator[Samples]:
         """The samples that follow come from a new connection, at this nominal rate."""

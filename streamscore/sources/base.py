@@ -1,8 +1,8 @@
-"""What a run needs of a source of samples."""
+"""The interface that a run needs from a source of samples."""
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from streamscore.core.arrays import Array
 from streamscore.core.blocks import Block
@@ -11,65 +11,153 @@ from streamscore.core.event import Say
 
 
 class Source(ABC):
-    """Gives one sleeper's samples on a regular grid."""
+    """Give one sleeper's samples at a regular rate, with NaN for those that are missing.
+
+    A run calls `open`, then `resume` if it continues a night, then `samples`, and always ends with `close`.
+
+    Attributes
+    ----------
+    name : str
+        The name of the bed.
+    rate : float
+        The main sampling rate in Hz. It is known once `open` has succeeded.
+    channels : tuple of Channel
+        The columns of the samples. They are known once `open` has succeeded.
+    clock : float or None
+        The Unix time of the first sample.
+    lsl_time : float or None
+        The time of the first sample on this computer's LSL clock.
+    duration : float or None
+        The length in seconds, for a source that is known to end.
+    waits : bool
+        Whether the source can be kept waiting without losing samples, as a file can.
+    paced : bool
+        False if the sender has announced that it does not send in real time.
+    own_rates : bool
+        Whether the source gives `MultiRateBlock` blocks, in which each channel keeps its own rate.
+    trouble : str
+        What is wrong with the source right now, or nothing.
+    assumed : str
+        What had to be assumed because the source's timestamps or rate were wrong.
+    holds_back : bool
+        Whether samples may wait for those of a second stream.
+    late, early : callable or None
+        The callbacks that were given to `set_sample_callbacks`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from streamscore import Channel, Source
+    >>> class Noise(Source):
+    ...     name, rate, channels, waits = "noise", 100.0, (Channel("C3-M2"),), True
+    ...     def open(self, stop, say):
+    ...         return True
+    ...     def resume(self, samples, clock, lsl_time):
+    ...         pass
+    ...     def samples(self, wanted):
+    ...         yield np.random.default_rng(0).normal(0, 20, (6000, 1))
+    >>> Noise().health
+    '100 Hz'
+    """
 
     name: str
     rate: float
     channels: tuple[Channel, ...]
-    """These two are known once `open` has succeeded."""
     clock: float | None = None
-    """Unix time of the first sample."""
     lsl_time: float | None = None
-    """The same on this machine's LSL clock."""
     duration: float | None = None
-    """Seconds in all, if it is known to end."""
     waits: bool = False
-    """Whether it can be kept waiting without losing samples."""
+    paced: bool = True
     own_rates: bool = False
-    """Whether it gives `MultiRateBlock` blocks, in which a channel that has a rate of its own keeps it."""
     trouble: str = ""
-    """What is wrong right now."""
     assumed: str = ""
-    """How time was reckoned, where the source's own claims would not do."""
-    late: Callable[[int, Array], object] | None = None
-    """Is handed samples that came after their places had been given as missing, with the number of the first."""
     holds_back: bool = False
-    """Whether it keeps samples waiting for another stream's. Then `early` is handed them as soon as they come."""
+    late: Callable[[int, Array], object] | None = None
     early: Callable[[Array], object] | None = None
 
     @abstractmethod
     def open(self, stop: threading.Event, say: Say) -> bool:
-        """Wait until samples can be had. False if stopped first."""
+        """Connect, and wait until samples can be read.
+
+        Parameters
+        ----------
+        stop : threading.Event
+            Ends the wait when it is set, and later ends `samples`.
+        say : callable
+            Receives the text and the level of each message, now and for the rest of the run.
+
+        Returns
+        -------
+        bool
+            False if `stop` was set first.
+        """
 
     @abstractmethod
     def samples(self, wanted: Callable[[], int]) -> Iterator[Block]:
-        """(samples, channels) arrays on a regular grid, NaN where missing, until the source ends or is stopped.
+        """Yield blocks of samples until the source ends or is stopped.
 
-        `wanted` gives the number of samples that would close the epoch; these should not be held back.
+        Parameters
+        ----------
+        wanted : callable
+            Returns the number of samples that the run is waiting for. Once these have arrived, they should not be
+            held back.
+
+        Yields
+        ------
+        ndarray, shape (samples, channels), or MultiRateBlock
         """
 
     @abstractmethod
     def resume(self, samples: int, clock: float | None, lsl_time: float | None) -> None:
-        """Before `samples`: go on with a night that began at these times, and of which so many samples are kept."""
+        """Continue a night that an earlier run began. Call this before `samples`.
+
+        Parameters
+        ----------
+        samples : int
+            The number of samples that the night already has.
+        clock, lsl_time : float or None
+            The time of the night's first sample, as Unix time and on the LSL clock.
+        """
+
+    def expect_channels(self, channels: Sequence[Channel]) -> None:  # noqa: B027
+        """Announce, before `open`, that a night will be resumed, so that it can go on without a dead second device.
+
+        Parameters
+        ----------
+        channels : sequence of Channel
+            The channels of the night's recording, with their rates. Empty if the night has no recording.
+        """
 
     def set_sample_callbacks(
         self, *, late: Callable[[int, Array], object] | None = None, early: Callable[[Array], object] | None = None
     ) -> None:
-        """Say where samples go that do not come through `samples` on time. A callback that is left out is kept."""
+        """Say where samples go that do not come through `samples` on time. A callback that is left out is kept.
+
+        Parameters
+        ----------
+        late : callable, optional
+            Receives the index of the first sample, and samples that arrived after they had been given as missing.
+        early : callable, optional
+            Receives the main stream's samples as soon as they arrive, from a source that `holds_back`.
+        """
         if late is not None:
             self.late = late
         if early is not None:
             self.early = early
 
+    def onset_at(self, lsl_time: float) -> float | None:
+        """Convert a time on this computer's LSL clock to seconds from the first sample, or None if that is unknown."""
+        return None if self.lsl_time is None else lsl_time - self.lsl_time
+
     @property
     def age(self) -> float:
-        """Seconds since the last sample to have come was measured."""
+        """Seconds since the newest sample was measured."""
         return 0.0
-
-    def close(self) -> None:  # noqa: B027
-        """The run has ended, however it did."""
 
     @property
     def health(self) -> str:
         """A short line for the monitor."""
         return f"{self.rate:g} Hz"
+
+    def close(self) -> None:  # noqa: B027
+        """Release the stream or device. This is called however the run ended, even if `open` failed."""

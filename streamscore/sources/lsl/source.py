@@ -107,7 +107,7 @@ class LslSource(StampedSource):
         if inlet and not inlet.in_doubt and inlet.has_samples():
             return
         ours = next((each for each in streams if old and each.uid == old.uid), None)
-        found = self.identity.successors(streams, self._heard, appeared)
+        found = self.identity.successors(streams, self._last_arrival, appeared)
         candidate, self._candidate = self._candidate, found[0] if len(found) == 1 else None
         if ours and found and found[0].source_id != ours.source_id and self.silent < GRACE / 4:
             found = []  # it may only have stalled
