@@ -2,12 +2,19 @@
 
 import os
 import shutil
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.locks import check_free
+
+# Windows refuses to replace a file while another program, such as a virus scanner or our own page, has it open.
+WINDOWS_FILE_IN_USE = (5, 32)  # the codes for "access is denied" and "sharing violation"
+REPLACE_SECONDS = 5.0  # for which a refused replacement is tried again
+REPLACE_PAUSE = 0.05  # s between the attempts
 
 
 def claim(path: str | Path, force: bool = False) -> Path:
@@ -67,10 +74,10 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     try:
         yield draft
         with draft.open("r+b") as file:
-            os.fsync(file.fileno())
+            flush_to_disk(file.fileno())
         with suppress(OSError):
             shutil.copymode(target, draft)
-        draft.replace(target)
+        _replace(draft, target)
         sync_folder(target.parent)
     except OSError as error:
         error.filename = str(path)
@@ -78,6 +85,39 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _replace(draft: Path, target: Path) -> None:
+    """Rename `draft` to `target`. On Windows, wait a little for another program to close the target."""
+    deadline = time.monotonic() + REPLACE_SECONDS
+    while True:
+        try:
+            draft.replace(target)
+        except PermissionError as error:
+            if getattr(error, "winerror", None) not in WINDOWS_FILE_IN_USE:
+                raise
+            if time.monotonic() > deadline:
+                raise PermissionError(error.errno, "another program has it open; close it there") from error
+            time.sleep(REPLACE_PAUSE)
+        else:
+            return
+
+
+def flush_to_disk(descriptor: int) -> None:
+    """Wait until all that was written to a file would survive a power cut.
+
+    Parameters
+    ----------
+    descriptor : int
+        The file's descriptor.
+    """
+    if sys.platform == "darwin":  # There, fsync leaves the data in the drive's own cache.
+        import fcntl
+
+        with suppress(OSError):  # Network drives do not have this call.
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
 
 
 def sync_folder(folder: Path) -> None:

@@ -1,6 +1,5 @@
-"""Keeps the results file whole on disk after every epoch."""
+"""Write the results file, so that it is whole on disk after every epoch."""
 
-import os
 import sys
 from collections import deque
 from collections.abc import Sequence
@@ -13,9 +12,11 @@ from typing import IO
 
 from streamscore.core.epoch import Epoch
 from streamscore.core.errors import StreamscoreError
+from streamscore.core.event import Say
 from streamscore.core.files import replacing, sync_folder
 from streamscore.core.provenance import Provenance
 from streamscore.core.stage import Stage
+from streamscore.core.watched_file import WatchedFile
 from streamscore.outputs.results.annotations import EdfAnnotations
 from streamscore.outputs.results.format import Format
 from streamscore.outputs.results.tables import BidsEvents, Csv, JsonLines, StageList
@@ -30,7 +31,16 @@ FORMATS: dict[str, type[Format]] = {
 
 
 def is_stream(path: str | Path) -> bool:
-    """Whether `path` is standard output, a pipe or a device, which can be neither cut back nor replaced."""
+    """Tell whether a path is standard output, a pipe or a device, which can be neither cut back nor replaced.
+
+    Parameters
+    ----------
+    path : str or Path
+
+    Returns
+    -------
+    bool
+    """
     path = Path(path)
     name = path.as_posix()
     if name in ("-", "/dev/stdout", "/dev/stderr") or name.startswith(("/dev/fd/", "/proc/self/fd/")):
@@ -39,7 +49,21 @@ def is_stream(path: str | Path) -> bool:
 
 
 def check_format(path: str | Path) -> type[Format]:
-    """The format that the suffix of `path` names. A stream without a suffix takes CSV."""
+    """Find the results format that a file's suffix names. A stream without a known suffix gets CSV.
+
+    Parameters
+    ----------
+    path : str or Path
+
+    Returns
+    -------
+    type of Format
+
+    Raises
+    ------
+    StreamscoreError
+        If the suffix names no format.
+    """
     path = Path(path)
     suffix = path.suffix.lower()
     if suffix in FORMATS:
@@ -50,9 +74,24 @@ def check_format(path: str | Path) -> type[Format]:
 
 
 class ResultsWriter:
-    """Writes one row an epoch to `path`, replacing what is there.
+    """Write a row for each epoch, in the format that the file's suffix names.
 
-    With `kept`, the epochs that `path` already holds, their rows stay and writing goes on after them.
+    Parameters
+    ----------
+    path : str or Path
+        The file, which is overwritten unless `kept` is given. `-` stands for standard output.
+    stages : sequence of Stage
+        The model's stages, each of which gets a column for its probability.
+    feature_names : sequence of str
+        The features that get a column.
+    start : datetime, optional
+        The local time of the first sample, for epochs that have no time of their own.
+    kept : sequence of Epoch
+        The epochs that the file already holds. Their rows stay, and writing goes on after them.
+    made_by : Provenance, optional
+        How the night is scored, for the formats that have a place for that.
+    say : callable, optional
+        Receives an alarm if another program deletes, moves or replaces the file.
     """
 
     def __init__(
@@ -64,123 +103,134 @@ class ResultsWriter:
         start: datetime | None = None,
         kept: Sequence[Epoch] = (),
         made_by: Provenance | None = None,
+        say: Say | None = None,
     ) -> None:
         self.path = Path(path)
         if kept and kept[0].clock is not None:
             start = datetime.fromtimestamp(kept[0].clock) - timedelta(seconds=kept[0].onset)
-        if kept and kept[0].features and set(kept[0].features) < set(feature_names):  # an earlier release had fewer
+        if kept and kept[0].features and set(kept[0].features) < set(feature_names):  # An earlier release had fewer.
             feature_names = list(kept[0].features)
         self._format = check_format(path)(self.path, tuple(stages), tuple(feature_names), start, made_by)
-        if kept and not self._format.owns(self._header_on_disk()):  # the first release wrote no provenance
+        if kept and not self._format.owns(self._header_on_disk()):  # The first release wrote no provenance.
             self._format = replace(self._format, made_by=None)
-        self._stream = is_stream(path)
         self._kept = len(kept)
         self._pending: deque[bytes] = deque()
-        self._rows, self._size = self._measure(len(kept)) if kept else (0, 0)
-        self._file = self._open()
-        self._closed = False
+        self._rows, size = self._measure(len(kept)) if kept else (0, 0)
+        self._file: WatchedFile | _Stream
+        if is_stream(path):
+            self._file = _Stream(self.path)
+        else:
+            self._file = WatchedFile(self.path, "r+" if kept else "w+", say, keep_copy=say is not None)
         try:
-            if kept:
-                self._file.truncate(self._size)
-                self._file.seek(self._size)
+            if kept and isinstance(self._file, WatchedFile):
+                self._file.truncate(size)
             else:
-                self._append(self._format.header(0))
-            for epoch in kept[self._rows :]:  # a row that could be read, but had lost its end
+                self._file.append(self._format.header(0))
+            for epoch in kept[self._rows :]:  # A row may have been readable though its end was missing.
                 self.write(epoch)
         except OSError:
-            self._release()
+            self._file.close()
             raise
-        if not self._stream:
+        if isinstance(self._file, WatchedFile):
             self._write_sidecars()
             sync_folder(self.path.parent)
 
     def write(self, epoch: Epoch) -> None:
-        """Hand the row to the operating system. After an OSError the row waits, and a later call writes it."""
+        """Hand an epoch's row to the operating system. After an OSError the row waits, and a later call writes it."""
         self._pending.append(self._format.row(epoch))
         self._flush()
 
     def sign(self, made_by: Provenance | None) -> None:
-        """Say this in the rows from now on, in a file that has a place for it."""
+        """Write this provenance in the rows from now on, if the file has a place for it."""
         if made_by and self._format.made_by not in (None, made_by):
             self._format = replace(self._format, made_by=made_by)
 
+    def check(self) -> None:
+        """Put the file back, with an alarm, if another program has deleted, moved or replaced it."""
+        if isinstance(self._file, WatchedFile):
+            self._file.check()
+
     def sync(self) -> None:
         """Wait until the rows are on the disk itself."""
-        if not self._stream:
-            os.fsync(self._file.fileno())
+        if isinstance(self._file, WatchedFile):
+            self._file.sync()
 
     def close(self, settled: Sequence[Stage] = ()) -> None:
-        """Fill in the settled stages: one for each row of the file, or for each row after the kept ones."""
-        if self._closed:
+        """Finish the file.
+
+        Parameters
+        ----------
+        settled : sequence of Stage
+            The settled stages to fill in: one for each row of the file, or one for each row after the kept ones.
+        """
+        if self._file.closed:
             return
         try:
             self._flush()
             self.sync()
         finally:
-            self._release()
-        if settled and self._format.settles and not self._stream:
-            self._rewrite(settled, first=0 if len(settled) >= self._rows else self._kept)
-
-    def _open(self) -> IO[bytes]:
-        if str(self.path) == "-":
-            sys.stdout.flush()
-            return sys.stdout.buffer
-        return self.path.open("ab" if self._stream else "r+b" if self._kept else "wb", buffering=0)
-
-    def _release(self) -> None:
-        self._closed = True
-        if str(self.path) != "-":
             self._file.close()
+        if settled and self._format.settles and isinstance(self._file, WatchedFile):
+            self._fill_in(settled, first_row=0 if len(settled) >= self._rows else self._kept)
 
     def _header_on_disk(self) -> bytes:
+        """Read as much of the file as our own header would take."""
         with self.path.open("rb") as file:
             return file.read(len(self._format.header(0)))
 
     def _measure(self, most: int) -> tuple[int, int]:
-        """The number of whole rows on disk, up to `most`, and where they end."""
+        """Return the number of whole rows in the file, up to `most`, and the position at which they end."""
         with self.path.open("rb") as file:
             header = file.read(len(self._format.header(0)))
-            sizes = [len(row) if row.strip() else 0 for row in islice(self._format.rows(file), most)]
-        if not self._format.owns(header) or not all(sizes) or len(sizes) < most - 1:
+            rows = list(islice(self._format.rows(file), most))
+        if not self._format.owns(header) or not all(row.strip() for row in rows) or len(rows) < most - 1:
             raise StreamscoreError(
                 f"{self.path.name} has other columns than this run writes, or was saved by another program.\n"
                 "Resume with the options of the first run, or choose another file."
             )
-        return len(sizes), len(header) + sum(sizes)
+        return len(rows), len(header) + sum(map(len, rows))
 
     def _write_sidecars(self) -> None:
+        """Write the files that belong beside this one, unless they exist."""
         for path, content in self._format.sidecars().items():
             with suppress(FileExistsError), path.open("xb") as file:
                 file.write(content)
 
     def _flush(self) -> None:
+        """Write the rows that are waiting."""
         while self._pending:
-            self._append(self._pending[0])
+            self._file.append(self._pending[0])
             self._pending.popleft()
             self._rows += 1
-            if self._format.counts_rows and not self._stream:
-                self._file.seek(0)
-                try:
-                    self._file.write(self._format.header(self._rows))
-                finally:
-                    self._file.seek(self._size)
+            if self._format.counts_rows and isinstance(self._file, WatchedFile):
+                self._file.write_at(0, self._format.header(self._rows))
 
-    def _append(self, data: bytes) -> None:
-        """Write all of `data` or none of it."""
-        try:
-            done = 0
-            while done < len(data):
-                done += self._file.write(data[done:])
-            self._file.flush()
-        except OSError:
-            if not self._stream:
-                self._file.seek(self._size)
-                self._file.truncate()
-            raise
-        self._size += len(data)
-
-    def _rewrite(self, settled: Sequence[Stage], first: int) -> None:
+    def _fill_in(self, settled: Sequence[Stage], first_row: int) -> None:
+        """Write the file again, with the settled stages in the rows from `first_row` on."""
         with replacing(self.path) as draft, self.path.open("rb") as old, draft.open("xb") as new:
             new.write(old.read(len(self._format.header(0))))
-            for index, row in enumerate(self._format.rows(old), -first):
+            for index, row in enumerate(self._format.rows(old), -first_row):
                 new.write(self._format.settle(row, settled[index]) if 0 <= index < len(settled) else row)
+
+
+class _Stream:
+    """Standard output, a pipe or a device."""
+
+    def __init__(self, path: Path) -> None:
+        self._is_stdout, self.closed = str(path) == "-", False
+        if self._is_stdout:
+            sys.stdout.flush()
+        self._file: IO[bytes] = sys.stdout.buffer if self._is_stdout else path.open("ab", buffering=0)
+
+    def append(self, data: bytes) -> None:
+        """Write all of `data`."""
+        done = 0
+        while done < len(data):
+            done += self._file.write(data[done:])
+        self._file.flush()
+
+    def close(self) -> None:
+        """Close the stream, unless it is standard output."""
+        self.closed = True
+        if not self._is_stdout:
+            self._file.close()
