@@ -1,4 +1,8 @@
-"""Real-time sleep scoring. Names load on first use, so that importing the package compiles nothing."""
+"""Real-time sleep scoring from Lab Streaming Layer or a recording.
+
+Start from `score_file` for a recording, `Scorer` for samples of your own, or `Bed` for a live night. Each name is
+imported when it is first used, so that importing the package is quick and compiles nothing.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -9,6 +13,7 @@ from streamscore.core.version import VERSION
 if TYPE_CHECKING:
     from streamscore.core.agreement import Agreement
     from streamscore.core.channels import Channel
+    from streamscore.core.command import Command
     from streamscore.core.cue import Cue
     from streamscore.core.detection import Detection
     from streamscore.core.epoch import Epoch
@@ -27,6 +32,7 @@ if TYPE_CHECKING:
     from streamscore.engine.reporting import build_report
     from streamscore.engine.run import run
     from streamscore.features import FeatureSet
+    from streamscore.features.functions import band_power, dfa, wavelet_power
     from streamscore.fitting.options import Options
     from streamscore.learning.evaluation import cross_validate, evaluate
     from streamscore.learning.fetch import fetch_sleep_edf
@@ -48,9 +54,11 @@ if TYPE_CHECKING:
 
 __version__ = VERSION
 
-_HOMES = {
+# The public names, by the module that defines them.
+_NAMES_BY_MODULE = {
     "core.agreement": "Agreement",
     "core.channels": "Channel",
+    "core.command": "Command",
     "core.cue": "Cue",
     "core.detection": "Detection",
     "core.epoch": "Epoch",
@@ -69,6 +77,7 @@ _HOMES = {
     "engine.reporting": "build_report",
     "engine.run": "run",
     "features": "FeatureSet",
+    "features.functions": "band_power dfa wavelet_power",
     "fitting.options": "Options",
     "learning.evaluation": "cross_validate evaluate",
     "learning.fetch": "fetch_sleep_edf",
@@ -88,16 +97,16 @@ _HOMES = {
     "staging.model": "Model",
     "staging.stager": "Stager",
 }
-_HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
-_ALIASES = {"gather": "build_report", "render": "render_report"}
-__all__ = sorted([*_HOME_OF, *_ALIASES])
+_MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names.split()}
+_ALIASES = {"gather": "build_report", "render": "render_report"}  # The names of earlier releases.
+__all__ = sorted([*_MODULE_OF, *_ALIASES])
 
 
 def __getattr__(name: str) -> Any:
     name = _ALIASES.get(name, name)
-    if name not in _HOME_OF:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'streamscore' has no attribute {name!r}")
-    return getattr(import_module(f"streamscore.{_HOME_OF[name]}"), name)
+    return getattr(import_module(f"streamscore.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -203,7 +203,9 @@ def _referred_like(catalogue: LeadCatalogue, eeg: Lead) -> list[Lead]:
     return sorted(leads, key=lambda lead: (has_other_reference(lead), catalogue.rank(lead)))
 
 
-def _eye_leads(catalogue: LeadCatalogue, free: set[int], roles: Collection[Role], named: str | None) -> dict[Role, Lead]:
+def _eye_leads(
+    catalogue: LeadCatalogue, free: set[int], roles: Collection[Role], named: str | None
+) -> dict[Role, Lead]:
     """Return the lead for each EOG role that the model reads, or that the user `named`."""
     eyes = catalogue.named(named, "--eog", most=2) if named else _eyes(catalogue, free)
     if not eyes:

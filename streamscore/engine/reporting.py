@@ -22,6 +22,7 @@ from streamscore.engine.report_excerpts import audit_of, channel_faults, example
 from streamscore.engine.rescoring import PastNight, open_night
 from streamscore.report.content import ReportContent, ReviewSummary
 from streamscore.sources.hypnograms import Codes, read_expert
+from streamscore.sources.journal import commands_of
 from streamscore.staging.model import Model
 
 
@@ -86,6 +87,7 @@ def build_report(
         facts=past.facts,
         remarks=past.remarks,
         settled=past.settled,
+        commands=commands_of(past.path, past.marks),
     )
     content = _with_lights(_with_review(content, past), lights_off, lights_on, light)
     content = _with_signal(content, past)

@@ -9,84 +9,90 @@ import numpy as np
 from rich.text import Text
 
 from streamscore.core.agreement import Agreement
-from streamscore.core.bed_state import BedState, CueState, Snapshot
-from streamscore.core.cue import OUTCOMES, SENT, SHAM, WITHHELD
+from streamscore.core.bed_state import BED_ALARM, BedState, CueState, Snapshot
+from streamscore.core.cue import MASKED, SENT, SHAM, WITHHELD, outcomes_to_show
 from streamscore.core.detection import AROUSAL, SLOW_WAVE, SPINDLE
 from streamscore.core.event import Level, elapsed
 from streamscore.core.flags import in_order
 from streamscore.core.map_view import MapView
 from streamscore.core.stage import DEPTH_ORDER, Stage
-from streamscore.monitor.draw import ALARM, COLOURS, QUIET, Lines, bar, curve
+from streamscore.monitor.draw import ALARM, COLOURS, QUIET, Lines, bar, curve, round_up
 from streamscore.monitor.night import LETTERS, MARGIN
 
 BANDS = ("delta", "theta", "alpha", "sigma", "beta")
-FEATURES = (*(f"welch_{band}" for band in BANDS), "dfa_raw")  # all that the monitor reads
-SAMPLES_PER_DOT = 4  # at 100 Hz; more, and alpha waves run together
+FEATURES = (*(f"welch_{band}" for band in BANDS), "dfa")  # All the features that the monitor reads.
+TRACE_RATE = 100  # Hz, of Snapshot.trace.
+SAMPLES_PER_DOT = 4  # With more samples in each column of dots, alpha waves run together.
+LEAST_MICROVOLTS = 10.0  # The trace's scale is never finer, so that a flat lead looks flat.
 PAUSED = " CUES PAUSED "
-HEALTHY, FLAGGED, LOST = range(3)  # a lead's grades, in the order in which they give way on a short line
+HEALTHY, FLAGGED, LOST = range(3)  # A lead's grades. On a short line, leads of the lowest grade are hidden first.
 EVENT_MARKS = {SLOW_WAVE: ("~", QUIET), AROUSAL: ("!", "yellow"), SPINDLE: ("=", "cyan")}
-CUE_MARKS = {WITHHELD: ("x", "red"), SHAM: ("o", "bold"), SENT: ("^", "bold green")}
+CUE_MARKS = {WITHHELD: ("x", "red"), SHAM: ("o", "bold"), SENT: ("^", "bold green"), MASKED: ("*", "bold")}
 
 
 def alarms(state: BedState, now: Snapshot) -> list[str]:
-    """What is wrong right now."""
-    if "bed" in state.alarms:
-        return [state.alarms["bed"]]
-    needed = [label for label in now.lost if label not in (*now.helping, *now.spares)]
-    lost = [f"NO SIGNAL on {', '.join(needed)}"] if needed and not now.trouble else []
-    return [*([now.trouble] if now.trouble else []), *lost, *state.alarms.values()]
+    """Return what is wrong with the bed `state` at the moment `now`, or else its unacknowledged alarms."""
+    if BED_ALARM in state.alarms:
+        return [state.alarms[BED_ALARM]]
+    texts = []
+    if now.trouble:
+        texts.append(now.trouble)
+    elif needed := [label for label in now.lost if label not in (*now.helping, *now.spares)]:
+        texts.append(f"NO SIGNAL on {', '.join(needed)}")
+    texts += state.alarms.values()
+    return texts or [alarm.text for alarm in reversed(state.active_alarms) if not alarm.acknowledged]
 
 
 def shown_stage(state: BedState, now: Snapshot) -> Stage | None:
-    """While the EEG is away, the last call is stale, and must not be taken for the present."""
+    """Return the last stage of `state`, or `?` if the EEG is away `now`, so that an old stage is never shown."""
     if not state.last:
         return None
-    away = now.trouble or "bed" in state.alarms or next(iter(now.leads), None) in now.lost
-    return Stage.UNSCORED if away else state.last.stage
+    return Stage.UNSCORED if _lacks_eeg(now) or BED_ALARM in state.alarms else state.last.stage
+
+
+def _lacks_eeg(now: Snapshot) -> bool:
+    """Whether the source is in trouble, or the scored lead is lost."""
+    return bool(now.trouble) or next(iter(now.leads), None) in now.lost
 
 
 def time_in_stage(state: BedState) -> str:
-    """For how long the last call has held."""
+    """Format how long the last stage of `state` has held."""
     calls = state.calls[:]
     return elapsed(state.epoch_seconds * sum(1 for _ in takewhile(lambda call: call is calls[-1], reversed(calls))))
 
 
 def caption(state: BedState, now: Snapshot) -> Text:
-    """The words under the large letters."""
-    if not state.last:
-        return Text(f"The first stage comes at {state.epoch_seconds} s", QUIET)
+    """Return the words under the large letters, for the bed `state` at the moment `now`."""
     last = state.last
+    if not last:
+        return Text(f"The first stage comes at {state.epoch_seconds} s", QUIET)
+    if _lacks_eeg(now):
+        return Text("? no signal", "bold red")
     if shown_stage(state, now) is Stage.UNSCORED:
-        return Text(
-            "? no signal"
-            if next(iter(now.leads), None) in now.lost or now.trouble
-            else f"? for {time_in_stage(state)}",
-            "bold red",
-        )
+        return Text(f"? for {time_in_stage(state)}", "bold red")
     return Text(f"{last.stage} {last.confidence:.0%} for {time_in_stage(state)}", f"bold {COLOURS[last.stage]}")
 
 
 def progress(state: BedState, now: Snapshot, width: int) -> Text:
-    """A bar for the epoch that is under way."""
+    """Draw a bar of `width` cells for the epoch of `state` that is under way `now`."""
     done, label = now.seconds % state.epoch_seconds, f"epoch {len(state.calls)} "
     tail = f" {int(done):>2}/{state.epoch_seconds} s"
     return Text.assemble((label, QUIET), bar(done / state.epoch_seconds, width - len(label) - len(tail)), (tail, QUIET))
 
 
 def probabilities(state: BedState, width: int) -> Lines:
-    """A bar for each stage."""
-    last = state.last
+    """Draw each stage's probability in `state` as a line of `width` cells."""
+    last, lines = state.last, []
     shares = last.probabilities if last and last.stage is not Stage.UNSCORED else {}
-    return [
-        Text.assemble(f"{stage:<4} ", bar(share, width - 10, COLOURS[stage]), f"{share:5.0%}" if shares else "")
-        for stage in DEPTH_ORDER
-        if stage in state.stages
-        for share in [shares.get(stage, 0.0)]
-    ]
+    for stage in (stage for stage in DEPTH_ORDER if stage in state.stages):
+        share = shares.get(stage, 0.0)
+        number = f"{share:5.0%}" if shares else ""
+        lines.append(Text.assemble(f"{stage:<4} ", bar(share, width - 10, COLOURS[stage]), number))
+    return lines
 
 
 def statistics(state: BedState, width: int, height: int) -> Lines:
-    """As many as fit, in hours and minutes."""
+    """List as many sleep statistics of `state` as fit in `width` by `height` cells, in hours and minutes."""
     night = state.statistics()
 
     def minutes(value: float | None) -> str:
@@ -106,7 +112,7 @@ def statistics(state: BedState, width: int, height: int) -> Lines:
 
 
 def stage_times(state: BedState) -> Lines:
-    """Each stage's time, and its share of sleep."""
+    """List each stage's time in `state`, and its share of sleep."""
     return [
         Text.assemble((f"{stage:<5}", QUIET), f"{time:>9}{'' if of_sleep == '-' else of_sleep:>7}")
         for stage, time, of_sleep, _ in state.statistics().stage_rows()
@@ -114,37 +120,51 @@ def stage_times(state: BedState) -> Lines:
 
 
 def agreement(state: BedState, ended: bool = False) -> str:
-    """With the expert so far, if there is one. Until the night has `ended`, it starts with the expert's last stage."""
+    """Describe the agreement of `state` with its expert, if any. Until it has `ended`, give the expert's stage too."""
     count = min(len(state.calls), len(state.expert or ()))
     if not state.expert or not count:
         return ""
     so_far = Agreement.between(state.expert.stages[:count], state.calls[:count])
-    kappa = "" if math.isnan(so_far.kappa) else f", kappa {so_far.kappa:.2f}"
-    title = (
-        "Agreement of the live stages with the expert:" if ended else f"expert {state.expert.stages[count - 1]}: agree"
-    )
-    return f"{title} {so_far.accuracy:.0%}{kappa}"
+    figures = f"{so_far.accuracy:.0%}" + ("" if math.isnan(so_far.kappa) else f", kappa {so_far.kappa:.2f}")
+    if ended:
+        return f"Agreement of the live stages with the expert: {figures}"
+    return f"expert {state.expert.stages[count - 1]}: agree {figures}"
 
 
 def trace(now: Snapshot, width: int, height: int, loop: CueState | None = None) -> Lines:
-    """The last seconds of the EEG; beneath them, in a closed loop, its events and cues."""
-    values = now.trace[-2 * SAMPLES_PER_DOT * (width - MARGIN) // 100 * 100 :]
+    """Draw the last whole seconds of the EEG that fit.
+
+    Parameters
+    ----------
+    now : Snapshot
+        The present moment.
+    width, height : int
+        The room, in cells.
+    loop : CueState, optional
+        The bed's cues and detections. If it has any, the last line marks them.
+
+    Returns
+    -------
+    list of Text
+    """
+    seconds = math.ceil(2 * SAMPLES_PER_DOT * (width - MARGIN) / TRACE_RATE)
+    values = now.trace[-seconds * TRACE_RATE :]
     if not len(values) or width <= MARGIN:
         return []
     marks = []
     if loop and (loop.detects or loop.offered):
         end = int(now.seconds) - loop.trace_lag
-        marks = [_marks(loop, end - len(values) / 100, end, width - MARGIN)]
+        marks = [_marks(loop, end - len(values) / TRACE_RATE, end, width - MARGIN)]
         values = -values if loop.inverted else values
-    peak = max(float(np.percentile(np.abs(values), 99)), 10.0 if now.calibrated else 1e-12)
-    power = 10.0 ** math.floor(math.log10(peak))
-    limit = next(step * power for step in (1, 2, 3, 5, 10) if step * power >= peak)
-    labels = {height - 1: f"{len(values) // 100} s", height // 2: "uV" if now.calibrated else "", 0: f"{limit:.3g}"}
+    limit = round_up(max(float(np.percentile(np.abs(values), 99)), LEAST_MICROVOLTS if now.calibrated else 1e-12))
+    labels = {height - 1: f"{len(values) // TRACE_RATE} s", height // 2: "uV" if now.calibrated else ""}
+    labels[0] = f"{limit:.3g}"
     lines = curve(values, limit, width - MARGIN, height - len(marks))
     return [Text.assemble((f"{labels.get(row, '')[:5]:>5} ", QUIET), line) for row, line in enumerate(lines + marks)]
 
 
 def _marks(loop: CueState, start: float, end: float, width: int) -> Text:
+    """Draw the events and cues between the times `start` and `end`. A cue is drawn over an event."""
     spans = [(each.onset, each.detected, EVENT_MARKS[each.kind]) for each in list(loop.detections)]
     spans += [(cue.time, cue.time, CUE_MARKS[cue.outcome]) for cue in list(loop.recent)]
     cells = [(" ", "")] * width
@@ -156,22 +176,24 @@ def _marks(loop: CueState, start: float, end: float, width: int) -> Text:
 
 
 def cues(state: BedState) -> Text:
-    """The night's cues by outcome, and whether they are paused."""
+    """Count the cues of `state` by outcome, and say whether they are paused."""
     loop = state.cues
     if not loop.offered:
         return Text()
-    counts = ", ".join(f"{loop.counts[each]} {each}" for each in OUTCOMES if loop.counts[each]) or "none yet"
-    return Text.assemble(("cues", QUIET) if loop.armed else (PAUSED, "bold reverse"), " ", counts)
+    counts = [f"{loop.counts[outcome]} {outcome}" for outcome in outcomes_to_show(loop.counts) if loop.counts[outcome]]
+    return Text.assemble(
+        ("cues", QUIET) if loop.armed else (PAUSED, "bold reverse"), " ", ", ".join(counts) or "none yet"
+    )
 
 
 def bands(state: BedState, width: int, height: int) -> Lines:
-    """Each band's share of the power from 0.5 to 30 Hz, and the DFA exponent."""
+    """Show each band's share of the last epoch's power in `state`, and the DFA exponent, in `width` by `height`."""
     features = state.last.features if state.last and state.spectra[-1] else {}
     powers = [features.get(f"welch_{band}", math.nan) for band in BANDS]
     if not sum(powers) > 0:
         return []
     shares = {band: power / sum(powers) for band, power in zip(BANDS, powers, strict=True)}
-    dfa = Text.assemble(("DFA   ", QUIET), f"{features['dfa_raw']:.2f}")
+    dfa = Text.assemble(("DFA   ", QUIET), f"{features.get('dfa', math.nan):.2f}")
     if height > len(BANDS):
         lines = [Text.assemble((f"{band:<6}", QUIET), bar(x, width - 11), f"{x:5.0%}") for band, x in shares.items()]
         return [*lines, dfa]
@@ -180,31 +202,59 @@ def bands(state: BedState, width: int, height: int) -> Lines:
 
 
 def leads(state: BedState, now: Snapshot, width: int) -> Text:
-    """The health of each lead in use, and of the spares. Where room is short, the healthiest are only counted."""
+    """Give the health of the leads in use, of the spares, and of any other channel that has a fault.
+
+    Parameters
+    ----------
+    state : BedState
+        The bed.
+    now : Snapshot
+        Its present moment.
+    width : int
+        The room, in cells. Where it is short, the healthiest leads are only counted.
+
+    Returns
+    -------
+    Text
+    """
+    entries = _lead_entries(state, now)
+    always_shown, hidden = 2 if now.replaced else 1, list[int]()  # The EEG lead stays, and the one that it replaced.
+    while True:
+        rest = [Text.assemble((f"+{len(hidden)} ", QUIET), _summed_up(hidden))] if hidden else []
+        line = Text("   ").join([*(text for _, text in entries), *rest])
+        if line.cell_len <= width or len(entries) <= always_shown:
+            return line
+        last_healthiest = min(reversed(range(always_shown, len(entries))), key=lambda place: entries[place][0])
+        hidden.append(entries.pop(last_healthiest)[0])
+
+
+def _lead_entries(state: BedState, now: Snapshot) -> list[tuple[int, Text]]:
+    """Return the grade and the words of each lead."""
     entries = [(LOST, Text.assemble(f"{now.replaced[:24]} ", ("DIED, REPLACED", ALARM)))] if now.replaced else []
     for label, flags in now.leads.items():
         if label in now.spares:
             continue
         recent = in_order(flags | (state.last.lead_flags.get(label, frozenset()) if state.last else frozenset()))
-        lost = ("LOST", "red" if label in now.helping else ALARM)
-        health = lost if label in now.lost else (",".join(recent), "red") if recent else ("ok", "green")
-        grade = LOST if label in now.lost else FLAGGED if recent else HEALTHY
+        if label in now.lost:
+            grade, health = LOST, ("LOST", "red" if label in now.helping else ALARM)
+        elif recent:
+            grade, health = FLAGGED, (",".join(recent), "red")
+        else:
+            grade, health = HEALTHY, ("ok", "green")
         entries.append((grade, Text.assemble(f"{label[:24]} ", health)))
     dead = [label[:24] for label in now.spares if label in now.lost]
     if now.spares:
         health = (f"{', '.join(dead)} LOST", "red") if dead else (f"{len(now.spares)} ok", "green")
         entries.append((LOST if dead else HEALTHY, Text.assemble(("spares ", QUIET), health)))
-
-    kept, hidden = 1 + bool(now.replaced), list[int]()  # the EEG lead always stays
-    while True:
-        rest = [Text.assemble((f"+{len(hidden)} ", QUIET), _summed_up(hidden))] if hidden else []
-        line = Text("   ").join([*(text for _, text in entries), *rest])
-        if line.cell_len <= width or len(entries) <= kept:
-            return line
-        hidden.append(entries.pop(min(reversed(range(kept, len(entries))), key=lambda place: entries[place][0]))[0])
+    for label, fault in state.lead_warnings.items():
+        is_named_already = label in now.lost or (label in now.leads and label not in now.spares)
+        if not is_named_already:
+            entries.append((LOST, Text.assemble(f"{label[:24]} ", (fault, "red"))))
+    return entries
 
 
 def _summed_up(grades: list[int]) -> tuple[str, str]:
+    """Return the word and the style that stand for hidden leads of these `grades`."""
     if (worst := max(grades)) == HEALTHY:
         return "ok", "green"
     word = "LOST" if worst == LOST else "flagged"
@@ -212,7 +262,7 @@ def _summed_up(grades: list[int]) -> tuple[str, str]:
 
 
 def events(state: BedState, width: int, height: int) -> Lines:
-    """The latest messages, wrapped. The newest takes the rows that it needs, since a remedy comes at the end."""
+    """Wrap the latest messages of `state` into `width` by `height` cells. The newest gets the rows that it needs."""
     lines: Lines = []
     for event in reversed(list(state.events)):
         if (room := height - len(lines)) <= 0:
@@ -223,13 +273,13 @@ def events(state: BedState, width: int, height: int) -> Lines:
 
 
 def link(state: BedState, now: Snapshot) -> str:
-    """The source's health, and the usual latency of a stage."""
+    """Describe the health of the source `now`, and the usual latency of the stages in `state`."""
     latencies = list(state.latencies)
     return now.source + (f", latency {1000 * median(latencies):.2f} ms" if latencies else "")
 
 
 def kohonen(view: MapView) -> Lines:
-    """Each unit's stage: in capitals where it is often the best, and a block where it is now."""
+    """Draw each unit of the map `view` as its stage's letter: a capital if it wins often, a block if it wins now."""
     lines, often = [], np.mean(view.hits)
     for row, stages in enumerate(view.stages):
         line = Text()

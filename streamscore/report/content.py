@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 
 from streamscore.core.arrays import Array
 from streamscore.core.audit import Audit
+from streamscore.core.command import Command
 from streamscore.core.epoch import Epoch
 from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.night import ScoredNight
@@ -130,8 +131,8 @@ class ReportContent:
         What a person did, for a night with a corrections file.
     channel_faults : sequence of ChannelFault
         The stretches in which any recorded channel was useless.
-    commands : sequence of (float, str)
-        The notes and other commands of the night, each with its time in seconds from the start.
+    commands : sequence of Command
+        The notes and other commands that were given during the night.
     """
 
     night: ScoredNight
@@ -148,7 +149,7 @@ class ReportContent:
     audit: Audit | None = None
     review: ReviewSummary | None = None
     channel_faults: Sequence[ChannelFault] = ()
-    commands: Sequence[tuple[float, str]] = ()
+    commands: Sequence[Command] = ()
 
     @property
     def by_phase(self) -> bool:

@@ -97,8 +97,8 @@ def channel_faults(content: ReportContent) -> Html:
 
 def commands(content: ReportContent) -> Html:
     """List the notes and other commands in `content`, each with its time."""
-    rows = [(content.time_at(seconds), text) for seconds, text in content.commands]
-    return table("", ("Time", "Command"), rows, "commands")
+    rows = [(content.time_at(command.onset or 0.0), command.text, command.by) for command in content.commands]
+    return table("", ("Time", "Command", "Given by"), rows, "commands")
 
 
 def matrix(caption: str, corner: str, down: Sequence[Stage], across: Sequence[Stage], counts: list[list[int]]) -> Html:

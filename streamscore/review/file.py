@@ -5,21 +5,23 @@ import getpass
 import io
 import math
 import os
+import shutil
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 
 from streamscore.core.errors import StreamscoreError
-from streamscore.core.files import replacing, sync_folder
+from streamscore.core.files import replacing
 from streamscore.core.stage import Stage
 from streamscore.core.text import cell, listing, printable
-from streamscore.sources import text
+from streamscore.sources.records import Record, read_records
 
 SUFFIX = ".review.csv"
 COLUMNS = ("onset", "duration", "stage", "who", "when")
 FINISHED = "finished"  # In place of a stage, in a row without an onset: the review was signed.
 GRID_TOLERANCE = 0.01  # Epochs by which an onset or a duration may be off a whole number.
-MOST_EPOCHS_IN_ALL_ROWS = 5_000_000  # Rows that are laid over each other must not take minutes to read.
+MOST_EPOCHS_IN_ALL_ROWS = 2_000_000  # Long rows that are laid over each other must not take minutes to read.
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,15 @@ class ReviewRecord:
         return {index: correction.stage for index, correction in self.corrections.items()}
 
 
+class _Row(NamedTuple):
+    """A row of the file. Its `stage` is a stage's name, `FINISHED`, or empty to withdraw earlier rows."""
+
+    epochs: range
+    stage: str
+    who: str
+    when: str
+
+
 def review_path(night: str | Path) -> Path:
     """Return the path of the corrections file that belongs to the recording or results file `night`."""
     path = Path(night)
@@ -118,22 +129,22 @@ class ReviewFile:
         StreamscoreError
             If a row cannot be read, or is not about epochs of this night.
         """
-        record, epochs_in_rows = ReviewRecord(), 0
-        for line, (onset, duration, stage, who, when) in self._rows():
-            if stage.lower() == FINISHED:
-                record.sign_off, record.rows_after_sign_off = SignOff(who, when), 0
-                continue
-            try:
-                indices = self._epochs_of(onset, duration, epochs)
-                epochs_in_rows += len(indices)
-                if epochs_in_rows > MOST_EPOCHS_IN_ALL_ROWS:
-                    raise ValueError(f"the rows up to it cover more than {MOST_EPOCHS_IN_ALL_ROWS:,} epochs")
-                _apply(record, indices, stage, who, when)
-            except ValueError as error:
-                raise StreamscoreError(
-                    f"Line {line} of {printable(self.path.name)} cannot be used: {printable(str(error))[:160]}.\n"
-                    "Mend the line, or move the file away if it is of another night or model."
-                ) from None
+        rows = self._rows(epochs)
+        if sum(len(row.epochs) for row in rows) > MOST_EPOCHS_IN_ALL_ROWS:
+            raise StreamscoreError(
+                f"The rows of {self.path.name} cover over {MOST_EPOCHS_IN_ALL_ROWS:,} epochs. Remove the older ones."
+            )
+        record = ReviewRecord()
+        for row in rows:
+            if row.stage == FINISHED:
+                record.sign_off, record.rows_after_sign_off = SignOff(row.who, row.when), 0
+            elif record.sign_off:
+                record.rows_after_sign_off += 1
+            for index in row.epochs:
+                if row.stage:
+                    record.corrections[index] = Correction(Stage(row.stage), row.who, row.when)
+                else:
+                    record.corrections.pop(index, None)
         return record
 
     def add(self, index: int, stage: Stage | None, who: str = "") -> None:
@@ -148,67 +159,66 @@ class ReviewFile:
         who : str
             The person's name. By default, the name of the user's account.
         """
-        self._append(f"{index * self._epoch_seconds:.10g}", f"{self._epoch_seconds:g}", stage or "", who)
+        self._append(range(index, index + 1), stage or "", who)
 
     def sign_off(self, who: str) -> None:
         """Add the row that marks the review as finished by the person `who`."""
-        self._append("", "", FINISHED, who)
+        self._append(range(0), FINISHED, who)
 
-    def _rows(self) -> list[tuple[int, list[str]]]:
-        """Return the number and the cells of each line below the header, in the order of `COLUMNS`."""
-        content = text.read_text(self.path) if self.path.exists() else ""
-        rows = text.split_table(content).rows
-        if not rows:
+    def _rows(self, epochs: float) -> list[_Row]:
+        """Read the rows of a night with this number of `epochs`."""
+        if not self.path.exists() or not self.path.stat().st_size:
             return []
-        for position, header in enumerate(rows):
-            names = [name.lower() for name in header.cells]
-            if set(COLUMNS[:3]) <= set(names):
-                rows = rows[position + 1 :]
-                break
-        else:
-            raise StreamscoreError(
-                f"{printable(self.path.name)} lacks the header of a corrections file. "
-                f"Make its first line {','.join(COLUMNS)}."
-            )
-        # Another program may have its own names for the last two columns.
-        others = (place for place, name in enumerate(names) if name not in COLUMNS)
-        places = [names.index(name) if name in names else next(others, None) for name in COLUMNS]
-        if rows and not content.endswith("\n") and len(rows[-1].cells) <= names.index("stage") + 1 < len(names):
-            rows = rows[:-1] if Stage.named(rows[-1].cell(places[2])) is None else rows  # A crash cut the row short.
-        onsets = [row.cell(places[0]) for row in rows]
-        mark = text.grouping_mark(sorted(set(onsets), key=lambda onset: (len(onset), onset)))
-        return [
-            (row.line, [onset.replace(mark, ""), *map(row.cell, places[1:])])
-            for row, onset in zip(rows, onsets, strict=True)
-            if row.cell(places[0]).lower() != COLUMNS[0]  # Two files that were joined repeat the header.
-        ]
+        return read_records(self.path, COLUMNS[:3], "a file of corrections", lambda record: self._row(record, epochs))
 
-    def _epochs_of(self, onset: str, duration: str, epochs: int) -> range:
-        """Return the epochs that a row is about."""
-        first, count = (text.number(seconds) / self._epoch_seconds for seconds in (onset, duration))
-        span = f"an onset of {onset or 'nothing'} s and a duration of {duration or 'nothing'} s"
-        whole = all(math.isfinite(each) and abs(each - round(each)) <= GRID_TOLERANCE for each in (first, count))
-        if not whole or round(count) < 1:
+    def _row(self, record: Record, epochs: float) -> _Row:
+        """Parse one row, or raise a ValueError that says what is wrong with it."""
+        # Another program may have its own names for the last two columns.
+        others = (name for name in record.cells if name not in COLUMNS)
+        who, when = (record.text(name if name in record.cells else next(others, name)) for name in COLUMNS[3:])
+        written = record.text("stage")
+        if written.lower() == FINISHED:
+            return _Row(range(0), FINISHED, who, when)
+        stage = Stage.named(written)
+        if written and stage is None:
+            raise ValueError(f"'{written[:20]}' is none of {listing(Stage)}")
+        onset, duration = record.number("onset"), record.number("duration")
+        first, count = onset / self._epoch_seconds, duration / self._epoch_seconds
+        span = f"{duration:g} s from {onset:g} s on"
+        if max(abs(first - round(first)), abs(count - round(count))) > GRID_TOLERANCE or round(count) < 1:
             raise ValueError(f"{span} are not whole epochs of {self._epoch_seconds:g} s")
         if round(first) < 0 or round(first) + round(count) > epochs:
-            raise ValueError(f"{span} lie outside the night's {epochs * self._epoch_seconds:g} s")
-        return range(round(first), round(first) + round(count))
+            raise ValueError(f"{span} lie outside this night")
+        return _Row(range(round(first), round(first) + round(count)), stage or "", who, when)
 
-    def _append(self, onset: str, duration: str, stage: str, who: str) -> None:
-        """Write a row, and the header if the file is new."""
-        when = datetime.now().astimezone().isoformat(timespec="seconds")
-        rows = [[onset, duration, stage, cell(who or _account_name()), when]]
+    def _as_csv(self, rows: list[_Row], with_header: bool) -> bytes:
+        """Return `rows` as lines of the file."""
+        lines = io.StringIO()
+        writer = csv.writer(lines, lineterminator="\n")
+        if with_header:
+            writer.writerow(COLUMNS)
+        for row in rows:
+            span = ["", ""]
+            if row.epochs:
+                span = [f"{count * self._epoch_seconds:.10g}" for count in (row.epochs.start, len(row.epochs))]
+            writer.writerow([*span, row.stage, cell(row.who), cell(row.when)])
+        return lines.getvalue().encode()
+
+    def _append(self, epochs: range, stage: str, who: str) -> None:
+        """Add a row. A file that is new, or that was saved in another layout, is written whole in ours."""
+        row = _Row(epochs, stage, who or _account_name(), datetime.now().astimezone().isoformat(timespec="seconds"))
         try:
             if self._is_as_we_write_it():
                 with self.path.open("ab") as file:
-                    file.write(_as_csv(rows))
+                    file.write(self._as_csv([row], with_header=False))
                     file.flush()
                     os.fsync(file.fileno())
-                sync_folder(self.path.parent)
-            else:
-                earlier = [[*cells[:3], *map(cell, cells[3:])] for _, cells in self._rows()]
-                with replacing(self.path) as draft:
-                    draft.write_bytes(_as_csv([list(COLUMNS), *earlier, *rows]))
+                return
+            rows = [*self._rows(math.inf), row]
+            if len(rows) > 1:  # It may hold columns or titles of the person's own.
+                shutil.copy(self.path, self.path.with_name(f"{self.path.name}.{datetime.now():%Y%m%d-%H%M%S}.bak"))
+            with replacing(self.path) as draft:
+                draft.write_bytes(self._as_csv(rows, with_header=True))
         except OSError as error:
             raise StreamscoreError(
                 f"Cannot save to {printable(str(self.path))}: {error.strerror}. "
@@ -224,27 +234,6 @@ class ReviewFile:
             return content.decode().startswith(",".join(COLUMNS) + "\n") and content.endswith(b"\n")
         except UnicodeDecodeError:
             return False
-
-
-def _apply(record: ReviewRecord, indices: range, stage: str, who: str, when: str) -> None:
-    """Let one row count in `record`."""
-    named = Stage.named(stage)
-    if stage and named is None:
-        raise ValueError(f"'{stage[:20]}' is none of the stages {listing(Stage)}")
-    for index in indices:
-        if named is None:
-            record.corrections.pop(index, None)
-        else:
-            record.corrections[index] = Correction(named, who, when)
-    if record.sign_off:
-        record.rows_after_sign_off += 1
-
-
-def _as_csv(rows: list[list[str]]) -> bytes:
-    """Return `rows` as the lines of a CSV file."""
-    lines = io.StringIO()
-    csv.writer(lines, lineterminator="\n").writerows(rows)
-    return lines.getvalue().encode()
 
 
 def _account_name() -> str:

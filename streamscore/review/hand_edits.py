@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from streamscore.core.epoch import Epoch
+from streamscore.core.flags import LOST, flag_names
 from streamscore.core.night import ScoredNight
 from streamscore.core.stage import Stage
 
@@ -38,7 +39,7 @@ def _is_edited(epoch: Epoch, settled: Stage) -> bool:
     if not epoch.probabilities or epoch.stage is settled:
         return False
     if Stage.UNSCORED in (epoch.stage, settled):
-        # A model's live and settled stages are `?` together, and only with a flag. That tells which was changed.
-        model_gave_no_stage = bool(epoch.flags)
+        # A model's live and settled stages are `?` together, where the EEG is lost. That tells which was changed.
+        model_gave_no_stage = bool(epoch.flags & flag_names(LOST))
         return (epoch.stage is Stage.UNSCORED) != model_gave_no_stage
     return epoch.probabilities.get(epoch.stage, 0.0) < max(epoch.probabilities.values()) - ROUNDING

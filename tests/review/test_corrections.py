@@ -57,11 +57,11 @@ def test_a_file_that_was_saved_again_or_torn_is_read_and_added_to(file, text, en
 
 @pytest.mark.parametrize(
     ("row", "cause"),
-    [("45,30,W", "whole epochs"), ("1200,30,W", "outside"), ("30,30,deep", "none of"), ("nan,30,W", "whole epochs")],
+    [("45,30,W", "whole epochs"), ("1200,30,W", "outside"), ("30,30,deep", "none of"), ("nan,30,W", "no number")],
 )
 def test_a_row_that_does_not_fit_is_refused_with_its_line(file, row, cause):
     file.path.write_text(f"onset,duration,stage\n0,30,W\n{row}\n")
-    with pytest.raises(StreamscoreError, match=rf"Line 3 of nap\.review\.csv.*{cause}"):
+    with pytest.raises(StreamscoreError, match=rf"line 3 of nap\.review\.csv.*{cause}"):
         file.read(40)
 
 

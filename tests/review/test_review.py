@@ -90,17 +90,16 @@ def test_a_rodent_can_be_reviewed():
 
 
 def test_the_least_certain_epoch_comes_first():
-    night = night_of(["N2"] * 9, confidence=0.95)
-    night.epochs[6] = replace(night_of(["N2"], confidence=0.49).epochs[0], index=6, onset=180.0)
-    assert Review(night).next() == 6
+    night = night_of(["N2"] * 10 + ["N3"] * 10, confidence=0.95)
+    night.epochs[9] = replace(night_of(["N2"], confidence=0.6).epochs[0], index=9, onset=270.0)
+    assert Review(night).next() == 9
 
 
 def test_a_stage_pulls_its_neighbours_more_than_distant_epochs():
     review = Review(night_of(["N2"] * 30 + ["N3"] * 10))
     review.correct(10, "N3")
     n3 = review.probabilities()[:, AASM.index("N3")]
-    assert n3[9] > 2 * n3[0]
-    assert n3[11] > 2 * n3[20]
+    assert min(n3[9], n3[11]) > 0.5 > max(n3[0], n3[20])
 
 
 def test_corrections_reach_similar_epochs_elsewhere_in_the_night():
