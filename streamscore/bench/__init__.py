@@ -1,1 +1,1 @@
-"""Latency and cost on this machine."""
+"""Measuring speed and latency on this machine, beside a baseline in the same run."""

@@ -1,4 +1,4 @@
-"""The standard features of one epoch by scipy, PyWavelets and numpy: the kernels' reference in value and speed."""
+"""The standard features by scipy, PyWavelets and numpy. The kernels are tested and timed against these."""
 
 from collections.abc import Iterable, Sequence
 from functools import cache
@@ -26,14 +26,14 @@ SHORT_SCALES = (4, 5, 6, 8, 10, 13, 16, 20, 25, 31, 39, 49, 62)
 
 
 class LibraryFeatures:
-    """Call it with successive epochs of high-passed signal at 100 Hz. Only the filters' state carries over."""
+    """Computes the standard features of successive epochs. Only the state of the band-pass filters carries over."""
 
     def __init__(self) -> None:
         self._filters = {wave: signal.butter(2, STFT_BANDS[wave], "bandpass", fs=RATE, output="sos") for wave in WAVES}
         self._delays = {wave: np.zeros((2, 2)) for wave in WAVES}
 
     def __call__(self, x: Array) -> dict[str, float]:
-        """The next epoch's features."""
+        """Return the features of the next epoch `x`, which is high-passed and at 100 Hz."""
         features = stft(x) | welch(x) | dwt(x) | packets(x) | dfa_exponents(x)
         for wave, sections in self._filters.items():
             filtered, self._delays[wave] = signal.sosfilt(sections, x, zi=self._delays[wave])
@@ -41,8 +41,35 @@ class LibraryFeatures:
         return features
 
 
+class LibraryStream:
+    """Collects chunks of a high-passed signal at 100 Hz, and computes the standard features of each whole epoch.
+
+    Parameters
+    ----------
+    samples : int
+        The length of an epoch.
+    """
+
+    def __init__(self, samples: int) -> None:
+        self._features = LibraryFeatures()
+        self._epoch = np.zeros(samples)
+        self._filled = 0
+
+    def push(self, chunk: Array) -> list[dict[str, float]]:
+        """Take in a `chunk` of samples, and return the features of each epoch that it completes."""
+        closed = []
+        while len(chunk):
+            count = min(len(chunk), len(self._epoch) - self._filled)
+            self._epoch[self._filled : self._filled + count] = chunk[:count]
+            self._filled, chunk = self._filled + count, chunk[count:]
+            if self._filled == len(self._epoch):
+                closed.append(self._features(self._epoch))
+                self._filled = 0
+        return closed
+
+
 def stft(x: Array) -> dict[str, float]:
-    """The moments, and the bands of the short-time transform."""
+    """Return the moments of the epoch `x`, and the band powers of its short-time Fourier transform."""
     hz, _, frames = signal.stft(x, RATE, "hann", 200, 100)
     power = np.mean(np.abs(frames) ** 2, axis=1)
     shares, variance = power / power.sum(), x.var()
@@ -53,14 +80,14 @@ def stft(x: Array) -> dict[str, float]:
 
 
 def welch(x: Array) -> dict[str, float]:
-    """The bands of the median Welch density."""
+    """Return the band powers of the median Welch density of the epoch `x`."""
     hz, density = signal.welch(x, RATE, "hamming", 400, 200, average="median")
     inside = {band: (hz >= low) & (hz <= high) for band, (low, high) in WELCH_BANDS.items()}
     return {f"welch_{band}": float(np.trapezoid(density[bins], hz[bins])) for band, bins in inside.items()}
 
 
 def dwt(x: Array) -> dict[str, float]:
-    """The power and entropy of each wavelet array."""
+    """Return the power and entropy of each level of the wavelet transform of the epoch `x`."""
     features = {}
     for name, array in zip(("a5", "d5", "d4", "d3", "d2", "d1"), pywt.wavedec(x, "db4", level=5), strict=True):
         squares = array**2
@@ -71,7 +98,7 @@ def dwt(x: Array) -> dict[str, float]:
 
 
 def packets(x: Array) -> dict[str, float]:
-    """The bands of the wavelet packets."""
+    """Return the band powers of the wavelet packets of the epoch `x`."""
     nodes = pywt.WaveletPacket(x, "db20", mode="zero", maxlevel=7).get_level(7, order="freq")
     energies = np.sum(np.array([node.data for node in nodes]) ** 2, axis=1)
     return {f"packet_{band}": energies[first : last + 1].sum() / len(x) for band, (first, last) in PACKET_NODES.items()}
@@ -90,7 +117,9 @@ def dfa(x: Array) -> float:
     return _exponent(_fluctuations(x, scales), scales)
 
 
+@cache
 def _epoch_scales(length: int) -> list[int]:
+    """Up to 30 scales, from 4 samples to this length."""
     return sorted({round(n) for n in np.geomspace(4, length, 30)})
 
 
@@ -108,10 +137,12 @@ def _fluctuations(x: Array, scales: Iterable[int]) -> dict[int, float]:
 
 
 def _exponent(fluctuations: dict[int, float], scales: Sequence[int]) -> float:
+    """The slope of the fluctuations at these scales, on log-log axes."""
     return float(np.polyfit(np.log(scales), np.log([fluctuations[n] for n in scales]), 1)[0])
 
 
 @cache
 def _line(n: int) -> tuple[Array, Array]:
+    """The design matrix of a line through n points, and its pseudo-inverse."""
     design = np.vander(np.arange(n, dtype=float), 2).T
     return design, np.linalg.pinv(design)

@@ -1,8 +1,9 @@
-"""Timing the scorer's pushes."""
+"""Timing the pushes of a scorer, and the same work by scipy, PyWavelets and numpy."""
 
+import math
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,12 +14,29 @@ from streamscore.core.arrays import Array
 from streamscore.core.channels import Channel
 from streamscore.core.montage import LeadChoice
 from streamscore.pipeline.scorer import Scorer, lead_options
+from streamscore.pipeline.view import TRACE_RATE
 from streamscore.staging.model import Model
 
 
 @dataclass(frozen=True)
 class Workload:
-    """`samples` are played round and round until `epochs` have closed."""
+    """A signal to time, and how to score it.
+
+    Attributes
+    ----------
+    samples : ndarray
+        The signal, with the shape (samples, channels). It is repeated if it is shorter than `epochs`.
+    rate : float
+        Its sampling rate in Hz.
+    channels : tuple of Channel
+        Its columns.
+    model : Model
+        The model that scores it.
+    epochs : int
+        The number of epochs to score.
+    choice : LeadChoice
+        The leads to use.
+    """
 
     samples: Array
     rate: float
@@ -28,43 +46,82 @@ class Workload:
     choice: LeadChoice
 
     def scorer(self, **options: Any) -> Scorer:
-        """A new one, with every feature unless `options` say otherwise."""
+        """Return a new scorer, which computes every feature unless the `options` of `Scorer` say otherwise."""
         return Scorer(self.rate, self.channels, model=self.model, **lead_options(self.choice), **options)
 
     def chunks(self, seconds: float) -> Iterator[Array]:
-        """The samples, in pushes of this length."""
+        """Yield the samples of all epochs, in chunks of this many `seconds`."""
         size = min(max(1, round(seconds * self.rate)), len(self.samples))
-        cut = [self.samples[first : first + size] for first in range(0, len(self.samples) - size + 1, size)]
-        for i in range(int(np.ceil(self.epochs * self.model.epoch_seconds * self.rate / size))):
-            yield cut[i % len(cut)]
+        chunks = [self.samples[first : first + size] for first in range(0, len(self.samples) - size + 1, size)]
+        for i in range(math.ceil(self.epochs * self.model.epoch_seconds * self.rate / size)):
+            yield chunks[i % len(chunks)]
 
 
 def push_seconds(work: Workload, chunk: float, speed: float | None = None, **options: Any) -> tuple[Array, float]:
-    """The time of each push that closed an epoch, with reading all its features; and of all pushes, per epoch.
+    """Time each push of a scorer.
 
-    With a `speed`, it sleeps between pushes, and caches go cold. `options` are the scorer's.
+    Parameters
+    ----------
+    work : Workload
+        What to score.
+    chunk : float
+        The seconds of signal in a push.
+    speed : float, optional
+        Sleep before each push, so that the signal arrives at this multiple of real time and the caches go cold.
+    **options
+        Passed to `Scorer`.
+
+    Returns
+    -------
+    closing : ndarray
+        The seconds of each push that closed an epoch, including reading all of the epoch's features.
+    per_epoch : float
+        The seconds of all pushes, divided by the number of epochs.
     """
-    push, clock, times, total = work.scorer(**options).push, time.perf_counter, [], 0.0
-    for block in work.chunks(chunk):
-        if speed:
-            time.sleep(chunk / speed)
-        began = clock()
-        if closed := push(block):
-            dict(closed[-1].features)
-        took = clock() - began
-        total += took
+    scorer = work.scorer(**options)
+
+    def push(block: Array) -> list[Mapping[str, float]]:
+        return [dict(epoch.features) for epoch in scorer.push(block)]
+
+    return _time_pushes(push, work.chunks(chunk), chunk / speed if speed else 0, work.epochs)
+
+
+def library_push_seconds(work: Workload, chunk: float, speed: float | None = None) -> tuple[Array, float]:
+    """Return `push_seconds` for the libraries, which get the filtered EEG of `work` in the same `chunk` and `speed`."""
+    from streamscore.bench.baseline import LibraryStream
+
+    epochs = _filtered_epochs(work)
+    filtered = replace(work, samples=np.concatenate(epochs), rate=TRACE_RATE)
+    with np.errstate(all="ignore"):  # a flat epoch has no logarithm
+        LibraryStream(len(epochs[0])).push(epochs[0])  # the first call fills the libraries' own caches
+        push = LibraryStream(len(epochs[0])).push
+        return _time_pushes(push, filtered.chunks(chunk), chunk / speed if speed else 0, work.epochs)
+
+
+def _time_pushes(
+    push: Callable[[Array], object], chunks: Iterable[Array], pause: float, epochs: int
+) -> tuple[Array, float]:
+    """The seconds of each push that returned a result, and the seconds of all pushes per epoch."""
+    closing, total = [], 0.0
+    for block in chunks:
+        if pause:
+            time.sleep(pause)
+        began = time.perf_counter()
+        closed = push(block)
+        seconds = time.perf_counter() - began
+        total += seconds
         if closed:
-            times.append(took)
-    return np.array(times), total / work.epochs
+            closing.append(seconds)
+    return np.array(closing), total / epochs
 
 
 def closing_seconds(work: Workload, chunk: float, speed: float | None = None) -> Array:
-    """The first answer of `push_seconds`."""
+    """Return the first result of `push_seconds` for this `work`, `chunk` and `speed`."""
     return push_seconds(work, chunk, speed)[0]
 
 
 def cpu_seconds(work: Workload, chunk: float) -> float:
-    """All the CPU time of an epoch."""
+    """Return the CPU time per epoch of scoring `work` in a tight loop, with `chunk` seconds of signal in a push."""
     push, blocks = work.scorer().push, list(work.chunks(chunk))
     began = time.thread_time()
     for block in blocks:
@@ -73,7 +130,7 @@ def cpu_seconds(work: Workload, chunk: float) -> float:
 
 
 def seconds_by_stage(work: Workload, chunk: float) -> dict[str, float]:
-    """An epoch's time in each stage of the pipeline. Timing the calls adds a little to each."""
+    """Return the time per epoch of each step, for `work` in pushes of `chunk` seconds. Timing adds to each step."""
     scorer, totals = work.scorer(), Counter[str]()
 
     def timed(name: str, function: Callable[[Any], Any], argument: Any) -> Any:
@@ -92,15 +149,36 @@ def seconds_by_stage(work: Workload, chunk: float) -> dict[str, float]:
 
 
 def library_seconds(work: Workload, count: int = 30, features: Callable[[Array], object] | None = None) -> float:
-    """The CPU time of an epoch's standard features by scipy, PyWavelets and numpy, or of others, on the same signal."""
+    """Time the libraries in a tight loop.
+
+    Parameters
+    ----------
+    work : Workload
+        Its EEG is filtered beforehand, and that is not timed.
+    count : int
+        The number of epochs to time.
+    features : callable, optional
+        What to compute from each epoch. By default, the standard features by scipy, PyWavelets and numpy.
+
+    Returns
+    -------
+    float
+        The CPU time per epoch.
+    """
     from streamscore.bench.baseline import LibraryFeatures
 
-    extractor, features = work.scorer().extractor, features or LibraryFeatures()
-    blocks = replace(work, epochs=count).chunks(work.model.epoch_seconds)
-    signals = [signal for block in blocks for signal in extractor.push(block, extractor.eeg.signals[100].copy)]
-    with np.errstate(all="ignore"):  # a flat epoch
-        features(signals[0])
+    features = features or LibraryFeatures()
+    epochs = _filtered_epochs(replace(work, epochs=count))
+    with np.errstate(all="ignore"):  # a flat epoch has no logarithm
+        features(epochs[0])  # the first call fills the libraries' own caches
         began = time.thread_time()
-        for signal in signals:
-            features(signal)
-    return (time.thread_time() - began) / len(signals)
+        for epoch in epochs:
+            features(epoch)
+    return (time.thread_time() - began) / len(epochs)
+
+
+def _filtered_epochs(work: Workload) -> list[Array]:
+    """Each epoch of the EEG as the feature kernels get it."""
+    extractor = work.scorer().extractor
+    copy_signal = extractor.eeg.signals[TRACE_RATE].copy
+    return [epoch for block in work.chunks(work.model.epoch_seconds) for epoch in extractor.push(block, copy_signal)]

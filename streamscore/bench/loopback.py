@@ -1,4 +1,4 @@
-"""Holding a benchmark's LSL traffic to this machine."""
+"""Keeping the LSL traffic of a benchmark on this machine."""
 
 import os
 import sys
@@ -23,14 +23,24 @@ level = -2
 KnownPeers = {127.0.0.1}
 """
 
-_held = False  # this process, by an earlier call
+_held = False  # whether an earlier call has configured this process
 
 
 @contextmanager
 def loopback_only(streams: int = 16) -> Iterator[None]:
-    """For this process and its children. liblsl reads its config once, and multicasts if it finds none.
+    """Confine LSL to the loopback interface, in this process and in the processes that it starts.
 
-    No more than so many `streams` can be found at once.
+    liblsl reads its configuration once, and multicasts if it finds none. So this must come before any use of LSL.
+
+    Parameters
+    ----------
+    streams : int
+        The most streams that can be found at once.
+
+    Raises
+    ------
+    StreamscoreError
+        If pylsl has been imported already.
     """
     global _held
     if "pylsl" in sys.modules and not _held:
@@ -42,6 +52,6 @@ def loopback_only(streams: int = 16) -> Iterator[None]:
         os.environ["LSLAPICFG"] = str(path)
         import replay.lsl
 
-        replay.lsl.load().set_config_content(config)  # which outlasts the file
+        replay.lsl.load().set_config_content(config)  # this process keeps it after the file is gone
         _held = True
         yield

@@ -1,4 +1,4 @@
-"""What a fresh process costs."""
+"""The start-up time and memory of a new process."""
 
 import re
 import subprocess
@@ -16,7 +16,7 @@ print(peak_megabytes() or "")
 
 
 def peak_megabytes() -> float | None:
-    """The most memory that this process has held. Windows does not say without another library."""
+    """Return the most memory that this process has held, or None on Windows."""
     if sys.platform == "win32":
         return None
     if (status := Path("/proc/self/status")).exists():  # getrusage would count the parent's peak too
@@ -27,7 +27,22 @@ def peak_megabytes() -> float | None:
 
 
 def start_up(rate: float, model: str) -> tuple[float, float | None]:
-    """Seconds from launching Python to a scorer that is ready, with the kernels cached; and its peak memory in MB."""
+    """Launch Python and make a scorer, with the kernels already in the cache.
+
+    Parameters
+    ----------
+    rate : float
+        The scorer's sampling rate in Hz.
+    model : str
+        The name or path of its model.
+
+    Returns
+    -------
+    seconds : float
+        The time that the process took.
+    megabytes : float or None
+        Its peak memory, where the system tells.
+    """
     began = time.perf_counter()
     done = subprocess.run([sys.executable, "-c", _START, str(rate), model], capture_output=True, text=True, check=True)
     return time.perf_counter() - began, float(done.stdout) if done.stdout.strip() else None

@@ -1,4 +1,4 @@
-"""A whole benchmark, as figures and as text."""
+"""The measurements of `streamscore bench`, as figures and as text."""
 
 import platform
 from typing import Any
@@ -15,7 +15,7 @@ TRIPS = {"end_to_end": "End to end over LSL", "spindle_to_marker": "A spindle to
 
 
 def spread(seconds: Array) -> dict[str, Any]:
-    """In microseconds. The histogram's bins are equal on a log scale."""
+    """Return the median, the 99th percentile, the maximum and a log-scale histogram of `seconds`, in microseconds."""
     us = 1e6 * seconds
     counts, edges = np.histogram(np.log(us), HISTOGRAM_ROWS)
     return {
@@ -27,17 +27,43 @@ def spread(seconds: Array) -> dict[str, Any]:
 
 
 def round_trips(ours: Array, bare: Array) -> dict[str, Any]:
-    """Through streamscore, beside LSL's own."""
-    added = 1e6 * float(np.median(ours) - np.median(bare))
-    return {"streamscore": spread(ours), "lsl_alone": spread(bare), "added_us": added}
+    """Compare the seconds of the trips through streamscore, `ours`, with those through LSL alone, `bare`."""
+    return {
+        "streamscore": spread(ours),
+        "lsl_alone": spread(bare),
+        "added_us": 1e6 * float(np.median(ours) - np.median(bare)),
+        "ratio": float(np.median(ours) / np.median(bare)),
+    }
 
 
 def measure(work: latency.Workload, chunk: float, model: str, speed: float | None = None) -> dict[str, Any]:
-    """`model` is the name or path of the workload's model. With a `speed`, the pushes are paced."""
+    """Time a scorer and the libraries on one workload.
+
+    Parameters
+    ----------
+    work : Workload
+        What to score.
+    chunk : float
+        The seconds of signal in a push.
+    model : str
+        The name or path of the workload's model.
+    speed : float, optional
+        Feed both the scorer and the libraries at this multiple of real time. By default both run in a tight loop.
+
+    Returns
+    -------
+    dict
+        The figures, with their units in their keys.
+    """
     closes, paced_cpu = latency.push_seconds(work, chunk, speed)
     closing = spread(closes)
-    cpu = paced_cpu if speed else float(np.median([latency.cpu_seconds(work, chunk) for _ in range(REPEATS)]))
-    library, (start, memory) = latency.library_seconds(work), start_up(work.rate, model)
+    if speed:
+        cpu = paced_cpu
+        _, library = latency.library_push_seconds(work, chunk, speed)
+    else:
+        cpu = float(np.median([latency.cpu_seconds(work, chunk) for _ in range(REPEATS)]))
+        library = latency.library_seconds(work)
+    start, memory = start_up(work.rate, model)
     return {
         "machine": f"{platform.system()} {platform.machine()}, Python {platform.python_version()}",
         "model": model,
@@ -59,24 +85,24 @@ def measure(work: latency.Workload, chunk: float, model: str, speed: float | Non
 
 
 def lines(result: dict[str, Any]) -> list[str]:
-    """What `measure` gave, as a table and a histogram."""
+    """Return the `result` of `measure` as the lines of a table and a histogram."""
     closing, memory = result["closing"], result["peak_memory_mb"]
     paced = f", paced at {result['paced_speed']:g}x" if result["paced_speed"] else ""
-    warm = ", not paced" * bool(paced)
+    warm = ", not paced" if paced else ""
     rows = [
-        ("The push that closes an epoch", _three(closing)),
+        ("The push that closes an epoch", _format_spread(closing)),
         ("All CPU per epoch", f"{result['cpu_per_epoch_us']:,.0f} us, {result['real_time_factor']:,.0f}x real time"),
         *((f"  {name}{warm}", f"{us:,.0f} us") for name, us in result["stages_us"].items()),
         ("scipy, PyWavelets and numpy", f"{result['library_per_epoch_us']:,.0f} us per epoch"),
-        ("  over the closing push", f"{result['closing_speedup']:,.0f}x"),
-        ("  over all CPU", f"{result['cpu_speedup']:,.1f}x"),
+        ("  ratio to all CPU", f"{result['cpu_speedup']:,.1f}x"),
+        ("  ratio to the closing push", f"{result['closing_speedup']:,.0f}x"),
         ("Start-up", f"{result['start_up_seconds']:.2f} s"),
         ("Peak memory", "unknown on this system" if memory is None else f"{memory:.0f} MB"),
     ]
     for key, name in TRIPS.items():
         if trip := result.get(key):
-            rows += [(name, _three(trip["streamscore"])), ("  LSL alone", _three(trip["lsl_alone"]))]
-            rows += [("  added", f"{trip['added_us']:,.0f} us")]
+            rows += [(name, _format_spread(trip["streamscore"])), ("  LSL alone", _format_spread(trip["lsl_alone"]))]
+            rows += [("  added", f"{trip['added_us']:,.0f} us, or {trip['ratio']:.2f} times LSL alone")]
     edges, counts = closing["histogram"]["edges_us"], closing["histogram"]["counts"]
     bars = ("#" * int(np.ceil(HISTOGRAM_WIDTH * count / max(counts))) for count in counts)
     return [
@@ -85,10 +111,11 @@ def lines(result: dict[str, Any]) -> list[str]:
         "",
         *(f"{name:<32}{value}" for name, value in rows),
         "",
-        "Closing pushes, from",
+        "Histogram of the closing pushes (lower edge, count)",
         *(f"{edge:>9,.1f} us {count:>6} {bar}" for edge, count, bar in zip(edges, counts, bars, strict=False)),
     ]
 
 
-def _three(times: dict[str, Any]) -> str:
+def _format_spread(times: dict[str, Any]) -> str:
+    """The result of `spread` in one line."""
     return f"median {times['median_us']:,.1f} us, p99 {times['p99_us']:,.1f} us, worst {times['worst_us']:,.1f} us"

@@ -12,11 +12,23 @@ from streamscore.core.stage import Stage
 from streamscore.engine.files import AUTOMATIC, open_source
 from streamscore.staging.model import Model
 
-MOST_VALUES = 1 << 23  # a longer signal is played round and round
+MOST_VALUES = 1 << 23  # samples of all channels that are held in memory. A longer run repeats them
 
 
 def from_file(file: Path, model: Model, epochs: int, choice: LeadChoice) -> Workload:
-    """The start of a recording, at the rate of its EEG."""
+    """Load the start of a recording, at the rate of its EEG.
+
+    Parameters
+    ----------
+    file : Path
+        The recording.
+    model, epochs, choice
+        As in `Workload`.
+
+    Returns
+    -------
+    Workload
+    """
     source, blocks = open_source(file, model, choice), []
     for block in source.blocks():
         blocks.append(np.ascontiguousarray(block, np.float32))
@@ -26,7 +38,21 @@ def from_file(file: Path, model: Model, epochs: int, choice: LeadChoice) -> Work
 
 
 def synthetic(rate: float, width: int, model: Model, epochs: int, choice: LeadChoice = AUTOMATIC) -> Workload:
-    """One EEG lead (and EMG for a rodent, if there is room), and then more EEG up to `width` channels."""
+    """Make a synthetic night: one EEG lead, an EMG lead for a rodent model, and more EEG leads up to a given width.
+
+    Parameters
+    ----------
+    rate : float
+        The sampling rate in Hz.
+    width : int
+        The number of channels.
+    model, epochs, choice
+        As in `Workload`.
+
+    Returns
+    -------
+    Workload
+    """
     check_rate(rate)
     seconds = int(np.clip(MOST_VALUES / rate / width, 1, epochs * model.epoch_seconds))
     rodent = Stage.NREM in model.stages

@@ -16,14 +16,26 @@ EPOCHS, PACED_EPOCHS, ROUND_TRIPS = 960, 20, 100
 def bench(
     file: Annotated[Path | None, Argument(metavar="[FILE]", help="A recording; by default a synthetic night.")] = None,
     model: options.ModelName = "default",
-    rate: Annotated[float, Option("--rate", metavar="HZ", help="Of the synthetic night.")] = 100,
-    channels: Annotated[int, Option("--channels", min=1, max=4096, metavar="N", help="Of the synthetic night.")] = 1,
-    chunk: Annotated[float, Option("--chunk", min=1e-5, max=3600, metavar="SECONDS", help="Signal in a push.")] = 0.1,
+    rate: Annotated[float, Option("--rate", metavar="HZ", help="The sampling rate of the synthetic night.")] = 100,
+    channels: Annotated[
+        int, Option("--channels", min=1, max=4096, metavar="N", help="The number of channels of the synthetic night.")
+    ] = 1,
+    chunk: Annotated[
+        float, Option("--chunk", min=1e-5, max=3600, metavar="SECONDS", help="The seconds of signal in each push.")
+    ] = 0.1,
     epochs: Annotated[
-        int | None, Option("--epochs", min=1, metavar="N", help=f"By default {EPOCHS}, or {PACED_EPOCHS} when paced.")
+        int | None,
+        Option(
+            "--epochs",
+            min=1,
+            metavar="N",
+            help=f"The epochs to score: by default {EPOCHS}, or {PACED_EPOCHS} with --paced.",
+        ),
     ] = None,
-    paced: Annotated[bool, Option("--paced", help="Sleep between pushes, so that caches go cold.")] = False,
-    speed: Annotated[float, Option("--speed", min=0.1, metavar="X", help="Of --paced; 1 is real time.")] = 30,
+    paced: Annotated[bool, Option("--paced", help="Sleep between pushes, as a live run does.")] = False,
+    speed: Annotated[
+        float, Option("--speed", min=0.1, metavar="X", help="The pace of --paced, as a multiple of real time.")
+    ] = 30,
     end_to_end: Annotated[bool, Option("--end-to-end", help="Also time stages and markers over LSL.")] = False,
     eeg: options.Eeg = None,
     eog: options.Eog = None,

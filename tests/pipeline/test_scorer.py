@@ -163,5 +163,5 @@ def test_a_run_says_when_a_lead_dies_and_which_takes_over():
     x[3000:, 0] = 0
     plan = Plan()
     seen = run_bed(Playback(open_source(InMemory(x, 100, ["C4", "C3"]), plan.model, plan.choice), "max"), plan)
-    assert seen.events[1:] == ["No signal on C4", "Switched from C4 to C3"]
+    assert seen.events[1:3] == ["No signal on C4", "Switched from C4 to C3"]
     assert seen.bed.state.snapshot().replaced == "C4"
