@@ -189,7 +189,7 @@ class WatchedFile:
 
     def _alarm(self, text: str) -> None:
         """Raise an alarm, unless it only repeats the last one."""
-        if self._say and text != self._last_alarm:
+        if self._say is not None and text != self._last_alarm:
             self._say(text, Level.ALARM)
         self._last_alarm = text
 

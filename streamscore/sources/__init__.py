@@ -1,1 +1,1 @@
-"""Where samples and hypnograms come from."""
+"""Sources of samples (LSL streams, boards and files), and readers of hypnograms and results."""

@@ -4,6 +4,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 
+from replay import Annotation
 from streamscore.core.arrays import Array
 from streamscore.core.blocks import Block
 from streamscore.core.channels import Channel
@@ -39,6 +40,8 @@ class Source(ABC):
         What is wrong with the source right now, or nothing.
     assumed : str
         What had to be assumed because the source's timestamps or rate were wrong.
+    annotations : sequence of Annotation
+        The marks that a played recording already has, such as those of the lights.
     holds_back : bool
         Whether samples may wait for those of a second stream.
     late, early : callable or None
@@ -71,6 +74,7 @@ class Source(ABC):
     own_rates: bool = False
     trouble: str = ""
     assumed: str = ""
+    annotations: Sequence[Annotation] = ()
     holds_back: bool = False
     late: Callable[[int, Array], object] | None = None
     early: Callable[[Array], object] | None = None
@@ -148,6 +152,11 @@ class Source(ABC):
     def onset_at(self, lsl_time: float) -> float | None:
         """Convert a time on this computer's LSL clock to seconds from the first sample, or None if that is unknown."""
         return None if self.lsl_time is None else lsl_time - self.lsl_time
+
+    @property
+    def troubles(self) -> dict[str, str]:
+        """What is wrong right now, by the name of the stream. Each text is the one that was said as an alarm."""
+        return {self.name: self.trouble} if self.trouble else {}
 
     @property
     def age(self) -> float:

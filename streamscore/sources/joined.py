@@ -104,6 +104,12 @@ class Joined(Source):
         return self._main.trouble
 
     @property
+    def troubles(self) -> dict[str, str]:
+        """The troubles of the main stream and of each guest."""
+        guests = {guest.key: f"{guest.source.name}: {guest.trouble}" for guest in self._guests if guest.trouble}
+        return self._main.troubles | guests
+
+    @property
     def age(self) -> float:
         """Seconds since the main stream's newest sample was measured."""
         return self._main.age
@@ -111,7 +117,7 @@ class Joined(Source):
     @property
     def health(self) -> str:
         """The main stream's health, and whether each guest is sending."""
-        guests = (f"{guest.source.name} {'LOST' if guest.is_lost else 'ok'}" for guest in self._guests)
+        guests = (f"{guest.source.name} {'LOST' if guest.trouble else 'ok'}" for guest in self._guests)
         return ", ".join([self._main.health, *guests])
 
     def _assign_recorded_channels(self) -> None:
@@ -171,6 +177,7 @@ class _Guest:
         self.source, self._main = source, main
         self.channels: tuple[Channel, ...] = ()
         self._connected = False
+        self._failure = ""  # why it is not being read
         self._blocks: deque[tuple[int, Array]] = deque()  # each with the index of its first sample
         self._lock = threading.Lock()
         self._count = self._bytes = 0
@@ -179,9 +186,14 @@ class _Guest:
         self._thread = threading.Thread(target=self._read, name=source.name, daemon=True)
 
     @property
-    def is_lost(self) -> bool:
-        """Whether no samples are coming."""
-        return not self._connected or bool(self.source.trouble)
+    def key(self) -> str:
+        """A name for its alarm. A guest may have the same name as the main stream."""
+        return f"--with {self.source.name}"
+
+    @property
+    def trouble(self) -> str:
+        """Why no samples are coming, or nothing."""
+        return self._failure or (self.source.trouble if self._connected else "")
 
     @property
     def rate(self) -> float:
@@ -197,7 +209,7 @@ class _Guest:
             if not may_be_absent:
                 raise
             log_error(f"{self.source.name} could not be opened", error)
-            self._say("It is not in reach, so the night goes on without its channels", Level.ALARM)
+            self._fail("It is not in reach, so the night goes on without its channels")
             return True
         if self._connected:
             self.channels = tuple(replace(each, rate=self.source.rate, guest=True) for each in self.source.channels)
@@ -222,7 +234,7 @@ class _Guest:
         needed = samples_beside(end, self.source.rate / self._main.rate)
         if self._offset is not None and self._offset + self._count >= needed:
             return True
-        has_stopped = self.source.silent > SILENCE and (self.is_lost or waited > SILENCE)
+        has_stopped = self.source.silent > SILENCE and (bool(self.trouble) or waited > SILENCE)
         return has_stopped or waited > LONGEST_WAIT
 
     def take(self, low: int, high: int) -> Array:
@@ -274,8 +286,12 @@ class _Guest:
                     return
         except Exception as error:  # The night goes on without this stream.
             log_error(f"Reading {self.source.name} failed", error)
-            self.source.trouble = f"Stopped: {describe_error(error)}"
-            self._say_in_bed(f"{self.source.name}: {self.source.trouble}", Level.ALARM)
+            self._fail(f"Stopped: {describe_error(error)}")
+
+    def _fail(self, text: str) -> None:
+        """Raise the alarm that it is not being read."""
+        self._failure = text
+        self._say_in_bed(f"{self.source.name}: {text}", Level.ALARM)
 
     def _connect_later(self) -> bool:
         """Keep trying to connect to a guest that was absent. Return False if the night ends first."""
@@ -287,7 +303,7 @@ class _Guest:
                 continue
             if len(self.source.channels) != len(self.channels):
                 raise StreamscoreError("It has other channels than it has in the recording")
-            self._connected = True
+            self._connected, self._failure = True, ""
             self._say("It is back, and is recorded again", Level.NOTE)
             return True
         return False

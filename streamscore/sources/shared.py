@@ -248,7 +248,7 @@ class _BedSource(Source):
                 return False
         self._columns = _columns(self._labels, [channel.label for channel in shared.channels], shared.name)
         self.channels = tuple(shared.channels[column] for column in self._columns)
-        self.rate, self.paced = shared.rate, shared.paced
+        self.rate, self.paced, self.annotations = shared.rate, shared.paced, shared.annotations
         self.own_rates = shared.own_rates and bool(other_rates(self.channels, self.rate))
         return True
 
@@ -297,6 +297,11 @@ class _BedSource(Source):
     def trouble(self) -> str:  # type: ignore[override]
         """The shared source's trouble."""
         return self._shared.trouble
+
+    @property
+    def troubles(self) -> dict[str, str]:
+        """The shared source's troubles."""
+        return self._shared.troubles
 
     @property
     def age(self) -> float:

@@ -23,6 +23,7 @@ from streamscore.outputs.recorder.layout import LIMITS, SUFFIXES, Layout
 SYNC_SECONDS = 5.0  # the most that a power cut can take; a kill takes nothing that was written
 # When a step becomes more than this many times finer, a stored 1 is taken to have stood for 0, and is not multiplied.
 LARGEST_TRUSTED_FACTOR = 100
+PYEDFLIB_SIGNALS = 640  # pyedflib refuses a file with more, counting the annotations, though EDF allows them
 
 _pyedflib_lock = threading.Lock()  # pyedflib keeps its open files in one table for all threads
 
@@ -128,23 +129,16 @@ class RecordFile:
         self._file.sync()
         self._synced = time.monotonic()
 
-    def sync_under_its_name(self) -> None:
-        """Do what `sync` does, after putting the file back at once if it has been taken away."""
-        self._file.check(now=True)
-        self.sync()
-
     def close(self) -> None:
         """Close the file once it is on the disk, and have an independent reader open it."""
         try:
             self.sync()
         finally:
             self._file.close()
-        if self.records and self.path.is_file() and (reason := refusal_by_pyedflib(self.path, self.records)):
-            self._say(
-                f"{self.path} is finished, but pyedflib cannot read it: {reason}. Keep the file; "
-                "streamscore export may make a readable copy",
-                Level.ALARM,
-            )
+        can_be_checked = self.records and self.path.is_file() and len(self.layout.signals) < PYEDFLIB_SIGNALS
+        if can_be_checked and (reason := refusal_by_pyedflib(self.path, self.records)):
+            remedy = "Keep the file, and try streamscore export to make a readable copy"
+            self._say(f"{self.path} is finished, but pyedflib cannot read it: {reason}. {remedy}", Level.ALARM)
 
     def _repair(self, has_our_header: bool) -> None:
         """Make the file valid again after another program has written into it. What it destroyed becomes missing."""

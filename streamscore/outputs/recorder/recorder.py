@@ -1,8 +1,5 @@
 """The recording as an output of a run: the samples, with stages, gaps and marks as annotations."""
 
-import threading
-import time
-import weakref
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -40,7 +37,6 @@ RETRY_SECONDS = 60.0  # of signal between attempts to write the file again, on a
 RECENT_RECORDS = 60  # may take annotations that do not fit into the newest record
 LONGEST_NOTE_WAIT = 10.0  # s of signal for which annotations may wait for room, before every record gets more
 TIME_KEEPING_BYTES = 24  # the most that a record's own onset takes of its room for annotations
-FIRST_RECORD_WAIT = 3.0  # s for which `save_event` waits if the file has no record yet
 
 
 def recording_paths(path: Path) -> list[Path]:
@@ -142,15 +138,12 @@ class Recorder(Output):
             tuple(self._signals), (), counts, seconds, None, sample_bytes, first_note_bytes(counts)
         )
         self._file: RecordFile | None = None
-        self._lock = threading.RLock()  # held while the file is written, since `save_event` runs in another thread
-        self._closed = False
 
         self._backlog: deque[Array] = deque()  # records that have not been written
         self._digitised: Array | None = None  # the first of them as integers, kept for the next attempt
         self._late: deque[tuple[int, Array]] = deque()
         self._notes: deque[bytes] = deque()  # annotations that have not been written
         self._notes_wait_since = 0.0  # the onset of the last record after which no annotation was waiting
-        self._noted_events: weakref.WeakValueDictionary[int, Event] = weakref.WeakValueDictionary()  # by their ids
         self._gap_start: int | None = None  # the sample at which the present gap began
         self._convert_after = 0.0  # the onset before which the file is not written again
         self._alarms_raised: set[str] = set()
@@ -205,10 +198,9 @@ class Recorder(Output):
 
     def samples(self, block: Block) -> None:
         """Write the records that a block completes. After an OSError they wait, and a later call writes them."""
-        with self._lock:
-            self._note_gaps(np.asarray(block))
-            self._add_to_backlog(block)
-            self._write_backlog()
+        self._note_gaps(np.asarray(block))
+        self._add_to_backlog(block)
+        self._write_backlog()
 
     def mend(self, first: int, samples: Array) -> None:
         """Queue samples, from the index `first` on, that were recorded as missing. Any thread may call this."""
@@ -222,40 +214,7 @@ class Recorder(Output):
     def event(self, event: Event) -> None:
         """Annotate an event, if it belongs to the night itself."""
         if event.level is Level.MARK:
-            self._annotate_once(event)
-
-    def save_event(self, event: Event) -> bool:
-        """Annotate an event, and wait until it would survive a kill or a power cut.
-
-        Any thread but the scoring thread may call this. An event that also comes through `event` is stored once.
-
-        Parameters
-        ----------
-        event : Event
-
-        Returns
-        -------
-        bool
-            Whether it is on the disk. If not, as before the first sample or on a full disk, it is written as soon as
-            that is possible, unless the recorder has been closed.
-        """
-        deadline = time.monotonic() + FIRST_RECORD_WAIT
-        while not (self._onset or self._closed) and time.monotonic() < deadline:
-            time.sleep(0.05)
-        with self._lock:
-            if self._closed:
-                return id(event) in self._noted_events and self._file is not None and not self._notes
-            self._annotate_once(event)
-            if not (self._file and self._file.records):
-                return False
-            try:
-                self._file.check()
-                self._write_all_notes(self._file, RECENT_RECORDS)
-                self._file.sync_under_its_name()
-            except OSError as error:
-                log_error(f"An annotation could not be written to {self.name}", error)
-                return False
-            return True
+            self.annotate(event.onset, 0, event.text)
 
     def annotate(self, onset: float, duration: float, text: str) -> None:
         """Queue an annotation, unless a resumed file has it. Any thread may call this, and it never waits.
@@ -267,33 +226,25 @@ class Recorder(Output):
         text : str
             Of any length.
         """
-        self._notes.extend(each for each in encode_annotation(onset, duration, text) if each not in self._earlier_notes)
+        for note in encode_annotation(onset, duration, text):
+            if note not in self._earlier_notes:
+                self._notes.append(note)
 
     def close(self, settled: Sequence[Stage]) -> None:
         """Fill up the last record, write every annotation, and check the finished file."""
-        with self._lock:
-            self._closed = True
-            count = self._cutter.count
-            padding = missing(count, -count % self._cutter.size, self._channels, self._rate, self.own_rates)
-            self._add_to_backlog(padding)
-            self._end_gap(count)
-            try:
-                self._write_backlog()
-            finally:
-                if self._file:
-                    self._finish(self._file)
+        count = self._cutter.count
+        self._add_to_backlog(missing(count, -count % self._cutter.size, self._channels, self._rate, self.own_rates))
+        self._end_gap(count)
+        try:
+            self._write_backlog()
+        finally:
+            if self._file:
+                self._finish(self._file)
 
     @property
     def _onset(self) -> float:
         """The onset of the next record that will be written, in seconds."""
         return float(self._file.records * self._file.layout.seconds) if self._file else 0.0
-
-    def _annotate_once(self, event: Event) -> None:
-        """Annotate an event, unless this very object has come before. An equal one is another event."""
-        with self._lock:
-            if id(event) not in self._noted_events:
-                self._noted_events[id(event)] = event
-                self.annotate(event.onset, 0, event.text)
 
     def _finish(self, file: RecordFile) -> None:
         """Write the last annotations, and close the file."""
