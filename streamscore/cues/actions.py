@@ -1,114 +1,99 @@
-"""What happens when a trigger fires. No action can hold up another, or the scoring."""
+"""The actions of a cue that need no device of ours: the marker, the bell, the command and the callback."""
 
 import os
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 
-from streamscore.core.cue import ALARM, EPOCH, SENT, SHAM, TEST, WITHHELD, Cue
-from streamscore.core.event import Event, Level
+from streamscore.core.cue import SENT, SHAM, TEST
+from streamscore.core.errors import describe_error, log_error
 from streamscore.core.flags import in_order
 from streamscore.core.stage import Stage
+from streamscore.cues.blinding import BLIND
 from streamscore.cues.commands import Commands
-from streamscore.cues.decide import LIMIT, Order
-from streamscore.cues.devices import Devices
-from streamscore.cues.rule import Rule
-from streamscore.cues.timer import Timer
+from streamscore.cues.decide import Order
+from streamscore.cues.rule import SOUND_NAME, Rule
+from streamscore.cues.timer import Job, Timer
 from streamscore.outputs.base import Output
 from streamscore.outputs.publisher import Outlet
 
-NO_SOUND, NO_PORT = "no audio", "no port"
-
 
 class Actions(Output):
-    """Carries out a bed's orders. `log` is told of failures, and of each firing but those on events, which are many.
+    """Sends a cue's marker, rings its bell, and starts its command and its callback. No action waits for another.
 
-    Commands and callbacks are started by threads of their own, or with `inline` by the caller.
-    It is an output only so that a run closes it as one, and does not wait for ever for a callback.
+    It is an output only so that a run closes it like one, and so does not wait for ever for a callback.
+
+    Parameters
+    ----------
+    rules : sequence of Rule
+        The rules that can fire. The marker stream is opened if any of them has a marker.
+    bed : str
+        The bed's name.
+    on_failure : callable
+        Is given the order and a sentence, if an action fails.
+    inline : bool
+        Whether commands are started and callbacks are called in the caller's thread.
+    blind : bool
+        Whether a sham has the same marker and bell as a sent cue.
     """
 
     name = "the triggers"
 
     def __init__(
-        self, rules: Sequence[Rule], bed: str, devices: Devices, log: Callable[[Event], object], inline: bool = False
+        self,
+        rules: Sequence[Rule],
+        bed: str,
+        on_failure: Callable[[Order, str], object],
+        inline: bool = False,
+        blind: bool = False,
     ) -> None:
-        self._bed, self._devices, self._log, self._inline = bed, devices, log, inline
-        marks = any(rule.marker for rule in rules)
-        self._markers = Outlet(bed or "streamscore", "markers", ["marker"]) if marks else None
+        self._bed, self._on_failure, self._inline, self._blind = bed, on_failure, inline, blind
+        has_markers = any(rule.marker for rule in rules)
+        self._markers = Outlet(bed or "streamscore", "markers", ["marker"]) if has_markers else None
         self._commands = Commands()
-        self._starter, self._caller = Timer("the commands"), Timer("the callbacks")
-        self._withheld: dict[str, str] = {}  # by rule, the reason that was given last
+        self._command_thread, self._callback_thread = Timer("the commands"), Timer("the callbacks")
 
-    def perform(self, order: Order, stamp: float | None = None, audible: bool = True) -> Cue:
-        """Act now, and return the cue as it turned out. `stamp` is its time on LSL's clock.
-
-        Unless `audible`, no sound is played and no byte written.
-        """
+    def perform(self, order: Order) -> None:
+        """Do the actions of an `order` whose cue has left, or is a sham."""
         cue, rule = order.cue, order.rule
-        sound = self._devices.sound(rule, order.turn)
-        if cue.outcome == SENT and audible:
-            worked = {NO_SOUND: self._devices.play(rule, sound)} if sound else {}
-            worked |= {NO_PORT: self._devices.write(*rule.serial)} if rule.serial else {}
-            if faults := [fault for fault, fine in worked.items() if not fine]:
-                # The sound is the cue if there is one. A marker for what never reached the sleeper would mislead.
-                void = not next(iter(worked.values())) and cue.on != ALARM
-                cue = replace(cue, outcome=WITHHELD if void else SENT, reason=faults[0])
-        if cue.outcome != WITHHELD and rule.marker and self._markers:
-            suffix = "-sham" if cue.outcome == SHAM else "-test" if cue.on == TEST else ""
-            self._guarded(order, partial(self._markers.send, [rule.marker + suffix], stamp))
-        self._tell(order._replace(cue=cue))
+        if rule.marker and self._markers:
+            self._attempt(order, partial(self._markers.send, [marker_text(order, self._blind)], cue.lsl_time))
+        if rule.bell and (cue.outcome == SENT or self._blind):
+            threading.Thread(target=_ring_bell, daemon=True).start()  # in a thread, since a terminal may be frozen
         if cue.outcome == SENT:
-            if rule.bell:  # in a thread, since a terminal may be frozen
-                threading.Thread(target=_ring, daemon=True).start()
             if rule.run:
-                self._errand(self._starter, order, partial(self._run, order, rule.run))
+                self._start(self._command_thread, order, partial(self._run_command, order, rule.run))
             if rule.call and order.epoch:
-                self._errand(self._caller, order, partial(rule.call, order.epoch))
-        return replace(cue, sound=sound.name) if sound and cue.outcome != WITHHELD else cue
+                self._start(self._callback_thread, order, partial(rule.call, order.epoch))
 
     def close(self, settled: Sequence[Stage] = ()) -> None:
-        """Callbacks come last, since one may never return."""
-        self._starter.close()
+        """Wait for the commands and the markers, and last for the callbacks, since one of those may never return."""
+        self._command_thread.close()
         self._commands.close()
         if self._markers:
             self._markers.close()
-        self._caller.close()
+        self._callback_thread.close()
 
-    def _tell(self, order: Order) -> None:
-        cue, rule = order.cue, order.rule
-        if cue.on == TEST:
-            self._say(order, f"Test of trigger {cue.rule}: {cue.reason or cue.outcome}", Level.NOTE)
-        elif cue.outcome == WITHHELD:
-            if self._withheld.get(cue.rule) != cue.reason and (cue.on == EPOCH or cue.reason == LIMIT):
-                fate = "has reached its max" if cue.reason == LIMIT else f"is withheld: {cue.reason}"
-                self._say(order, f"Trigger {cue.rule} {fate}", Level.NOTE)
-            self._withheld[cue.rule] = cue.reason
-        elif not rule.on:
-            self._withheld[cue.rule] = ""
-            how = (" as sham" if cue.outcome == SHAM else "") + (f": {rule.marker}" if rule.marker else "")
-            self._say(order, f"Trigger {rule.when} fired{how}", Level.MARK)
-
-    def _say(self, order: Order, text: str, level: Level) -> None:
-        epoch = order.epoch if order.cue.on in (EPOCH, ALARM) else None
-        self._log(Event(epoch.end if epoch else order.cue.time, text, level))
-
-    def _errand(self, lane: Timer, order: Order, job: Callable[[], object]) -> None:
+    def _start(self, thread: Timer, order: Order, job: Job) -> None:
         if self._inline:
-            self._guarded(order, job)
+            self._attempt(order, job)
         else:
-            lane.at(0, partial(self._guarded, order, job))
+            thread.soon(partial(self._attempt, order, job))
 
-    def _guarded(self, order: Order, job: Callable[[], object]) -> None:
+    def _attempt(self, order: Order, job: Job) -> None:
         try:
             job()
         except (Exception, SystemExit) as error:  # the user's own code must not cost the other rules their turn
-            self._say(order, f"Trigger {order.rule.when} failed: {error}", Level.ALARM)
+            if not self._blind or order.cue.on == TEST:  # the error log is not sealed
+                log_error("An action of a trigger failed", error)
+            self._on_failure(order, f"Trigger {order.rule.when} failed: {describe_error(error)}")
 
-    def _run(self, order: Order, line: str) -> None:
-        cue, rule, _, epoch = order
+    def _run_command(self, order: Order, line: str) -> None:
+        cue, rule, epoch = order.cue, order.rule, order.epoch
         values: dict[str, object] = {"BED": self._bed, "RULE": rule.when, "ON": cue.on, "TIME": f"{cue.time:.12g}"}
+        if cue.sound:
+            values["SOUND"] = cue.sound
         if epoch:
             values |= {
                 "EPOCH": epoch.index,
@@ -118,12 +103,36 @@ class Actions(Output):
                 "FLAGS": "|".join(in_order(epoch.flags)),
             }
 
-        def failed(fault: str) -> None:
-            self._say(order, f"The command of trigger {rule.when} {fault}", Level.ALARM)
+        def report(fault: str) -> None:
+            self._on_failure(order, f"The command of trigger {rule.when} {fault}")
 
-        self._commands.start(line, values, rule.timeout, failed)
+        self._commands.start(line, values, rule.timeout, report)
 
 
-def _ring() -> None:
-    with suppress(OSError):  # never into results that are being piped
-        os.write(1 if os.isatty(1) else 2, b"\a")
+def marker_text(order: Order, blind: bool = False) -> str:
+    """Make the text of a cue's marker.
+
+    Parameters
+    ----------
+    order : Order
+        An order whose rule has a marker.
+    blind : bool
+        Whether the marker must hide the sound, and whether the cue is a sham.
+
+    Returns
+    -------
+    str
+        The rule's marker with the sound's name filled in, and with `-sham` or `-test` after it where that applies.
+    """
+    cue = order.cue
+    text = (order.rule.marker or "").replace(SOUND_NAME, BLIND if blind else cue.sound)
+    if cue.on == TEST:
+        return f"{text}-test"
+    if cue.outcome == SHAM and not blind:
+        return f"{text}-sham"
+    return text
+
+
+def _ring_bell() -> None:
+    with suppress(OSError):
+        os.write(1 if os.isatty(1) else 2, b"\a")  # never into results that are being piped

@@ -1,4 +1,4 @@
-"""From a decision to its moment, which lies between two chunks."""
+"""Carry out each order at its moment, and find out whether the cue really left."""
 
 import threading
 import time
@@ -6,53 +6,173 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from streamscore.core.cue import ALARM, TEST, WITHHELD, Cue
+from streamscore.core.cue import ALARM, SENT, SHAM, WITHHELD, Cue
+from streamscore.core.detection import SLOW_WAVE
+from streamscore.core.errors import log_error
 from streamscore.cues.actions import Actions
-from streamscore.cues.decide import LATE, PATIENCE, PAUSED, Decider, Order
+from streamscore.cues.decide import ALLOWED_LATENESS, LATE, Decider, Order
+from streamscore.cues.devices import Devices
+from streamscore.cues.port import DRAIN_SECONDS
+from streamscore.cues.rule import LONGEST_PULSE
+from streamscore.cues.sounds import Sound
 from streamscore.cues.timer import Timer
 
-STOPPED = "stopped"
-AT_ONCE = 0.0005  # s: so near its moment, a cue is sooner given here than handed to another thread
+STOPPED, FAILED, LATE_BYTE = "stopped", "error", "byte late"
+ON_TIME = ALLOWED_LATENESS[SLOW_WAVE]  # seconds; a cue that leaves later than this has its true time in its row
+PORT_WAIT = LONGEST_PULSE + DRAIN_SECONDS  # seconds that a byte may wait for another cue's pulse, if nothing is sooner
+CLOSE_SECONDS = 5.0  # that the end of a run waits for the outcomes of the cues that are under way
 
 
 class Delivery:
-    """Gives each cue when it is due, unless that has passed or the cues were paused meanwhile. Then tells `done`."""
+    """Gives each cue when it is due: first the sound, then the byte and the marker, then the other actions.
 
-    def __init__(self, decider: Decider, actions: Actions, done: Callable[[Cue], object]) -> None:
-        self._decider, self._actions, self._done = decider, actions, done
-        self._timer, self._giving = Timer("the cues"), threading.Lock()
-        self._stopped = False
+    The sound is the cue, or the byte if the rule has no sound. If that does not leave in time, the cue is withheld and
+    nothing else is done, since a marker for a cue that never reached the sleeper would mislead.
 
-    def submit(self, order: Order, due: float | None, stamp: float | None = None) -> None:
-        """`due` is when to give the command, on `time.perf_counter`; `stamp` is the cue's time on LSL's clock.
+    Each rule has a thread of its own, so a device that is stuck holds up neither the scoring nor another rule.
 
-        Without `due` it is a rehearsal out of real time: done at once, with no sound and no byte.
+    Parameters
+    ----------
+    decider : Decider
+        The decider whose orders these are. It is told of each cue that does not leave.
+    devices : Devices
+        The speakers and ports.
+    actions : Actions
+        The markers, bells, commands and callbacks.
+    on_outcome : callable
+        Is given each order with its cue as that turned out, from one thread at a time.
+    blind : bool
+        Whether a sham goes through the same devices as a sent cue. Its sound is then silence.
+    """
+
+    def __init__(
+        self,
+        decider: Decider,
+        devices: Devices,
+        actions: Actions,
+        on_outcome: Callable[[Order], object],
+        blind: bool = False,
+    ) -> None:
+        self._decider, self._devices, self._actions = decider, devices, actions
+        self._on_outcome, self._blind = on_outcome, blind
+        self._timers: dict[str, Timer] = {}
+        self._submitting, self._reporting = threading.Lock(), threading.Lock()
+        self._stopped_at: float | None = None
+
+    def submit(self, order: Order, due: float | None) -> None:
+        """Carry out an order when it is due, without making the caller wait. Nothing happens after `close`.
+
+        Parameters
+        ----------
+        order : Order
+            The order. One that is withheld is only reported.
+        due : float or None
+            When to give the command, on `time.perf_counter`. None stands for a replay above real time, in which the
+            order is carried out at once, with no sound and no byte.
         """
-        if due is None or order.cue.outcome == WITHHELD or due - time.perf_counter() < AT_ONCE:
-            self._give(order, due, stamp)
-        else:
-            self._timer.at(due, partial(self._give, order, due, stamp))
+        with self._submitting:
+            if self._stopped_at is not None:
+                return
+            if due is None or order.cue.outcome == WITHHELD:
+                self.deliver(order, None)
+            else:
+                if order.cue.rule not in self._timers:
+                    self._timers[order.cue.rule] = Timer("the cues")
+                self._timers[order.cue.rule].at(due, partial(self.deliver, order, due))
+
+    def deliver(self, order: Order, due: float | None) -> None:
+        """Carry out an `order` that is `due` now in the caller's thread, and report its outcome."""
+        cue = order.cue
+        if cue.outcome != WITHHELD:
+            try:
+                cue = self._emit(order, due)
+            except Exception as error:  # the cue still gets its row
+                log_error("A cue could not be given", error)
+                cue = _withheld(cue, FAILED)
+            if cue.outcome == WITHHELD:
+                self._decider.withdraw(order.cue)
+        with self._reporting:
+            self._on_outcome(order._replace(cue=cue))
 
     def close(self) -> None:
-        """What is not yet due is withheld."""
-        self._stopped = True
-        self._timer.close(at_once=True)
+        """Withhold the cues that are not yet due, and wait for the outcomes of those that are under way."""
+        with self._submitting:
+            self._stopped_at = time.perf_counter()
+        # A cue at the close of the run's last epoch can be due a moment after that close.
+        if self._timers:
+            time.sleep(ON_TIME)
+        give_up_at = self._stopped_at + CLOSE_SECONDS
+        for timer in self._timers.values():
+            timer.hurry()
+        for timer in self._timers.values():
+            timer.close(max(give_up_at - time.perf_counter(), 0))
 
-    def _give(self, order: Order, due: float | None, stamp: float | None) -> None:
-        with self._giving:
-            decided = order.cue
-            if decided.outcome != WITHHELD and (reason := self._objection(decided, due)):
-                order = order._replace(cue=replace(decided, outcome=WITHHELD, reason=reason))
-            cue = self._actions.perform(order, stamp, audible=due is not None)
-            if cue.outcome != decided.outcome:
-                self._decider.withdraw(decided)
-            self._done(cue)
+    def _emit(self, order: Order, due: float | None) -> Cue:
+        """Give a granted cue, and return it as it turned out."""
+        cue, rule = order.cue, order.rule
+        if due is None:
+            self._actions.perform(order)
+            return cue
+        if reason := self._objection(order, due):
+            return _withheld(cue, reason)
 
-    def _objection(self, cue: Cue, due: float | None) -> str:
-        if due is None or cue.on in (ALARM, TEST):
+        uses_devices = cue.outcome == SENT or (cue.outcome == SHAM and self._blind)
+        if uses_devices and order.sound:
+            return self._emit_with_sound(order, order.sound, due)
+        if uses_devices and rule.serial:
+            seconds_left = due + order.slack - time.perf_counter()
+            if fault := self._write_byte(rule.serial, rule.pulse, max(seconds_left, 0)):
+                if cue.on != ALARM:
+                    return _withheld(cue, fault)
+                cue = replace(cue, reason=fault)
+        cue = _delayed(cue, time.perf_counter() - due)
+        self._actions.perform(order._replace(cue=cue))
+        return cue
+
+    def _emit_with_sound(self, order: Order, sound: Sound, due: float) -> Cue:
+        cue, rule = order.cue, order.rule
+        gain = 10 ** (cue.volume / 20) if cue.outcome == SENT and cue.volume is not None else 0.0
+        playback = self._devices.play(rule, sound, gain, due, order.slack)
+        starts = playback.wait_for_start()
+        if starts is None:
+            if cue.on != ALARM:
+                return _withheld(cue, playback.fault)
+            starts = time.perf_counter()
+        cue = _delayed(cue, playback.late)
+
+        # The byte goes with the start of the sound, and not with the device's answer, whose time varies.
+        time.sleep(max(starts - time.perf_counter(), 0))
+        byte_fault = ""
+        if rule.serial:
+            byte_fault = self._write_byte(rule.serial, rule.pulse, PORT_WAIT)
+            if not byte_fault and time.perf_counter() - starts > ON_TIME:
+                byte_fault = LATE_BYTE
+        self._actions.perform(order._replace(cue=cue))
+        return replace(cue, reason="; ".join(filter(None, (playback.wait_for_fault(), byte_fault))))
+
+    def _write_byte(self, serial: tuple[str, int], pulse: float | None, wait: float) -> str:
+        name, byte = serial
+        return self._devices.port(name).write(byte, pulse, min(wait, PORT_WAIT))
+
+    def _objection(self, order: Order, due: float) -> str:
+        """Return what has happened since the decision that withholds the cue, or an empty string."""
+        if order.cue.on == ALARM:
             return ""
-        if self._stopped:
+        if self._stopped_at is not None and due > self._stopped_at + ON_TIME:
             return STOPPED
-        if not self._decider.armed:
-            return PAUSED
-        return LATE if time.perf_counter() - due > PATIENCE[cue.on] else ""
+        if order.cue.is_stimulus and (reason := self._decider.operators_objection(order.rule)):
+            return reason
+        return LATE if time.perf_counter() > due + order.slack else ""
+
+
+def _withheld(cue: Cue, reason: str) -> Cue:
+    return replace(cue, outcome=WITHHELD, reason=reason, sound="", volume=None)
+
+
+def _delayed(cue: Cue, seconds: float) -> Cue:
+    """Move all the times of a cue that left `seconds` after it was due, unless that still counts as on time."""
+    if seconds <= ON_TIME:
+        return cue
+    clock = None if cue.clock is None else cue.clock + seconds
+    lsl_time = None if cue.lsl_time is None else cue.lsl_time + seconds
+    return replace(cue, time=cue.time + seconds, clock=clock, lsl_time=lsl_time)

@@ -1,130 +1,215 @@
 """An audio device that is kept running, so that a sound starts without delay."""
 
+import json
 import os
+import subprocess
+import sys
 import threading
-import time
-from collections import deque
-from collections.abc import Generator, Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import count
+from typing import IO, cast
 
-import numpy as np
-
-from streamscore.core.arrays import Array
-from streamscore.core.errors import StreamscoreError
+from streamscore.core.errors import ERROR_LOG, StreamscoreError
 from streamscore.core.extras import require
 from streamscore.core.text import listing, printable
-from streamscore.cues.sounds import CHANNELS, RATE
+from streamscore.cues import player
+from streamscore.cues.device import CHECK_SECONDS, Device
+from streamscore.cues.sounds import Sound
 
-NULL = "null"  # the library's own device, which keeps time and plays nothing
-PERIOD_MS = 10
-DEAD_SECONDS = 1.0  # without the device asking for samples
-STALE_SECONDS = 0.1  # a sound that the device has not come for by then is dropped
-
-_opening = threading.Lock()
+ANSWER_SECONDS = 3.0  # without an answer about a cue, after which the player itself is taken to hang
+NO_AUDIO, INTERRUPTED = "no audio", "audio interrupted"
 
 
-class Speaker:
-    """The device whose name holds `name`, or the system's default. Sounds that overlap are mixed."""
+@dataclass
+class Playback:
+    """What becomes of one sound. The player's answers fill it in.
+
+    Attributes
+    ----------
+    starts : float or None
+        When the sound starts, on `time.perf_counter`. None unless the device has taken the sound.
+    late : float
+        The seconds by which that is later than planned.
+    fault : str
+        Why the sound did not start, or why it may not have been heard. Empty if all went well.
+    """
+
+    starts: float | None = None
+    late: float = 0.0
+    fault: str = ""
+    checks_waited: int = 0
+    _decided: threading.Event = field(default_factory=threading.Event)
+    _ended: threading.Event = field(default_factory=threading.Event)
+
+    def wait_for_start(self) -> float | None:
+        """Wait until the device has taken the sound or never will, and return `starts`."""
+        self._decided.wait()
+        return self.starts
+
+    def wait_for_fault(self) -> str:
+        """Wait until the start of the sound has passed the device's buffer or never will, and return `fault`."""
+        self._ended.wait()
+        return self.fault
+
+    def mark_started(self, starts: float, late: float) -> None:
+        """Note that the device has taken the sound, which `starts` at that time and is `late` by so many seconds."""
+        self.starts, self.late = starts, late
+        self._decided.set()
+
+    def mark_ended(self, fault: str) -> None:
+        """Note the last word on the sound, with its `fault` if there is one."""
+        self.fault = fault
+        self._decided.set()
+        self._ended.set()
+
+
+class Speaker(Device):
+    """One audio device, which a `player` process keeps fed.
+
+    The device stays the one that was opened first, even if it was the default and the default has since changed.
+
+    Parameters
+    ----------
+    name : str or None
+        The device's name, or a part of the name. None stands for the system's default device.
+    """
 
     def __init__(self, name: str | None) -> None:
-        self.label = printable(f"The audio device {name}") if name else "The default audio device"
+        super().__init__(printable(f"The audio device {name}") if name else "The default audio device")
         self._name = name
-        self._device: Any = None
-        self._waiting: deque[tuple[float, Array]] = deque()
-        self._asked = 0.0
+        self._id: str | None = None
+        self._process: subprocess.Popen[bytes] | None = None
+        self._reader: threading.Thread | None = None
+        self._sound_numbers: dict[Sound, int] = {}
+        self._cue_numbers = count()
+        self._pending: dict[int, Playback] = {}
+        self._pending_lock, self._pipe_lock = threading.Lock(), threading.Lock()
 
-    @property
-    def works(self) -> bool:
-        """Whether it is open, and still asks for samples."""
-        device = self._device
-        return bool(device and device.running) and time.perf_counter() - self._asked < DEAD_SECONDS
+    def load(self, sounds: Iterable[Sound]) -> None:
+        """Hand `sounds` to the player ahead of time. Only these can be played."""
+        with self._pipe_lock:
+            for sound in sounds:
+                if sound not in self._sound_numbers:
+                    self._sound_numbers[sound] = len(self._sound_numbers)
+                    if self.works:
+                        self._send_sound(sound)
 
-    def open(self) -> None:
-        """Start it, or start it again."""
-        miniaudio = require("miniaudio", "cues")
-        self.close()
-        real = [each for each in miniaudio.Backend if each.name not in ("NULL", "CUSTOM")]
-        backends = [miniaudio.Backend.NULL] if self._name == NULL else real  # or it would fall back on silence
-        with _opening, _without_stderr():
-            try:
-                device = miniaudio.PlaybackDevice(
-                    miniaudio.SampleFormat.FLOAT32,
-                    CHANNELS,
-                    RATE,
-                    PERIOD_MS,
-                    self._choose(miniaudio, backends) if self._name not in (None, NULL) else None,
-                    backends=backends,
-                    app_name="streamscore",
-                )
-                feed = self._feed()
-                next(feed)
-                device.start(feed)
-            except miniaudio.MiniaudioError:
-                raise StreamscoreError(
-                    f"{self.label} cannot be opened. Connect it, or name another with device=. "
-                    f"There are: {_choices(_playbacks(miniaudio, backends))}."
-                ) from None
-        self._device, self._asked = device, time.perf_counter()
+    def play(self, sound: Sound, gain: float, due: float, slack: float) -> Playback:
+        """Ask for a sound to be played.
 
-    def play(self, samples: Array) -> bool:
-        """Start a sound, and return at once. False if the device is lost."""
-        if works := self.works:
-            self._waiting.append((time.perf_counter(), samples))
-        return works
+        Parameters
+        ----------
+        sound : Sound
+            A sound that has been loaded.
+        gain : float
+            The factor by which its samples are multiplied.
+        due : float
+            The time on `time.perf_counter` for which the sound was planned, which should be now.
+        slack : float
+            The seconds after `due` within which the device must take the sound. Otherwise it is never played.
+
+        Returns
+        -------
+        Playback
+            The outcome, which can be waited for. A lost or stalled device answers within a few seconds at most.
+        """
+        playback, number = Playback(), next(self._cue_numbers)
+        with self._pending_lock:
+            if not self.works:
+                playback.mark_ended(NO_AUDIO)
+                return playback
+            self._pending[number] = playback
+        with self._pipe_lock:
+            self._send({"play": self._sound_numbers[sound], "cue": number, "gain": gain, "due": due, "slack": slack})
+        return playback
 
     def close(self) -> None:
-        """Stop at once."""
-        device, self._device = self._device, None
-        if device:
-            device.close()
+        """Stop the player at once."""
+        self._closing.set()
+        self.works = False
+        if process := self._process:
+            process.kill()
+        super().close()
 
-    def _choose(self, miniaudio: Any, backends: list[Any]) -> Any:
-        devices, wanted = _playbacks(miniaudio, backends), str(self._name).casefold()
-        found = [each for each in devices if each["name"].casefold() == wanted]
-        found = found or [each for each in devices if wanted in each["name"].casefold()]
-        if len(found) != 1:
-            fault = "could be any of several" if found else "was not found"
-            raise StreamscoreError(f"{self.label} {fault}. Choose from: {_choices(found or devices)}.")
-        return found[0]["id"]
+    def _open(self) -> None:
+        require("miniaudio", "cues")
+        settings = {"name": self._name, "id": self._id, "wait": self._attempted.is_set()}
+        self._process = process = subprocess.Popen(
+            [sys.executable, "-P", player.__file__, json.dumps(settings)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,  # ALSA writes dozens of lines about each card that it does not find
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+            start_new_session=True,
+        )
+        if self._closing.is_set():
+            return
+        answers = cast(IO[bytes], process.stdout)
+        answer = json.loads(answers.readline() or "{}")
+        if "opened" not in answer:
+            raise self._refusal(answer)
+        if self._id is None:
+            self._id, self.label = answer["id"], printable(f"The audio device {answer['opened']}")
+        with self._pipe_lock:
+            for sound in self._sound_numbers:
+                self._send_sound(sound)
+            self.works = True
+        self._reader = threading.Thread(target=self._read_answers, args=(answers,), name=self.label, daemon=True)
+        self._reader.start()
 
-    def _feed(self) -> Generator[bytes, int, None]:
-        """A sound starts one period after `play`, wherever in a period that fell: a steady delay can be allowed for."""
-        ahead = np.zeros((0, CHANNELS), np.float32)
-        frames = yield b""
-        while True:
-            self._asked = now = time.perf_counter()
-            while self._waiting:
-                since, samples = self._waiting.popleft()
-                if now - since < STALE_SECONDS:
-                    start = max(round((since + PERIOD_MS / 1000 - now) * RATE), 0)
-                    ahead = np.pad(ahead, ((0, max(start + len(samples) - len(ahead), 0)), (0, 0)))
-                    ahead[start : start + len(samples)] += samples
-            if len(ahead):
-                piece, ahead = ahead[:frames], ahead[frames:]
-                frames = yield np.clip(piece, -1, 1).tobytes()
-            else:
-                frames = yield b""  # the library has filled its buffer with silence
+    def _refusal(self, answer: player.Message) -> StreamscoreError:
+        if "traceback" in answer:
+            ERROR_LOG.error("The sound player failed\n%s", answer["traceback"])
+        choices = listing([*(f"'{name}'" for name in answer.get("choices", ())), f"{player.NULL} (silent)"])
+        cause = answer.get("failed", player.UNUSABLE)
+        remedy = "Name one" if cause == player.AMBIGUOUS else "Connect it, or name another"
+        return StreamscoreError(f"{self.label} {cause}. {remedy} with device=. Choose from: {choices}.")
 
+    def _check(self) -> None:
+        # Checks are counted in place of seconds, so that a pause of this process is not blamed on the player.
+        with self._pending_lock:
+            for playback in self._pending.values():
+                playback.checks_waited += 1
+                if playback.checks_waited > ANSWER_SECONDS / CHECK_SECONDS and self._process:
+                    self._process.kill()
 
-def _playbacks(miniaudio: Any, backends: list[Any]) -> list[dict[str, Any]]:
-    with suppress(miniaudio.MiniaudioError):
-        return list(miniaudio.Devices(backends).get_playbacks())
-    return []
+    def _release(self) -> None:
+        if not (process := self._process):
+            return
+        process.kill()
+        process.wait()
+        if self._reader:
+            self._reader.join()
+        with self._pipe_lock:
+            self._process = self._reader = None
+            for pipe in filter(None, (process.stdin, process.stdout)):
+                with suppress(OSError):
+                    pipe.close()
 
+    def _send_sound(self, sound: Sound) -> None:
+        content = sound.samples.tobytes()
+        self._send({"load": self._sound_numbers[sound], "bytes": len(content)}, content)
 
-def _choices(devices: list[dict[str, Any]]) -> str:
-    return listing([*(f"'{each['name']}'" for each in devices), f"{NULL} (silent)"])
+    def _send(self, message: player.Message, content: bytes = b"") -> None:
+        if self._process and self._process.stdin:
+            with suppress(OSError):  # the player has ended, which the reader notices too
+                self._process.stdin.write(json.dumps(message).encode() + b"\n" + content)
+                self._process.stdin.flush()
 
-
-@contextmanager
-def _without_stderr() -> Iterator[None]:
-    """ALSA writes dozens of lines about each card that it does not find."""
-    kept = os.dup(2)
-    try:
-        with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
-            os.dup2(nowhere.fileno(), 2)
-        yield
-    finally:
-        os.dup2(kept, 2)
-        os.close(kept)
+    def _read_answers(self, answers: IO[bytes]) -> None:
+        """Pass the player's answers on until the player ends, which means that the device is lost."""
+        faults = {player.PLAYED: "", player.INTERRUPTED: INTERRUPTED, player.LATE: player.LATE}
+        for line in answers:
+            with suppress(ValueError, KeyError), self._pending_lock:  # an audio library may print lines of its own
+                answer = json.loads(line)
+                if "starts" in answer:
+                    self._pending[answer["cue"]].mark_started(answer["starts"], answer["late"])
+                else:
+                    self._pending.pop(answer["cue"]).mark_ended(faults[answer["ended"]])
+        with self._pending_lock:
+            self._mark_lost()
+            for playback in self._pending.values():
+                playback.mark_ended(NO_AUDIO if playback.starts is None else INTERRUPTED)
+            self._pending.clear()

@@ -1,4 +1,4 @@
-"""The events table and the cue table."""
+"""Write the events table and the cue table, and read a cue table back."""
 
 import csv
 import io
@@ -6,9 +6,10 @@ import math
 import os
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
-from streamscore.core.cue import EPOCH, OUTCOMES, Cue
+from streamscore.core.cue import EPOCH, MASKED, OUTCOMES, Cue
 from streamscore.core.detection import Detection
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.stage import Stage
@@ -20,27 +21,43 @@ from streamscore.sources.records import Record, read_records
 MOST_RULES = 32  # in one table. The report draws figures for each rule, and a protocol has a handful.
 
 EVENT_COLUMNS = ("onset", "duration", "kind", "detected", "lead", "stage", "size", "frequency")
-CUE_COLUMNS = ("time", "decided", "rule", "stage", "outcome", "reason", "on", "phase", "sound", "lead", "inverted")
+REQUIRED_CUE_COLUMNS = ("time", "decided", "rule", "stage", "outcome")
+CUE_COLUMNS_0_2 = (*REQUIRED_CUE_COLUMNS, "reason", "on", "phase", "sound", "lead", "inverted")  # of release 0.2
+CUE_COLUMNS = (*CUE_COLUMNS_0_2, "volume", "clock", "lsl_time")
 
 
 def check_table(path: Path, option: str) -> None:
-    """Refuse a name that promises another format, which also keeps --force from replacing a recording."""
+    """Refuse a `path` for `option` that names another format. This also keeps --force from replacing a recording."""
     if str(path) == "-" or (path.suffix.lower() != ".csv" and not is_stream(path)):
         raise StreamscoreError(f"{option} writes a CSV file. Give a name that ends in .csv, not {path.name}.")
 
 
 def cue_fields(cue: Cue) -> dict[str, str]:
-    """A cue as text, by column."""
-    phase = "" if cue.phase is None else f"{cue.phase:g}"
-    texts = (cue.rule, cue.stage, cue.outcome, cue.reason, cue.on, phase, cue.sound, cue.lead, "yes" * cue.inverted)
-    return dict(zip(CUE_COLUMNS, (_seconds(cue.time), _seconds(cue.decided), *texts), strict=True))
+    """Write a `cue` as text, and return the text of each of `CUE_COLUMNS`."""
+    clock = "" if cue.clock is None else datetime.fromtimestamp(cue.clock).isoformat(timespec="milliseconds")
+    return {
+        "time": _number(cue.time),
+        "decided": _number(cue.decided),
+        "rule": cue.rule,
+        "stage": cue.stage,
+        "outcome": cue.outcome,
+        "reason": cue.reason,
+        "on": cue.on,
+        "phase": _number(cue.phase),
+        "sound": cue.sound,
+        "lead": cue.lead,
+        "inverted": "yes" if cue.inverted else "",
+        "volume": _number(cue.volume),
+        "clock": clock,
+        "lsl_time": _number(cue.lsl_time),
+    }
 
 
 def cue_of(record: Record) -> Cue:
     """Turn a `record` of a cue table back into a cue. Raise `ValueError` with the cause if it is none."""
     time, decided = record.number("time"), record.optional_number("decided")
     outcome = record.text("outcome").lower()
-    if outcome not in OUTCOMES:
+    if outcome not in (*OUTCOMES, MASKED):
         raise ValueError(f"its outcome is {outcome[:40]!r}, and not one of {', '.join(OUTCOMES)}")
     return Cue(
         time=time,
@@ -54,6 +71,9 @@ def cue_of(record: Record) -> Cue:
         sound=record.text("sound"),
         lead=record.text("lead"),
         inverted=record.flag("inverted"),
+        volume=record.optional_number("volume"),
+        clock=_unix_time(record.text("clock")),
+        lsl_time=record.optional_number("lsl_time"),
     )
 
 
@@ -75,7 +95,7 @@ def read_cues(path: Path) -> list[Cue]:
     StreamscoreError
         If the file is no cue table, has a row that is no cue, or is past a limit.
     """
-    cues = read_records(path, CUE_COLUMNS[:5], "a cue table", cue_of)
+    cues = read_records(path, REQUIRED_CUE_COLUMNS, "a cue table", cue_of)
     rules = {cue.rule for cue in cues}
     if len(rules) > MOST_RULES:
         raise StreamscoreError(
@@ -84,23 +104,21 @@ def read_cues(path: Path) -> list[Cue]:
     return cues
 
 
-class _Rows(Output):
-    """A CSV file that is whole after every row. A row that cannot be written waits for the next."""
+class _CsvTable(Output):
+    """A CSV file that is whole after every row. A row that cannot be written is written with the next one."""
 
     keeps_file = True
 
     def __init__(self, path: Path, columns: Sequence[str], resume: bool) -> None:
         self.name, self._path = str(path), path
         self._file: io.FileIO | None = None
-        self._waiting = _line(columns)
         self._kept = whole_rows(path, columns) if resume else b""
-        if self._kept:
-            self._waiting = b""
+        self._unwritten = b"" if self._kept else _line(columns)
         with suppress(OSError):  # a disk that is full from the start raises its alarm with the first row
             self._flush()
 
     def close(self, settled: Sequence[Stage] = ()) -> None:
-        """Write what still waits."""
+        """Write any rows that are left, and put the file on the disk."""
         try:
             file = self._flush()
             if not is_stream(self._path):
@@ -110,7 +128,7 @@ class _Rows(Output):
                 self._file.close()
 
     def _add(self, cells: Iterable[str]) -> None:
-        self._waiting += _line(cells)
+        self._unwritten += _line(cells)
         self._flush()
 
     def _flush(self) -> io.FileIO:
@@ -118,52 +136,109 @@ class _Rows(Output):
             self._file = io.FileIO(self._path, "a")
             if not is_stream(self._path):
                 self._file.truncate(len(self._kept))
-        while self._waiting:
-            self._waiting = self._waiting[self._file.write(self._waiting) :]
+        while self._unwritten:
+            written = self._file.write(self._unwritten)
+            self._unwritten = self._unwritten[written:]
         return self._file
 
 
-class EventTable(_Rows):
-    """A row for each detection. With `resume` it goes on after those that the file holds."""
+class EventTable(_CsvTable):
+    """The output that writes a row for each detection.
+
+    Parameters
+    ----------
+    path : Path
+        The CSV file.
+    resume : bool
+        Whether to go on after the rows that the file holds. A detection that it holds is not written again.
+    """
 
     def __init__(self, path: Path, resume: bool = False) -> None:
         super().__init__(path, EVENT_COLUMNS, resume)
-        self._after = -math.inf
-        with suppress(ValueError, IndexError):
-            self._after = float(self._kept.splitlines()[-1].split(b",")[EVENT_COLUMNS.index("detected")]) + 1e-5
+        self._known_until = -math.inf
+        with suppress(ValueError, IndexError):  # the file has no row yet
+            last_row = self._kept.splitlines()[-1].split(b",")
+            self._known_until = float(last_row[EVENT_COLUMNS.index("detected")]) + 1e-5
 
     def detection(self, detection: Detection) -> None:
-        """Add its row."""
-        each = detection
-        if each.detected > self._after:
-            times = _seconds(each.onset), _seconds(each.duration), each.kind, _seconds(each.detected)
-            hertz = "" if each.frequency is None else f"{each.frequency:.2f}"
-            self._add((*times, cell(each.lead), each.stage, f"{each.size:.2f}", hertz))
+        """Add the row of a `detection`."""
+        if detection.detected <= self._known_until:
+            return
+        self._add(
+            (
+                _number(detection.onset),
+                _number(detection.duration),
+                detection.kind,
+                _number(detection.detected),
+                cell(detection.lead),
+                detection.stage,
+                f"{detection.size:.2f}",
+                "" if detection.frequency is None else f"{detection.frequency:.2f}",
+            )
+        )
 
 
-class CueTable(_Rows):
-    """A row for each cue. With `resume` it goes on after those that the file holds."""
+class CueTable(_CsvTable):
+    """The output that writes a row for each cue.
+
+    Parameters
+    ----------
+    path : Path
+        The CSV file.
+    resume : bool
+        Whether to go on after the rows that the file holds. A table that release 0.2 began keeps its columns.
+    """
 
     def __init__(self, path: Path, resume: bool = False) -> None:
         super().__init__(path, CUE_COLUMNS, resume)
+        self._columns = CUE_COLUMNS_0_2 if self._kept.startswith(_line(CUE_COLUMNS_0_2)) else CUE_COLUMNS
 
     def cue(self, cue: Cue) -> None:
-        """Add its row."""
-        self._add(cell(text) if name in ("sound", "lead") else text for name, text in cue_fields(cue).items())
+        """Add the row of a `cue`."""
+        fields = cue_fields(cue) | {"sound": cell(cue.sound), "lead": cell(cue.lead)}
+        self._add(fields[column] for column in self._columns)
 
 
 def whole_rows(path: Path, columns: Sequence[str]) -> bytes:
-    """What an earlier run left of a table, without a last row that was cut short."""
-    held, header = path.read_bytes() if path.is_file() else b"", _line(columns)
-    if not held.startswith(header) and not header.startswith(held):
+    """Read what an earlier run left of a table.
+
+    Parameters
+    ----------
+    path : Path
+        The table. It need not exist.
+    columns : sequence of str
+        `CUE_COLUMNS` or `EVENT_COLUMNS`.
+
+    Returns
+    -------
+    bytes
+        The header and the rows, without a last row that was cut short.
+
+    Raises
+    ------
+    StreamscoreError
+        If the file has other columns, so that rows cannot be added to it.
+    """
+    content = path.read_bytes() if path.is_file() else b""
+    headers = (_line(columns), _line(CUE_COLUMNS_0_2)) if columns == CUE_COLUMNS else (_line(columns),)
+    cut_in_header = headers[0].startswith(content)
+    if not (content.startswith(headers) or cut_in_header):
         raise StreamscoreError(
             f"{path.name} has other columns than this run writes, or was saved by another program. Choose another file."
         )
-    return held[: held.rfind(b"\n") + 1]
+    return content[: content.rfind(b"\n") + 1]
 
 
-def _seconds(value: float) -> str:
-    return f"{value:.7f}".rstrip("0").removesuffix(".")
+def _number(value: float | None) -> str:
+    return "" if value is None else f"{value:.7f}".rstrip("0").removesuffix(".")
+
+
+def _unix_time(text: str) -> float | None:
+    """Read a clock time. A spreadsheet may have rewritten it in a local form, and then it counts as unknown."""
+    try:
+        return datetime.fromisoformat(text).timestamp()
+    except (ValueError, OverflowError, OSError):
+        return None
 
 
 def _line(cells: Iterable[str]) -> bytes:
