@@ -7,82 +7,136 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from streamscore.cli.running import RunOptions, next_moment, seconds_in, with_run_options
-from streamscore.cli.scoring import watch
+from streamscore.cli.options import FILES, LENGTH, SOURCE, option
+from streamscore.cli.running import RunOptions, next_moment, plans_for_channels, seconds_in, with_run_options
+from streamscore.cli.scoring import run_beds
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.text import printable
 
 if TYPE_CHECKING:
+    from streamscore.engine.plan import Plan
     from streamscore.sources.base import Source
+
+BOARD = "An amplifier without LSL"
+OVERRUN_SECONDS = 60  # A night that has gone on for longer than this past the time of --until was not ended by it.
+
+Streams = Annotated[
+    list[str] | None, Argument(metavar="STREAM", help="Names or source ids. By default, the only EEG stream.")
+]
+Wait = Annotated[
+    float, option("--wait", "SECONDS", SOURCE, "How long to wait for a stream at the start, or inf.", min=0)
+]
+Markers = Annotated[
+    list[str] | None,
+    option("--markers", "STREAM", SOURCE, "Store this LSL stream's markers in the recording. May be repeated."),
+]
+Board = Annotated[str | None, option("--board", "NAME", BOARD, "Read this BrainFlow board, such as cyton.")]
+BoardOptions = Annotated[
+    list[str] | None, option("--board-option", "NAME=VALUE", BOARD, "Such as serial_port=COM3. May be repeated.")
+]
+BoardLabels = Annotated[
+    str | None, option("--board-labels", "A,B", BOARD, "The labels of the board's electrodes, in order.")
+]
+BoardCommands = Annotated[
+    list[str] | None,
+    option("--board-command", "TEXT", BOARD, "Send this to the board when it is opened. May be repeated."),
+]
+Until = Annotated[str | None, option("--until", "HH:MM", LENGTH, "Stop at this time of day.")]
+Length = Annotated[str | None, option("--for", "TIME", LENGTH, "Stop when the night has lasted this long, such as 9h.")]
+SaveModel = Annotated[Path | None, option("--save-model", "FILE", FILES, "At the end, save what the model has learnt.")]
 
 
 @with_run_options
 def live(
     run: RunOptions,
-    streams: Annotated[
-        list[str] | None, Argument(metavar="STREAM", help="Names or source ids; by default the only EEG stream.")
-    ] = None,
-    wait: Annotated[
-        float, Option("--wait", min=0, metavar="SECONDS", help="How long to wait for a stream at the start; or inf.")
-    ] = 15,
-    board: Annotated[
-        str | None, Option("--board", metavar="NAME", help="Read this BrainFlow board, such as cyton, instead of LSL.")
-    ] = None,
-    board_option: Annotated[
-        list[str] | None,
-        Option("--board-option", metavar="NAME=VALUE", help="Such as serial_port=COM3; may be repeated."),
-    ] = None,
-    until: Annotated[str | None, Option("--until", metavar="HH:MM", help="Stop at this time of day.")] = None,
-    length: Annotated[str | None, Option("--for", metavar="TIME", help="Stop after so long, such as 9h.")] = None,
-    save_model: Annotated[
-        Path | None, Option("--save-model", metavar="FILE", help="At the end, keep what the model has learnt.")
-    ] = None,
+    streams: Streams = None,
+    wait: Wait = 15,
+    markers: Markers = None,
+    save_model: SaveModel = None,
+    until: Until = None,
+    length: Length = None,
+    board: Board = None,
+    board_option: BoardOptions = None,
+    board_labels: BoardLabels = None,
+    board_command: BoardCommands = None,
 ) -> None:
     """Score LSL streams, each as a bed of its own.
 
-    With several streams, each one's name joins the names of its files.
+    With several beds, each one's name joins the names of its files.
 
     \b
-    Example:
+    Examples:
       streamscore live bed1 --record night.edf --out night.csv
+      streamscore live rack --bed a=EEG1,EMG1 --bed b=EEG2,EMG2 --model coimbra
     """
     from streamscore.sources.hypnograms import read_hypnogram
+    from streamscore.sources.shared import share_source
 
-    names = list(dict.fromkeys(streams or [""]))
-    if (run.truth or run.others) and len(names) > 1:
-        option = "--truth is the hypnogram of one night" if run.truth else "--with adds a stream to one bed"
-        raise StreamscoreError(f"{option}. Name one stream, or leave it out.")
-    ends = None if length is None else seconds_in(length), None if until is None else next_moment(until, datetime.now())
-    sources = (
-        _board(board, board_option or [], streams or run.others)
-        if board or board_option
-        else _lsl(names, run.others or [], wait)
-    )
-    plan = replace(run.plan(), save_model=save_model, seconds=ends[0], until=ends[1])
-    plans = plan.for_beds(names)
+    names, beds = list(dict.fromkeys(streams or [""])), run.bed_channels()
+    if len(names) > 1:
+        _refuse_options_for_one_stream(run)
+    seconds = None if length is None else seconds_in(length)
+    if board or board_option or board_labels or board_command:
+        if streams or run.others or not board:
+            raise StreamscoreError(
+                "--board NAME takes the place of LSL streams, and the other --board options need it. Give one kind."
+            )
+        sources = [_board(board, board_option or [], board_labels, board_command or [])]
+    else:
+        sources = _lsl(names, run.others or [], wait)
+
+    plan = replace(run.plan(), save_model=save_model, seconds=seconds, markers=tuple(dict.fromkeys(markers or ())))
+    if beds:
+        sources, plans = share_source(sources[0], beds), plans_for_channels(plan, beds)
+    else:
+        plans = plan.for_beds([board] if board else names)
     for each in plans:
         each.check([run.truth] if run.truth else [])
+    if until is not None:
+        plans = [replace(each, until=_end_of_night(until, each)) for each in plans]
     expert = read_hypnogram(run.truth, epoch_seconds=plan.model.epoch_seconds, codes=run.codes) if run.truth else None
-    watch(sources, plans, run.plain, expert)
+    run_beds(sources, plans, run.plain, expert)
+
+
+def _refuse_options_for_one_stream(run: RunOptions) -> None:
+    for given, meaning in (
+        (run.truth, "--truth is the hypnogram of one night"),
+        (run.others, "--with adds a stream to one bed"),
+        (run.beds, "--bed divides the channels of one stream"),
+    ):
+        if given:
+            raise StreamscoreError(f"{meaning}. Name one stream, or leave it out.")
+
+
+def _end_of_night(until: str, plan: "Plan") -> float:
+    """Return the Unix time that `--until` means. For a resumed night it may have passed, and is then not tomorrow's."""
+    from streamscore.engine.resume import EarlierRun
+
+    earlier = EarlierRun(plan)
+    if earlier.clock is not None:
+        end = next_moment(until, datetime.fromtimestamp(earlier.clock))
+        if earlier.clock + earlier.seconds <= end + OVERRUN_SECONDS:
+            return end
+    return next_moment(until, datetime.now())
 
 
 def _lsl(names: list[str], others: list[str], wait: float) -> list["Source"]:
+    """Return a source for each stream in `names`. With `others`, there is one stream, which they join."""
     from streamscore.sources.joined import Joined
     from streamscore.sources.lsl import LslSource
 
-    beds = [LslSource(name or None, wait, besides=others) for name in names]
-    guests = [LslSource(name, wait, beside=beds[0]) for name in dict.fromkeys(others)]
-    return [Joined(beds[0], guests)] if guests else [*beds]
+    main_streams = [LslSource(name or None, wait, besides=others) for name in names]
+    if not others:
+        return list(main_streams)
+    return [Joined(main_streams[0], [LslSource(name, wait, beside=main_streams[0]) for name in dict.fromkeys(others)])]
 
 
-def _board(name: str | None, settings: list[str], streams: list[str] | None) -> list["Source"]:
+def _board(name: str, settings: list[str], labels: str | None, commands: list[str]) -> "Source":
     from streamscore.sources.board import BoardSource
 
-    if streams or not name:
-        raise StreamscoreError(
-            "--board NAME takes the place of LSL streams, and --board-option needs it. Give one kind."
-        )
-    return [BoardSource(name, dict(each.partition("=")[::2] for each in settings))]
+    values = {key: value for key, _, value in (setting.partition("=") for setting in settings)}
+    electrodes = [label.strip() for label in labels.split(",")] if labels else []
+    return BoardSource(name, values, labels=electrodes, commands=commands)
 
 
 def streams(

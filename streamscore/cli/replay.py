@@ -8,8 +8,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from streamscore.cli import options
-from streamscore.cli.running import RunOptions, with_run_options
-from streamscore.cli.scoring import watch
+from streamscore.cli.running import RunOptions, plans_for_channels, with_run_options
+from streamscore.cli.scoring import results_paths, run_beds
 
 DEMO_SPEED = "600"  # a night in under a minute
 
@@ -28,19 +28,28 @@ def replay(
       streamscore replay night.edf --speed 600 --truth night.hypnogram.txt
     """
     from streamscore.engine.files import open_source, ready_for
+    from streamscore.sources.file import opened
+    from streamscore.sources.hypnograms import expert_hypnogram
     from streamscore.sources.playback import Playback
+    from streamscore.sources.shared import select_channels
 
-    plan = run.plan(stream)
-    opened = open_source(file, plan.model, plan.choice)
-    source = Playback(opened, speed)
-    plan = replace(plan, model=ready_for(opened.recording, plan.model, plan.choice))
-    plan.check([file, *([run.truth] if run.truth else [])])
+    plan, beds = run.plan(stream), run.bed_channels()
+    if beds:  # Each bed reads in a thread of its own, and so opens the file for itself.
+        recordings = [select_channels(opened(file, plan.choice), labels) for labels in beds.values()]
+        for recording, name in zip(recordings, beds, strict=True):
+            recording.name = name
+        plans = plans_for_channels(plan, beds)
+    else:
+        recordings, plans = [opened(file, plan.choice)], plan.for_beds([file.stem])
+    sources = []
+    for number, (recording, each) in enumerate(zip(recordings, plans, strict=True)):
+        sources.append(Playback(open_source(recording, each.model, each.choice), speed))
+        each.check([file, run.truth] if run.truth else [file])
+        plans[number] = replace(each, model=ready_for(recording, each.model, each.choice))
     expert = None
     if run.truth:
-        from streamscore.sources.hypnograms import expert_hypnogram
-
         expert = expert_hypnogram(file, run.truth, epoch_seconds=plan.model.epoch_seconds, codes=run.codes)
-    watch([source], [plan], run.plain, expert)
+    run_beds(sources, plans, run.plain, expert)
 
 
 def demo(
@@ -65,7 +74,7 @@ def demo(
     from streamscore.engine.plan import Plan
     from streamscore.sources.playback import Playback
 
-    plan = Plan(out=out, record=record, force=force, epochs=epochs)
+    [plan] = Plan(record=record, force=force, epochs=epochs).with_results(results_paths(out)).for_beds(["demo"])
     plan.check()
     speed = speed or ("max" if plain or not sys.stdout.isatty() else DEMO_SPEED)
-    watch([Playback(open_source(synthetic_night(seed=seed), plan.model, plan.choice), speed)], [plan], plain)
+    run_beds([Playback(open_source(synthetic_night(seed=seed), plan.model, plan.choice), speed)], [plan], plain)

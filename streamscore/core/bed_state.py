@@ -84,6 +84,8 @@ class CueState:
         When that volume was set, in seconds from the first sample.
     lights_on : bool
         Whether the last lights mark was lights on.
+    lights_off_at : float or None
+        When the lights were first marked off, in seconds from the first sample.
     detects : bool
         Whether slow waves, spindles and arousals are being detected.
     inverted : bool
@@ -105,6 +107,7 @@ class CueState:
     volume: float | None = None
     volume_set_at: float = 0.0
     lights_on: bool = False
+    lights_off_at: float | None = None
     detects: bool = False
     inverted: bool = False
     trace_lag: float = 0.0
@@ -227,7 +230,7 @@ class BedState:
         """Note lights off at `seconds`. The time in bed runs from the first such mark."""
         self.lights_on = None
         if self.lights_off is None:
-            self.lights_off = seconds
+            self.lights_off = self.cues.lights_off_at = seconds
         self.cues.lights_on = False
 
     def mark_lights_on(self, seconds: float) -> None:

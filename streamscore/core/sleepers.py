@@ -73,7 +73,8 @@ def sleepers(labels: Sequence[str], kinds: Sequence[Kind], rodent: bool) -> list
 
 def _tokens(label: str) -> list[str]:
     """Split a label into its runs of letters and its numbers, in lower case and without leading zeros."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?=E[EMO]G)|(?<=E[EMO]G)", " ", label)  # as in `RatA` and `RatAEEG`
+    spaced = re.sub(r"(?i)(eeg|ecog|emg|eog)", lambda word: f" {word[0].lower()} ", label)  # as in `RatAEEG`
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", spaced)  # as in `RatA`
     return [token.lstrip("0") or "0" for token in re.findall(r"[^\W\d_]+|\d+", spaced.lower())]
 
 

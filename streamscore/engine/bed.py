@@ -33,6 +33,7 @@ from streamscore.outputs.recorder import Recorder
 from streamscore.pipeline.scorer import Scorer, lead_options, warm_up
 from streamscore.quality.channel_watcher import ChannelWatcher
 from streamscore.sources.base import Source
+from streamscore.sources.lsl.markers import MarkerReceiver
 
 LAST_SAMPLES_SECONDS = 3.0  # Seconds that a `--for` run waits for its last samples.
 
@@ -99,6 +100,7 @@ class Bed:
         self._stop_reason = ""
         self._scorer: Scorer | None = None
         self._closed_loop: ClosedLoop | None = None
+        self._marker_receivers: list[MarkerReceiver] = []
 
         self._alarm_commands = AlarmCommands(plan.on_alarm, state, self._alarm_command_failed)
         self._notifier = Notifier(state, outputs, screen, self._alarm_commands.on_alarm if plan.on_alarm else None)
@@ -177,26 +179,26 @@ class Bed:
         """Send a message with this `text` and `level` to the outputs and the monitor."""
         self._notifier.say(text, level)
 
-    def switch_lights(self) -> None:
-        """Mark lights off, or lights on if they are off. After the run has ended, do nothing."""
-        self._command_if_possible(Action.LIGHTS_ON if self.state.lights_are_off else Action.LIGHTS_OFF)
+    def switch_lights(self, by: str = "python") -> None:
+        """Mark lights off, or lights on if they are off, as a command `by` someone. An ended bed ignores this."""
+        self._command_if_possible(Action.LIGHTS_ON if self.state.lights_are_off else Action.LIGHTS_OFF, by)
 
-    def arm(self, armed: bool) -> None:
-        """Let cues through if `armed`, or else withhold them all. Triggers that are alarms fire either way."""
+    def arm(self, armed: bool, by: str = "python") -> None:
+        """Let cues through if `armed`, or else pause them, as a command `by` someone. Alarms fire either way."""
         if armed != self.state.cues.armed:
-            self._command_if_possible(Action.ARM_CUES if armed else Action.PAUSE_CUES)
+            self._command_if_possible(Action.ARM_CUES if armed else Action.PAUSE_CUES, by)
 
-    def test_cue(self) -> None:
-        """Give the cue of each trigger in turn now, whatever the stage. If that is refused, a message says why."""
+    def test_cue(self, by: str = "python") -> None:
+        """Give the next trigger's cue now, as a command `by` someone. If that is refused, a message says why."""
         try:
-            self.command(Command(Action.TEST_CUE))
+            self.command(Command(Action.TEST_CUE, by=by))
         except CommandError as refusal:
             if not self.state.ended:
                 self.say(str(refusal))
 
-    def _command_if_possible(self, action: Action) -> None:
+    def _command_if_possible(self, action: Action, by: str) -> None:
         with suppress(CommandError):
-            self.command(Command(action))
+            self.command(Command(action, by=by))
 
     def _run_night(self, held: ExitStack, among_others: bool) -> str:
         """Open everything, score the night, and return why it ended. `held` keeps what must outlast the outputs."""
@@ -212,6 +214,11 @@ class Bed:
         devices.watch(self._device_changed)
         if plan.detects:
             self.warm_up()
+        for stream in plan.markers:
+            self._marker_receivers.append(MarkerReceiver(stream, source, partial(self._store_marker, stream), self.say))
+            self._marker_receivers[-1].start()
+        if earlier:
+            source.expect_channels(earlier.channels)
         if not source.open(self._stop, self._source_alarms.say):
             return self._stop_reason or "its source could not be opened"
 
@@ -283,6 +290,8 @@ class Bed:
     def _finish(self, reason: str, among_others: bool) -> None:
         """Close everything in order, whatever fails, and say why the run ended."""
         self._commands.close()
+        for receiver in self._marker_receivers:
+            receiver.close()
         if self._closed_loop:
             with self._keeping_error():
                 self._closed_loop.close()
@@ -326,6 +335,9 @@ class Bed:
         if is_live and source.clock is not None:
             return max(seconds, time.time() - source.clock)
         return seconds
+
+    def _store_marker(self, stream: str, onset: float, text: str) -> None:
+        self._notifier.send(Event(onset, f"Marker {stream}: {text}", Level.MARK))
 
     def _check_source(self) -> None:
         if self.state.montage is not None and not self.state.ended:  # Waiting for the stream at the start is no alarm.

@@ -13,7 +13,7 @@ from streamscore.core.text import printable
 from streamscore.engine.notifier import Notifier
 from streamscore.pipeline.scorer import Scorer
 from streamscore.pipeline.view import LeadStatus
-from streamscore.quality.channel_watcher import ChannelWatcher, describe_faults
+from streamscore.quality.channel_watcher import ChannelFault, ChannelWatcher, describe_faults
 from streamscore.sources.base import Source
 
 STATUS_SECONDS = 300  # seconds of signal between two messages on a learning model's progress, to keep the log short
@@ -115,20 +115,22 @@ class ChannelWarnings:
         The open source.
     unit : str or None
         The user's `--unit`, which overrules the units that the electrodes claim.
-    start : float
-        The seconds of the night that precede the first block.
+    scorer : Scorer
+        The bed's scorer, which has been given any samples from before a resume.
     state : BedState
         The state whose `lead_warnings` are kept up to date.
     notifier : Notifier
         Receives the messages.
     """
 
-    def __init__(self, source: Source, unit: str | None, start: float, state: BedState, notifier: Notifier) -> None:
+    def __init__(self, source: Source, unit: str | None, scorer: Scorer, state: BedState, notifier: Notifier) -> None:
         channels = [
             replace(channel, unit=unit) if unit and kind is not Kind.OTHER else channel
             for channel, kind in zip(source.channels, kinds(source.channels), strict=True)
         ]
-        self._watcher = ChannelWatcher(channels, source.rate, start)
+        self._watcher = ChannelWatcher(channels, source.rate, start=scorer.view.seconds)
+        leads = (*scorer.montage.leads.values(), *scorer.montage.spares)
+        self._lead_columns = {lead.plus for lead in leads if lead.minus is None}
         self._state = state
         self._notifier = notifier
 
@@ -136,5 +138,9 @@ class ChannelWarnings:
         """Look at the next samples of every channel."""
         if changes := self._watcher.push(block):
             self._state.lead_warnings = {printable(fault.label): fault.fault for fault in self._watcher.active}
-            for text in describe_faults(changes):
+            for text in describe_faults([change for change in changes if not self._is_lost_lead(change)]):
                 self._notifier.say(text, Level.MARK)
+
+    def _is_lost_lead(self, change: ChannelFault) -> bool:
+        """Tell whether `LeadStatusReporter` announces this fault, as a lead without signal."""
+        return change.column in self._lead_columns and change.fault in ("flat", "missing")

@@ -1,4 +1,4 @@
-"""Running independent jobs on several cores."""
+"""Run independent jobs on several cores."""
 
 import multiprocessing
 import sys
@@ -12,13 +12,31 @@ Result = TypeVar("Result")
 
 
 def process_context() -> Any:
-    """A forked worker inherits the loaded kernels, but forking is safe only on Linux and without other threads."""
+    """Return the multiprocessing context for worker processes.
+
+    A forked worker inherits the loaded kernels, but forking is safe only on Linux and while there is no other thread.
+    """
     forkable = sys.platform == "linux" and threading.active_count() == 1 and "jax" not in sys.modules
     return multiprocessing.get_context("fork" if forkable else "spawn")
 
 
 def map_jobs(function: Callable[[Item], Result], items: Iterable[Item], jobs: int) -> Iterator[Result]:
-    """Like `map`, in up to `jobs` processes."""
+    """Apply a function to each item, as `map` does, in several processes.
+
+    Parameters
+    ----------
+    function : callable
+        A top-level function, so that it can be sent to another process.
+    items : iterable
+        Its arguments.
+    jobs : int
+        The greatest number of processes. With 1, the work is done in this process.
+
+    Yields
+    ------
+    object
+        The results, in the order of the items.
+    """
     work = list(items)
     if min(jobs, len(work)) <= 1:
         yield from map(function, work)

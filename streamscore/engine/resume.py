@@ -11,6 +11,7 @@ import numpy as np
 from replay import Annotation, Recording, open_recording
 from streamscore.core.arrays import Array
 from streamscore.core.blocks import Block, MultiRateBlock, missing, other_rates, samples_beside
+from streamscore.core.channels import Channel
 from streamscore.core.command import Command
 from streamscore.core.cue import Cue
 from streamscore.core.epoch import Epoch
@@ -95,6 +96,12 @@ class EarlierRun:
         """The time of the first sample on the LSL clock."""
         last = self.epochs[-1] if self.epochs else None
         return last.lsl_time - last.onset if last and last.lsl_time is not None else None
+
+    @property
+    def channels(self) -> list[Channel]:
+        """The channels of the recording, if there is one."""
+        signals = self.recording.signals if self.recording else ()
+        return [Channel(signal.label, signal.unit, signal.kind, signal.rate) for signal in signals]
 
     @property
     def seconds(self) -> float:

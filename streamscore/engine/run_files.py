@@ -11,6 +11,7 @@ from streamscore.core.command import Action
 from streamscore.core.errors import ERROR_LOG, StreamscoreError
 from streamscore.core.event import Event, Level
 from streamscore.core.files import claim
+from streamscore.core.provenance import Provenance
 from streamscore.core.text import printable
 from streamscore.engine.disk_space import shortage
 from streamscore.engine.notifier import Notifier
@@ -36,7 +37,7 @@ def open_log(path: Path, notifier: Notifier) -> Iterator[None]:
     notifier : Notifier
         The bed's notifier.
     """
-    log = EventLog(Path(path))
+    log = EventLog(Path(path), say=notifier.say)
     notifier.outputs.add(log)
     handler = _TracebackHandler(log, notifier)
     ERROR_LOG.addHandler(handler)
@@ -110,6 +111,10 @@ def open_files(plan: Plan, source: Source, scorer: Scorer, earlier: EarlierRun, 
         if path.is_file():  # It may have appeared while the run waited for its stream.
             claim(path, plan.force or plan.resume)
     made_by = scorer.provenance
+
+    def present_provenance() -> Provenance:
+        return replace(made_by, time=source.assumed)
+
     recorder = None
     if plan.record:
         recorder = Recorder(
@@ -127,9 +132,7 @@ def open_files(plan: Plan, source: Source, scorer: Scorer, earlier: EarlierRun, 
     feature_names = scorer.feature_names if plan.features else ()
     for path in plan.results_paths:
         kept = earlier.rows.get(path, [])
-        notifier.outputs.add(
-            Table(path, plan.model.stages, feature_names, kept, lambda: replace(made_by, time=source.assumed))
-        )
+        notifier.outputs.add(Table(path, plan.model.stages, feature_names, kept, present_provenance, say=notifier.say))
     if plan.record and recorder:
         for path in recording_paths(plan.record):  # An old file under the other name would pass for this night's.
             if path != earlier.path and path.is_file():

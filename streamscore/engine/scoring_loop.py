@@ -55,7 +55,7 @@ class ScoringLoop:
         self._state = state
         self._notifier = notifier
         self._lead_status = LeadStatusReporter(scorer, notifier)
-        self._channel_warnings = ChannelWarnings(source, plan.choice.unit, scorer.view.seconds, state, notifier)
+        self._channel_warnings = ChannelWarnings(source, plan.choice.unit, scorer, state, notifier)
 
     def run(self, stop: threading.Event) -> str:
         """Score until the end, and return why the loop ended. `stop` is the event that the source was opened with."""
