@@ -49,7 +49,7 @@ class AlarmCommands:
         """Wait for the commands that are running, since the last alarm may be the one that says the run has failed."""
         self._new_alarms.put(None)
         self._thread.join()
-        self._commands.close()
+        self._commands.close(TIMEOUT_SECONDS)
 
     def on_alarm(self, alarm: Alarm) -> None:
         """Have the commands run for a new alarm. This returns at once."""

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 
 from replay import ReplayError
@@ -14,6 +15,7 @@ from streamscore.core.errors import StreamscoreError, describe_error, log_error
 from streamscore.core.event import Event, Level, elapsed
 from streamscore.core.text import printable
 from streamscore.cues.devices import Devices
+from streamscore.cues.rule import with_seeds
 from streamscore.engine import run_files
 from streamscore.engine.alarm_command import FAILURE_KEY, AlarmCommands
 from streamscore.engine.closed_loop import ClosedLoop
@@ -26,6 +28,7 @@ from streamscore.engine.scoring_loop import ScoringLoop
 from streamscore.engine.signal_clock import SignalClock
 from streamscore.engine.snapshot import snapshot
 from streamscore.engine.source_alarms import SourceAlarms
+from streamscore.engine.stored_rules import compare_rules, store_rules
 from streamscore.engine.watchdog import Watchdog
 from streamscore.outputs.base import Output
 from streamscore.outputs.publisher import Publisher
@@ -173,7 +176,7 @@ class Bed:
 
     def open_devices(self) -> Devices:
         """Open the sounds, speakers and ports of the triggers, and raise if one is missing. Close the result."""
-        return Devices(self.plan.triggers, SignalClock(self.source).audible)
+        return Devices(self.plan.triggers, SignalClock(self.source).audible, self.plan.blinding)
 
     def say(self, text: str, level: Level = Level.NOTE) -> None:
         """Send a message with this `text` and `level` to the outputs and the monitor."""
@@ -207,11 +210,17 @@ class Bed:
         if plan.log:
             held.enter_context(run_files.open_log(plan.log, self._notifier))
         earlier = EarlierRun(plan)
+        rules_warning = ""
+        if not plan.blinding:  # A blind night keeps and compares its rules in its sealed files.
+            self.plan = plan = replace(plan, triggers=with_seeds(plan.triggers, earlier.rules or ()))
+            if earlier:
+                rules_warning = compare_rules(earlier.rules, earlier.cues or (), plan.triggers, plan.force)
         if reason := earlier.complete(plan, live=not source.waits):
             return f"the night was already complete: {reason}"
-        self._commands.open(run_files.open_journals(plan, resumed=bool(earlier)), earlier.commands)
+        journals = run_files.open_journals(plan, bool(earlier), self._notifier)
+        self._commands.open(journals, earlier.commands)
         devices = held.enter_context(closing(self.open_devices()))
-        devices.watch(self._device_changed)
+        devices.start_watchdog(self._device_changed)
         if plan.detects:
             self.warm_up()
         for stream in plan.markers:
@@ -223,8 +232,12 @@ class Bed:
             return self._stop_reason or "its source could not be opened"
 
         scorer = self._prepare(earlier, devices)
+        if (plan.triggers or earlier.rules) and not plan.blinding:
+            store_rules(plan.triggers, journals, self._notifier)
+        if rules_warning:
+            self.say(rules_warning, Level.ALARM)
         if self._closed_loop:
-            self._closed_loop.point_out(scorer.stager.callable_stages, among_others)
+            self._closed_loop.warn_of_dead_rules(scorer.stager.callable_stages, among_others)
         if plan.seconds is not None and not source.waits:
             end = (earlier.clock or time.time() - self._notifier.seconds) + plan.seconds + LAST_SAMPLES_SECONDS
             self.deadline = min(end, self.deadline or end)
@@ -254,7 +267,7 @@ class Bed:
             self._closed_loop = ClosedLoop(source, plan, scorer, devices, self._notifier, state.cues, self.beds)
         closed_loop = self._closed_loop
         if plan.publish:
-            stamp = closed_loop.pace.stamp if closed_loop and plan.detects else None
+            stamp = closed_loop.clock.stamp if closed_loop and plan.detects else None
             self.outputs.add(Publisher(source.name, plan.model.stages, stamp))
         recorder = run_files.open_files(plan, source, scorer, earlier, self._notifier)
         self._scorer = scorer

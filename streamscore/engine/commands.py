@@ -150,7 +150,7 @@ class CommandHandler:
             raise CommandError(refusal)
 
     def _change_state(self, command: Command) -> None:
-        """Put the lights, the pause or the volume of a command in force."""
+        """Put the lights, the pause or the volume of a command in force. The closed loop reads them from the state."""
         state = self._state
         match command.action:
             case Action.LIGHTS_OFF:
@@ -164,10 +164,6 @@ class CommandHandler:
             case Action.VOLUME:
                 state.cues.volume_set_at = command.onset or 0.0
                 state.cues.volume = float(command.argument)
-            case _:
-                return
-        if closed_loop := self._get_closed_loop():
-            closed_loop.follow_key()
 
 
 def event_for(command: Command) -> Event:

@@ -2,9 +2,8 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
-from replay import Annotation
 from streamscore.core.command import Action, Command
 from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.stage import Stage
@@ -27,7 +26,7 @@ class FileLights:
 
     def __init__(self, source: Source, epoch_seconds: int, switch: Callable[[Command], None]) -> None:
         self._switch = switch
-        annotations: Sequence[Annotation] = getattr(source, "annotations", ())
+        annotations = source.annotations
         night = Hypnogram((Stage.UNSCORED,) * int((source.duration or 0) // epoch_seconds), epoch_seconds)
         self._marks: deque[tuple[int, Command]] = deque()  # each with the number of samples that precede it
         if lights_for(night, annotations) != (None, None):

@@ -15,7 +15,8 @@ from streamscore.core.montage import LeadChoice
 from streamscore.core.text import counted, listing, printable
 from streamscore.core.units import check_unit
 from streamscore.cues import Rule
-from streamscore.cues.tables import check_table
+from streamscore.cues.blinding import Blinding
+from streamscore.cues.tables import MOST_RULES, check_table
 from streamscore.methods.store import load_model
 from streamscore.outputs.recorder import recording_paths
 from streamscore.outputs.results import check_format, is_stream
@@ -73,6 +74,9 @@ class Plan:
         Shell commands that are run for every alarm, and again while it is in force and not acknowledged.
     markers : tuple of str
         The LSL streams whose markers are stored in the recording.
+    blinding : Blinding or None
+        Hides from the operator which arm of a study the night belongs to. The rules are then stored only in its sealed
+        files.
 
     Examples
     --------
@@ -104,11 +108,13 @@ class Plan:
     more_out: tuple[Path, ...] = ()
     on_alarm: tuple[str, ...] = ()
     markers: tuple[str, ...] = ()
+    blinding: Blinding | None = None
 
     @property
     def detects(self) -> bool:
         """Whether the detectors run."""
-        return bool(self.detect or self.events) or any(rule.detects for rule in self.triggers)
+        rules = self.blinding.all_rules if self.blinding else self.triggers
+        return bool(self.detect or self.events) or any(rule.detects for rule in rules)
 
     @property
     def has_outputs(self) -> bool:
@@ -215,6 +221,8 @@ class Plan:
     def _check_options(self) -> None:
         if self.choice.unit:
             check_unit(self.choice.unit)
+        if len(self.triggers) > MOST_RULES:
+            raise StreamscoreError(f"A bed takes at most {MOST_RULES} triggers, and was given {len(self.triggers)}.")
         for rule in self.triggers:
             rule.check_stages(self.model.stages)
         if self.resume and not (self.results_paths or self.record):

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from replay import Annotation, Recording, open_recording
+from replay.rescaled import undo_rescaling
 from streamscore.core.arrays import Array
 from streamscore.core.blocks import Block, MultiRateBlock, missing, other_rates, samples_beside
 from streamscore.core.channels import Channel
@@ -21,6 +22,7 @@ from streamscore.core.units import microvolts_per
 from streamscore.cues.marks import cues_in
 from streamscore.cues.tables import CUE_COLUMNS, EVENT_COLUMNS, read_cues, whole_rows
 from streamscore.engine.plan import Plan
+from streamscore.engine.stored_rules import last_rules_in
 from streamscore.kernels.ring import first_sample
 from streamscore.outputs.recorder import Recorder, existing_recording
 from streamscore.pipeline.scorer import Scorer
@@ -63,13 +65,15 @@ class EarlierRun:
         The cues so far. None if the earlier run kept no account of them.
     commands : list of Command
         The commands so far.
+    rules : tuple of str, or None
+        The words of the rules that were last in force. None if the files name none.
     """
 
     def __init__(self, plan: Plan) -> None:
         self._unit = plan.choice.unit
         self._epoch_seconds = plan.model.epoch_seconds
         self.path: Path | None = existing_recording(plan.record) if plan.resume and plan.record else None
-        self.recording: Recording | None = open_recording(self.path) if self.path else None
+        self.recording: Recording | None = undo_rescaling(open_recording(self.path)) if self.path else None
         written = [path for path in plan.results_paths if plan.resume and path.is_file() and path.stat().st_size]
         self.rows = {path: _read_rows(path, plan) for path in written}
         self.epochs: list[Epoch] = max(self.rows.values(), key=_information_in, default=[])
@@ -78,6 +82,7 @@ class EarlierRun:
         journals = [read_journal(path) for path in plan.journal_paths] if self else []
         journal = max(journals, key=lambda each: len(each.commands) + len(each.rules), default=JournalContent())
         self.commands: list[Command] = merged_commands(journal.commands, self._annotations)
+        self.rules = journal.rules[-1][1] if journal.rules else last_rules_in(self._annotations)
         records = [provenance_of(path) for path in (*written, self.path) if path]
         self._made_by = next((record for record in records if record), None)
 

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
 
 from streamscore.core.command import Action
@@ -13,6 +12,7 @@ from streamscore.core.event import Event, Level
 from streamscore.core.files import claim
 from streamscore.core.provenance import Provenance
 from streamscore.core.text import printable
+from streamscore.core.watched_file import unused_name
 from streamscore.engine.disk_space import shortage
 from streamscore.engine.notifier import Notifier
 from streamscore.engine.plan import Plan
@@ -60,7 +60,7 @@ class _TracebackHandler(logging.Handler):
             self._notifier.outputs.event_to(self._log, Event(self._notifier.seconds, printable(line)))
 
 
-def open_journals(plan: Plan, resumed: bool) -> list[Journal]:
+def open_journals(plan: Plan, resumed: bool, notifier: Notifier) -> list[Journal]:
     """Make the outputs that store a night's commands.
 
     Parameters
@@ -69,7 +69,9 @@ def open_journals(plan: Plan, resumed: bool) -> list[Journal]:
         The bed's plan.
     resumed : bool
         Whether the night goes on from an earlier run. If it does not, a journal that exists belongs to another night.
-        That journal is removed, or is kept under a numbered name if it holds a note.
+        That journal is removed, or is kept as `NAME.journal.earlier.jsonl` if it holds a note.
+    notifier : Notifier
+        The bed's notifier.
 
     Returns
     -------
@@ -79,11 +81,10 @@ def open_journals(plan: Plan, resumed: bool) -> list[Journal]:
     for path in plan.journal_paths:
         if path.is_file() and not resumed:
             if any(command.action is Action.NOTE for command in read_journal(path).commands):
-                names = (path.with_name(f"{path.name}.{number}") for number in count(1))
-                path.rename(next(name for name in names if not name.exists()))
+                path.rename(unused_name(path, "earlier"))
             else:
                 path.unlink()
-    return [Journal(path) for path in plan.journal_paths]
+    return [Journal(path, notifier.say) for path in plan.journal_paths]
 
 
 def open_files(plan: Plan, source: Source, scorer: Scorer, earlier: EarlierRun, notifier: Notifier) -> Recorder | None:

@@ -65,7 +65,7 @@ class ScoringLoop:
         for block in self._source.samples(self._samples_to_pull):
             self._state.clock = self._source.clock
             if self._closed_loop:
-                self._closed_loop.arrived(block)
+                self._closed_loop.note_arrival(block)
             while len(block):
                 length = self._max_piece_length()
                 self._score(block[:length])
@@ -78,12 +78,12 @@ class ScoringLoop:
 
     def _samples_to_pull(self) -> int:
         """Return how many samples the source may gather before it hands them over."""
-        return self._closed_loop.gather() if self._closed_loop else self._scorer.view.samples_to_close
+        return self._closed_loop.samples_to_pull() if self._closed_loop else self._scorer.view.samples_to_close
 
     def _max_piece_length(self) -> int:
         """Return how many samples may be scored at once. A piece never reaches past an epoch's end or a lights mark."""
         view = self._scorer.view
-        length = self._closed_loop.room if self._closed_loop else view.samples_to_close
+        length = self._closed_loop.max_piece_length if self._closed_loop else view.samples_to_close
         return self._lights.limit(view.sample_count, length)
 
     def _score(self, piece: Block) -> None:
@@ -91,14 +91,14 @@ class ScoringLoop:
         arrived = time.perf_counter()
         view = self._scorer.view
         if self._closed_loop:
-            self._closed_loop.before(piece)
+            self._closed_loop.detect(piece)
         epochs = self._scorer.push(piece)
         self._notifier.seconds = view.seconds
         self._notifier.outputs.samples(piece)
         self._publish(epochs, arrived)
         self._lights.advance(view.sample_count)
         if self._closed_loop:
-            self._closed_loop.after(epochs)
+            self._closed_loop.on_scored(epochs)
         self._channel_warnings.on_samples(piece)
 
     def _publish(self, epochs: Sequence[Epoch], arrived: float) -> None:

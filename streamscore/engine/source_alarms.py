@@ -45,4 +45,4 @@ class SourceAlarms:
 
     def _troubles(self) -> dict[str, str]:
         """Return what is wrong with each stream now, by the key of its alarm."""
-        return {"stream": self._source.trouble} if self._source.trouble else {}
+        return {f"stream {name}": trouble for name, trouble in self._source.troubles.items()}

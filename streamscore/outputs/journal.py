@@ -1,7 +1,6 @@
 """Write a night's journal: a line of JSON for each command, and for the rules that each run was started with."""
 
 import json
-import os
 import threading
 from collections import deque
 from collections.abc import Mapping, Sequence
@@ -10,9 +9,10 @@ from pathlib import Path
 
 from streamscore.core.command import Command
 from streamscore.core.epoch import Epoch
-from streamscore.core.event import Event
+from streamscore.core.event import Event, Say
 from streamscore.core.files import sync_folder
 from streamscore.core.stage import Stage
+from streamscore.core.watched_file import WatchedFile
 from streamscore.outputs.base import Output
 
 
@@ -23,13 +23,17 @@ class Journal(Output):
     ----------
     path : Path
         The journal. Lines are added to what it holds.
+    say : callable or None
+        Receives an alarm if another program deletes, moves or replaces the file, which is then put back.
     """
 
     keeps_file = True
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, say: Say | None = None) -> None:
         self.name = str(path)
         self._path = path
+        self._say = say
+        self._file: WatchedFile | None = None
         self._waiting: deque[tuple[Mapping[str, object], Command | None]] = deque()
         self._saved: list[Command] = []
         self._changed = threading.Condition()
@@ -54,12 +58,18 @@ class Journal(Output):
         self._write_waiting()
 
     def epoch(self, epoch: Epoch) -> None:
-        """Try again to write any line that the disk has refused."""
+        """Check that the file is still there, and try again to write any line that the disk has refused."""
+        if self._file:
+            self._file.check()
         self._write_waiting()
 
     def close(self, settled: Sequence[Stage]) -> None:
-        """Try a last time to write any line that the disk has refused."""
-        self._write_waiting()
+        """Try a last time to write any line that the disk has refused, and close the file."""
+        try:
+            self._write_waiting()
+        finally:
+            if self._file:
+                self._file.close()
 
     def _write_waiting(self) -> None:
         while self._waiting:
@@ -78,16 +88,15 @@ class Journal(Output):
                     self._changed.notify_all()
 
     def _append(self, line: str) -> None:
-        with self._path.open("a+b") as file:
-            size = file.seek(0, os.SEEK_END)
-            file.seek(max(size - 1, 0))
-            if file.read(1) not in (b"", b"\n"):  # A power cut or a full disk has torn the last line.
-                file.write(b"\n")
-            file.write(f"{line}\n".encode())
-            file.flush()
-            os.fsync(file.fileno())
-        if not size:
+        if self._file is None:
+            self._file = WatchedFile(self._path, "r+" if self._path.exists() else "w+", self._say, keep_copy=True)
             sync_folder(self._path.parent)
+        file = self._file
+        file.check(now=True)
+        if file.size and file.read_at(file.size - 1, 1) != b"\n":  # A power cut has torn the last line.
+            line = f"\n{line}"
+        file.append(f"{line}\n".encode())
+        file.sync()
 
 
 def _times(onset: float, clock: float) -> dict[str, object]:
