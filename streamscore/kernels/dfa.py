@@ -204,11 +204,13 @@ def _end_segments(s: State, grid: State, scale: State, start: int) -> None:
     """Add the residuals of the segments of a grid that end in the second that begins at sample `start`."""
     length, edge, per_level, per_slope = grid.length, grid.edge, spread(grid.per_level), spread(grid.per_slope)
     before, residual = _load_sums(grid.sums), load(scale.residual)
+    if edge == grid.first_edge:  # which only starts a segment
+        before = _load_sums(s.sums[edge - start])
+        edge += length
     while edge <= start + HOP:
         after = _load_sums(s.sums[np.uint64(edge - start)])  # unsigned, so that numba tests for no negative index
-        if edge >= length:  # the first edge of a grid only starts a segment
-            sums = (after[0] - before[0], after[1] - before[1], after[2] - before[2])
-            residual += _squared_residual(sums, spread(edge - (length + 1) / 2), per_level, per_slope)
+        sums = (after[0] - before[0], after[1] - before[1], after[2] - before[2])
+        residual += _squared_residual(sums, spread(edge - (length + 1) / 2), per_level, per_slope)
         before = after
         edge += length
     grid.edge = edge
