@@ -49,6 +49,7 @@ class RawRecording(Recording):
                 f"{self.name} has {len(raw.ch_names)} channels at {rate:g} Hz for {self.duration / DAY:.3g} days; the "
                 f"limits are {MAX_CHANNELS}, {MAX_RATE:g} Hz and {MAX_DURATION / DAY:g}. Export a part of it."
             )
+        self.cropped = float(raw.first_time)
         if (date := raw.info["meas_date"]) is not None:  # MNE calls the time in a file UTC, whatever it is
             self.start = date.replace(tzinfo=None) + timedelta(seconds=raw.first_time)
 

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta, timezone
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,6 +57,8 @@ class Recording(ABC):
     signals: tuple[Signal, ...]
     duration: float  # s, gaps included
     start: datetime | None = None  # local time of the first sample
+    utc_offset: timedelta | None = None
+    cropped: float = 0.0
     notes: tuple[str, ...] = ()  # what had to be repaired
     beside: tuple[str, ...] = ()  # the file's other streams of samples
     assumed: str = ""  # how time was reckoned, where the file's own claims would not do
@@ -64,6 +66,13 @@ class Recording(ABC):
     @abstractmethod
     def read(self, channels: Sequence[int], first: int, last: int) -> Samples:
         """A new (samples, channels) array of samples `first` up to `last`, of channels that share one rate."""
+
+    @property
+    def zoned_start(self) -> datetime | None:
+        """The start, with its offset from UTC if that is known."""
+        if self.start is None or self.utc_offset is None:
+            return self.start
+        return self.start.replace(tzinfo=timezone(self.utc_offset))
 
     def annotations(self) -> list[Annotation]:
         """In order of onset."""

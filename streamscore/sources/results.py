@@ -16,7 +16,16 @@ from streamscore.core.spans import MOST_EPOCHS
 from streamscore.core.stage import Stage
 from streamscore.core.text import printable
 from streamscore.sources.records import TITLE_LINES, Record, column_name, find_header, parse_records
-from streamscore.sources.text import MISSING, number, read_bytes, read_head, read_lines, split_lines, split_rows
+from streamscore.sources.text import (
+    MISSING,
+    number,
+    read_bytes,
+    read_first_lines,
+    read_head,
+    read_lines,
+    split_lines,
+    split_rows,
+)
 
 LONGEST_EPOCH = 3600.0  # s
 LONGEST_LEAD_FLAGS = 4096  # characters of that column which are read. Six leads with every flag take under 1,000.
@@ -72,7 +81,7 @@ def was_settled(path: Path) -> bool:
     """Tell whether the results at `path` have settled stages. A `.txt`, an `.edf` and a run cut short have none."""
     if path.suffix.lower() == ".edf":
         return False
-    top = read_lines(path)[: 4 * TITLE_LINES]
+    top = read_first_lines(path, 4 * TITLE_LINES)
     if _is_json_lines(top):
         return any(re.search(r'"settled"\s*:\s*"[^"]', line, re.IGNORECASE) for line in top)
     header = find_header(top, lambda names: "settled" in names)
@@ -91,7 +100,14 @@ def is_results_header(names: Iterable[str]) -> bool:
 def holds_results(text: str) -> bool:
     """Tell whether `text` is that of one of our results tables."""
     top = text[:1_000_000].split("\n", TITLE_LINES)[:TITLE_LINES]
+    if top and _is_json_lines(top) and not re.search(r'"onset"\s*:\s*[\d"]', "".join(top), re.IGNORECASE):
+        return False  # another program's JSON
     return any(is_results_header(re.findall(r"(?i:p w\b)|\w+", line)) for line in top)
+
+
+def holds_results_file(path: Path) -> bool:
+    """Tell from its first lines whether the file at `path` is one of our results tables."""
+    return holds_results("\n".join(read_first_lines(path, TITLE_LINES)))
 
 
 def is_results_edf(path: Path) -> bool:

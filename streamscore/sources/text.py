@@ -162,6 +162,13 @@ def read_lines(path: Path, limits: Limits = LARGE_TABLE) -> list[str]:
     return _decoded_lines(path, limits, codecs.getincrementaldecoder("cp1252")("replace"))
 
 
+def read_first_lines(path: Path, count: int) -> list[str]:
+    """Return up to `count` lines from the top of the file at `path`, however large it is and whatever it holds."""
+    head = next(_blocks(path, LARGE_TABLE), b"")
+    text = head.decode(encoding_of(head), "replace").replace("\ufeff", "")
+    return [line[: LARGE_TABLE.line_length] for line in _with_newlines(text).split("\n", count)[:count]]
+
+
 def _decoded_lines(path: Path, limits: Limits, decoder: codecs.IncrementalDecoder) -> list[str]:
     """Decode a file and split it into lines. A last character that a crash has torn is dropped."""
     lines: list[str] = []

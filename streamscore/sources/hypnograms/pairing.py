@@ -1,4 +1,4 @@
-"""Finds the expert's hypnogram of a recording."""
+"""Find the expert's hypnogram of a recording."""
 
 import logging
 import re
@@ -10,69 +10,135 @@ from pathlib import Path
 from replay import ReplayError, open_recording
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.hypnogram import Hypnogram
+from streamscore.core.spans import on_epochs, stage_spans
+from streamscore.core.stage_labels import Codes, NoStagesError, parse_codes
 from streamscore.core.text import listing, printable
-from streamscore.sources.hypnograms.labels import Codes
+from streamscore.sources.hypnograms.lengths import marks_of
+from streamscore.sources.hypnograms.placement import place
 from streamscore.sources.hypnograms.reader import read_scoring
-from streamscore.sources.hypnograms.scoring import NoStagesError, Scoring
+from streamscore.sources.hypnograms.scoring import Scoring
+from streamscore.sources.hypnograms.time_option import TimeOption
+from streamscore.sources.hypnograms.timings import Extent
 
-SUFFIX = r"\.(txt|csv|tsv|xml|edf|bdf|fif|jsonl)(\.gz)?"
+SUFFIX = r"\.(txt|csv|tsv|xml|edf|bdf|fif|jsonl?|e?annot)(\.gz)?"
+
+
+class NoHypnogramError(StreamscoreError):
+    """A recording has no expert's hypnogram. Any other `StreamscoreError` means that it has one that is unusable."""
 
 
 def expert_hypnogram(
-    recording_path: str | Path, truth: str | Path | None = None, *, epoch_seconds: float = 30, codes: Codes = None
+    recording_path: str | Path,
+    truth: str | Path | None = None,
+    *,
+    epoch_seconds: float = 30,
+    codes: Codes = None,
+    times: str | None = None,
 ) -> Hypnogram:
-    """The expert's stage for each whole epoch of a recording: from `truth`, a file beside it, or its annotations.
+    """Find the expert's stage for each whole epoch of a recording.
 
-    Our own calls are never picked up, and draw a warning if they are named as `truth`.
+    Parameters
+    ----------
+    recording_path : str or Path
+        The recording.
+    truth : str or Path, optional
+        Its hypnogram. By default this is a file beside it that is named as one, or else its own annotations. Our own
+        calls are never picked up, and draw a warning if they are named here.
+    epoch_seconds, codes, times
+        As for `read_hypnogram`.
+
+    Returns
+    -------
+    Hypnogram
+
+    Raises
+    ------
+    StreamscoreError
+        If there is no hypnogram, or it cannot be read or does not fit the recording.
+
+    Examples
+    --------
+    >>> from streamscore import expert_hypnogram
+    >>> len(expert_hypnogram("night.edf"))  # from night.hypnogram.txt
+    40
     """
-    path = Path(recording_path)
+    path, legend, option = Path(recording_path), parse_codes(codes), TimeOption.parse(times)
     try:
         recording = open_recording(path)
     except ReplayError as error:
         raise StreamscoreError(str(error)) from None
-    start, duration = recording.start, recording.duration
+    extent = Extent(recording.zoned_start, recording.duration, recording.cropped)
     if truth is not None and not (Path(truth).exists() and path.samefile(truth)):
-        return read_expert(truth, epoch_seconds=epoch_seconds, codes=codes, start=start, duration=duration)
+        return place(_warned(read_scoring(Path(truth), epoch_seconds, legend, option)), extent, epoch_seconds, option)
 
-    passed_over = []
-
-    def experts(paths: list[Path]) -> Iterator[Scoring]:
-        for candidate in paths:
+    our_calls = []
+    for neighbours in _neighbours(path) if truth is None else ():
+        found = {}
+        for neighbour in neighbours:
             try:
-                scoring = read_scoring(candidate, epoch_seconds, codes)
+                scoring = read_scoring(neighbour, epoch_seconds, legend, option)
+                if scoring.is_ours:
+                    our_calls.append(neighbour.name)
+                else:
+                    found[scoring.name] = place(scoring, extent, epoch_seconds, option)
             except NoStagesError:
-                if "hypnogram" in candidate.name.lower():
+                if "hypnogram" in neighbour.name.lower() and neighbour.suffix.lower() != ".json":
                     raise
-                continue
-            if scoring.ours and truth is None:
-                passed_over.append(candidate.name)
-            else:
-                yield _warned(scoring)
-
-    for paths in _neighbours(path) if truth is None else ():
-        found = {scoring.name: scoring.hypnogram(epoch_seconds, start, duration) for scoring in experts(paths)}
         if len(set(found.values())) > 1:
             raise StreamscoreError(f"{path.name} has hypnograms that differ ({listing(found)}): choose with --truth")
         if found:
             return found.popitem()[1]
-    for scoring in experts([path]):
-        scoring.inside = True
-        return scoring.hypnogram(epoch_seconds, start, duration)
-    own = f" ({listing(passed_over)} holds streamscore's own calls)" if passed_over else ""
-    raise StreamscoreError(
+
+    with suppress(NoStagesError):
+        scoring = read_scoring(path, epoch_seconds, legend, option)
+        if truth is not None or not scoring.is_ours:
+            return _own_annotations(_warned(scoring), epoch_seconds, recording.duration)
+        our_calls.append(path.name)
+    own = f" ({listing(dict.fromkeys(our_calls))} holds streamscore's own calls)" if our_calls else ""
+    raise NoHypnogramError(
         f"no expert's hypnogram for {path.name}{own}.\nPut one beside it as {path.stem}.hypnogram.txt, or give --truth."
     )
 
 
 def read_expert(
-    path: str | Path, *, epoch_seconds: float, codes: Codes, start: datetime | None, duration: float | None
+    path: str | Path,
+    *,
+    epoch_seconds: float,
+    codes: Codes,
+    start: datetime | None,
+    duration: float | None,
+    times: str | None = None,
+    cropped: float = 0.0,
 ) -> Hypnogram:
-    """As `read_hypnogram`, for a file that the user has named as the expert's."""
-    return _warned(read_scoring(Path(path), epoch_seconds, codes)).hypnogram(epoch_seconds, start, duration)
+    """Read a file that the user has named as the expert's, and warn if it holds our own calls.
+
+    Parameters
+    ----------
+    path, epoch_seconds, codes, start, duration, times
+        As for `read_hypnogram`. A recording gives the start as `zoned_start`.
+    cropped : float
+        The seconds that MNE has cut from the recording's beginning, as the recording gives them.
+
+    Returns
+    -------
+    Hypnogram
+    """
+    option = TimeOption.parse(times)
+    scoring = _warned(read_scoring(Path(path), epoch_seconds, parse_codes(codes), option))
+    return place(scoring, Extent(start, duration, cropped), epoch_seconds, option)
+
+
+def _own_annotations(scoring: Scoring, epoch_seconds: float, duration: float) -> Hypnogram:
+    """Lay a recording's own annotations on its epochs. They need no proof that they belong to it."""
+    marks = marks_of(scoring, scoring.entries)
+    found = stage_spans(scoring.name, marks, scoring.legend, scoring.epoch_seconds, only_stages=False)
+    stages = on_epochs(scoring.name, found.spans, epoch_seconds, duration)
+    return Hypnogram(stages, epoch_seconds, "seconds from the recording's start")
 
 
 def _warned(scoring: Scoring) -> Scoring:
-    if scoring.ours:
+    """Warn if a scoring that is taken for an expert's is our own."""
+    if scoring.is_ours:
         logging.getLogger("streamscore").warning(
             "%s holds streamscore's own calls. Unless an expert corrected them, they are no measure of accuracy.",
             printable(scoring.name),
@@ -81,32 +147,33 @@ def _warned(scoring: Scoring) -> Scoring:
 
 
 def _neighbours(path: Path) -> Iterator[list[Path]]:
-    """The files that are named as this recording's hypnogram, by one convention after another."""
-    stem = re.escape(path.stem)
+    """Yield the files that are named as this recording's hypnogram, by one convention after another."""
+    name = path.name if path.is_dir() else path.stem
+    stem = re.escape(name)
     patterns = [
-        rf"{stem}\.hypnogram\.(?!json$|png$|pdf$|svg$|bak$)\w+(\.gz)?",
-        rf"{stem}[-_ ](hypnogram|hypno|sleepscoring){SUFFIX}",  # the last is HMC's
+        rf"{stem}\.hypnogram\.(?!png$|pdf$|svg$|bak$)\w+(\.gz)?",
+        rf"{stem}[-_ ](hypnogram|hypno|sleepscoring){SUFFIX}",  # The last is HMC's.
         rf"{stem}-nsrr\.xml",
-        rf"{re.escape(re.sub('[-_]raw$', '', path.stem))}[-_]annot\.(fif|txt|csv)",  # MNE's
-        rf"{stem}(-profusion|\.edf)?\.xml",
+        rf"{re.escape(re.sub('[-_]raw$', '', name))}[-_]annot\.(fif|txt|csv)",  # MNE's
+        rf"{stem}(-profusion|\.edf|_scores)?\.xml",  # The last is Wonambi's.
+        rf"{stem}\.e?annot",  # Luna's
     ]
-    if night := re.fullmatch(r"(.+).-PSG", path.stem, re.IGNORECASE):
-        patterns.append(rf"{re.escape(night[1])}.-Hypnogram\.edf")  # Sleep-EDF: the odd letter names the scorer
-    if entities := re.fullmatch(r"(.+)_i?eeg", path.stem):
+    if night := re.fullmatch(r"(.+).-PSG", name, re.IGNORECASE):
+        patterns.append(rf"{re.escape(night[1])}.-Hypnogram\.edf")  # In Sleep-EDF, the odd letter names the scorer.
+    if entities := re.fullmatch(r"(.+)_i?eeg", name):
         patterns.append(rf"{re.escape(entities[1])}_events\.tsv")
+    else:
+        patterns.append(rf"{stem}\.json")  # ScoringHero's. In BIDS, this would be the recording's sidecar.
 
     folder = path.absolute().parent
     folders = [folder]
     for root in (folder, *folder.parents[:2]):
-        if root.name == "edfs":  # NSRR keeps annotations in trees of their own, beside this one
-            folders += [
-                root.with_name(f"annotations-events-{kind}") / folder.relative_to(root)
-                for kind in ("nsrr", "profusion")
-            ]
+        if root.name == "edfs":  # The NSRR keeps annotations in trees of their own, beside this one.
+            trees = [root.with_name(f"annotations-events-{kind}") for kind in ("nsrr", "profusion")]
+            folders += [tree / folder.relative_to(root) for tree in trees]
     files: list[Path] = []
-    for place in folders:
+    for each in folders:
         with suppress(OSError):
-            files += sorted(place.iterdir())
+            files += sorted(each.iterdir())
     for pattern in patterns:
-        matches = re.compile(pattern, re.IGNORECASE).fullmatch
-        yield [file for file in files if matches(file.name) and file.is_file()]
+        yield [file for file in files if re.fullmatch(pattern, file.name, re.IGNORECASE) and file.is_file()]

@@ -1,140 +1,223 @@
 """Hypnograms in text: one stage a line, or a table of epochs, runs or events."""
 
-import json
 import re
-from contextlib import suppress
-from datetime import datetime
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from streamscore.sources.hypnograms.columns import Columns, clock_seconds, find_columns, is_number, role_of
-from streamscore.sources.hypnograms.labels import (
+from streamscore.core.errors import StreamscoreError
+from streamscore.core.spans import MOST_EPOCHS, no_stages
+from streamscore.core.stage import Stage
+from streamscore.core.stage_labels import (
     DISTURBANCES,
     SCHEMES,
+    VAGUE_STAGES,
     Legend,
     is_code,
     legend_in,
-    legend_of,
     plain,
     stage_named,
 )
-from streamscore.sources.hypnograms.scoring import Event, Scoring, is_signed, stage_spans
-from streamscore.sources.hypnograms.times import times_of
-from streamscore.sources.text import Row, Table, read_text
+from streamscore.sources.hypnograms.columns import (
+    PREAMBLE_ROWS,
+    UNTIL_NEXT,
+    Columns,
+    HeadedTable,
+    find_columns,
+    is_time,
+    role_of,
+    split_at_header,
+)
+from streamscore.sources.hypnograms.entries import TableEntries
+from streamscore.sources.hypnograms.scoring import Anchor, Entry, Scoring, SkippedLines, is_signed
+from streamscore.sources.hypnograms.sidecars import sidecar_legend
+from streamscore.sources.hypnograms.times import Form, Time, parse_time
+from streamscore.sources.text import Row, Table, number
 
+LONGEST_NOTES = 100_000  # characters of comments and titles in which a legend, a start and an epoch length are sought
+LONGEST_LABEL = 3  # characters. An unknown word this short is a label, since no title is.
 EPOCH_LENGTH = re.compile(
-    r"(?:value per|stage per|epoch[ _]?(?:length|duration|size)|^rate)\W{0,4}(?:s\W{1,4})?(\d+(?:\.\d+)?) ?(?:s|$|,)",
+    r"(?:value per|stage per|epoch[ _]?(?:length|duration|size)|^rate)\W{0,4}(?:s\W{1,4})?(\d{1,4}(?:\.\d+|,\d)?) ?"
+    r"(?:s|$|,)",
     re.IGNORECASE | re.MULTILINE,
 )
-ORIGIN = re.compile(r"^orig_time\W+(\d{4}-\d\d-\d\d.[\d:.]+)", re.IGNORECASE | re.MULTILINE)  # MNE's
-START = re.compile(r"^(?:recording[ _]?start(?:[ _]?time)?|start[ _]?time)[ :=,]+(\d.*)", re.IGNORECASE | re.MULTILINE)
+START = re.compile(  # `orig_time` is MNE's.
+    r"^(?:orig_time|recording[ _]?start(?:[ _]?time)?|start[ _]?time)[ :=,]+(\d.*)", re.IGNORECASE | re.MULTILINE
+)
+LUNA_COLUMNS = {
+    3: ["class", "start", "stop"],
+    4: ["class", "instance", "start", "stop"],
+    6: ["class", "instance", "channel", "start", "stop", "meta"],
+}
+LUNA_LEGEND = {"l": Stage.UNSCORED}  # an epoch with the lights on
 
 
-def table_scoring(path: Path, text: Table, codes: Legend, epoch_seconds: float) -> Scoring:
-    """What a text file says. `epoch_seconds` is the length of its epochs unless it states another."""
-    name = path.name
-    starred = [row for row in text.rows[:100] if re.match(r"\*\w", row.cells[0])]  # Visbrain's notes
-    rows = [row for row in text.rows[:100] if row not in starred] + text.rows[100:]
-    table = find_columns(name, [*_implied_header(text.comments, starred), *_one_a_line(rows)], codes)
-    _drop_titles(table, codes)
-    notes = "\n".join([*text.comments, *(", ".join(row.cells) for row in [*table.preamble, table.header])])
-    stated = EPOCH_LENGTH.search(notes)
-    seconds = float(stated[1]) if stated and float(stated[1]) else epoch_seconds
-    legend = _legend(path, table.header.cell(table.label), notes) | codes
+def table_scoring(
+    path: Path, text: Table, codes: Legend, epoch_seconds: float, forced_epoch: float | None, lines: Sequence[str] = ()
+) -> Scoring:
+    """Read what a table says.
 
-    onsets, lengths, time_of_day = times_of(name, table, seconds)
-    events = [
-        Event(onset, length, row.cell(table.label), row.line)
-        for row, onset, length in zip(table.rows, onsets, lengths, strict=True)
-    ]
-    ours = is_signed(notes) or any(map(is_signed, {cell for row in table.rows for cell in row.cells[table.label :]}))
-    spans = stage_spans(name, events, legend, seconds, strict=table.only_stages)
-    if time_of_day is not None:  # second 0 is the first stage, not some earlier event
-        first = spans[0].onset
-        spans = [span._replace(onset=span.onset - first, end=span.end - first) for span in spans]
-        time_of_day += first
-    timed = table.onset is not None or table.clock is not None
-    if table.clock is None and (stated := START.search(notes)):
-        time_of_day = clock_seconds(stated[1])
-        timed = timed or time_of_day is not None
-    return Scoring(name, spans, timed, _origin(notes), time_of_day, ours)
+    Parameters
+    ----------
+    path : Path
+        The file. Its name can tell Luna's formats, and a BIDS sidecar may lie beside it.
+    text : Table
+        Its rows and comments.
+    codes : Legend
+        What the user says that labels mean.
+    epoch_seconds : float
+        The length of its epochs, unless it states another.
+    forced_epoch : float or None
+        The length of its epochs, whatever it states.
+    lines : sequence of str
+        Its lines, among which a blank one may be an unscored epoch.
+
+    Returns
+    -------
+    Scoring
+    """
+    table = _headed(path, text)
+    is_luna = _has_suffix(path, ".annot", ".eannot") or {"class", "start", "stop"} <= set(
+        map(plain, table.header.cells)
+    )
+    known = (LUNA_LEGEND if is_luna else {}) | codes
+    columns = find_columns(path.name, table, known)
+    table, titles = _without_titles(table, columns, known)
+    if not table.rows:
+        raise no_stages(path.name)
+
+    above = [", ".join(filter(None, row.cells)) for row in (*table.preamble, table.header)]
+    notes = "\n".join([*(comment.rstrip(",;|\t ") for comment in text.comments), *above])[:LONGEST_NOTES]
+    stated_epoch = EPOCH_LENGTH.search(notes)
+    seconds = forced_epoch or (stated_epoch and number(stated_epoch[1])) or epoch_seconds
+    entries, anchor = TableEntries(path.name, table, columns, seconds, Form.CLOCK if is_luna else Form.EITHER).read()
+    legend, warnings = _legend(path, table.header.cell(columns.label), notes, entries, known)
+    stated_start = START.search(notes)
+    if stated_start and (clock := parse_time(stated_start[1].replace(", ", " "))) and clock.form is not Form.ELAPSED:
+        anchor = anchor if anchor and anchor.is_binding else Anchor(clock)
+        if clock.seconds and abs(entries[0].start.seconds - clock.seconds) < 60:  # The rows are on the same clock.
+            entries = [entry._replace(start=entry.start.taken_as(Form.CLOCK)) for entry in entries]
+
+    skipped = SkippedLines()
+    if columns.timing is None:
+        first_line = max((row.line for row in (*table.preamble, table.header)), default=0) + 1
+        skipped = SkippedLines(titles, _with_blanks(entries, lines, first_line, seconds))
+    is_signed_by_us = any(map(is_signed, {cell for row in table.rows for cell in row.cells[columns.label :]}))
+    stage_rows = [row for row in table.rows if columns.end is not None and stage_named(row.cell(columns.label))]
+    return Scoring(
+        path.name,
+        entries,
+        legend,
+        seconds,
+        only_stages=columns.start is None or columns.label in table.named("stage"),
+        is_list=columns.start is None and all(entry.length is not None for entry in entries),
+        anchor=anchor,
+        lasts_to_the_end=is_luna and bool(stage_rows) and stage_rows[-1].cell(columns.end) in UNTIL_NEXT,
+        by_mne=list(map(plain, table.header.cells[:3])) == ["onset", "duration", "description"],
+        is_ours=is_signed(notes) or is_signed_by_us,
+        skipped=skipped,
+        warnings=warnings,
+    )
 
 
-def _implied_header(comments: list[str], starred: list[Row]) -> list[Row]:
-    """The names of the columns, where they stand in a comment, as MNE's do, or follow from the format."""
+def _has_suffix(path: Path, *suffixes: str) -> bool:
+    """Tell whether a file's name ends in one of these suffixes, before any `.gz`."""
+    return path.name.lower().removesuffix(".gz").endswith(suffixes)
+
+
+def _headed(path: Path, text: Table) -> HeadedTable:
+    """Divide a table at its header, which may stand in a comment, as MNE's does, or follow from the format."""
+    top = text.rows[:PREAMBLE_ROWS]
+    starred = [row for row in top if re.match(r"\*\w", row.cells[0])]  # Visbrain's notes
+    rows = _as_column(path.name, [row for row in top if row not in starred] + text.rows[PREAMBLE_ROWS:])
     if any(plain(row.cells[0]).startswith(("durationsec", "datafile")) for row in starred):
-        return [Row(0, ["stage", "end"])]
-    for comment in reversed(comments[:100]):
-        names = [name.strip(' "') for name in re.split(r"[,;|\t]", comment)]
-        roles = {role[0] for role in map(role_of, names) if role}
+        return HeadedTable([], Row(0, ["stage", "end"]), rows)
+    for comment in reversed(text.comments[:PREAMBLE_ROWS]):
+        names = [name.strip(' "') for name in re.split(r"[,;|\t]", comment[:1000])]
+        roles = set(map(role_of, names)) - {None}
         if len(roles) > 1 and roles & {"stage", "event"}:
-            return [Row(0, names)]
-    return []
+            return split_at_header([Row(0, names), *rows])
+    table = split_at_header(rows)
+    if _has_suffix(path, ".annot") and rows and not table.header.cells:
+        width = Counter(len([cell for cell in row.cells if cell]) for row in table.sample).most_common(1)[0][0]
+        return replace(table, header=Row(0, LUNA_COLUMNS.get(width, [])))
+    return table
 
 
-def _origin(notes: str) -> datetime | None:
-    with suppress(ValueError):
-        return datetime.fromisoformat(found[1]) if (found := ORIGIN.search(notes)) else None
-    return None
-
-
-def _one_a_line(rows: list[Row]) -> list[Row]:
-    """A night that is written along one line, as a column."""
-    if not rows or any(_is_label(cell, {}) for row in rows[:-1] for cell in row.cells):
+def _as_column(name: str, rows: list[Row]) -> list[Row]:
+    """Turn a night that is written along one line into a column."""
+    if not rows or len(rows) > PREAMBLE_ROWS or any(_is_label(cell, {}) for row in rows[:-1] for cell in row.cells):
         return rows
     labels = re.findall(r"[^\s,;\[\]\"']+", " ".join(rows[-1].cells))
+    if len(labels) > MOST_EPOCHS:
+        raise StreamscoreError(f"{name} is too large: it has over {MOST_EPOCHS:,} epochs, which is the limit.")
     if len(labels) > 3 and all(_is_label(label, {}) for label in set(labels)):
         return [*rows[:-1], *(Row(rows[-1].line, [label]) for label in labels)]
     return rows
 
 
-def _is_label(cell: str, codes: Legend) -> bool:
-    return bool(cell) and (
-        bool(stage_named(cell)) or is_code(cell) or plain(cell) in codes.keys() | DISTURBANCES - {""}
-    )
+def _is_label(cell: str, legend: Legend) -> bool:
+    """Tell whether a cell holds a stage, a code or a disturbance."""
+    word = plain(cell)
+    return bool(word) and (stage_named(cell) is not None or is_code(cell) or word in legend or word in DISTURBANCES)
 
 
-def _drop_titles(table: Columns, codes: Legend) -> None:
-    """Move what stands above the first row of data to the preamble, and drop the rows that have no time."""
-    rows, timing = table.rows, next((c for c in (table.onset, table.clock, table.epoch) if c is not None), None)
+def _without_titles(table: HeadedTable, columns: Columns, legend: Legend) -> tuple[HeadedTable, tuple[Entry, ...]]:
+    """Move what stands above the data to the preamble, and drop the rows that have neither a time nor a stage.
+
+    In a list, each row that is dropped would shift all later ones. So a row that looks like a label stays, to be
+    refused as unknown, and the titles just above the first stage are returned, to be checked against the length.
+    """
+    rows, timing, has_header = table.rows, columns.timing, bool(table.header.cells)
+    repeats = Counter(row.cell(columns.label) for row in rows)
 
     def is_data(row: Row) -> bool:
-        label = row.cell(table.label)
+        label = row.cell(columns.label)
         if timing is not None:
-            timed = is_number(row.cell(timing)) or clock_seconds(row.cell(timing)) is not None
-            return timed or (bool(table.header.cells) and _is_label(label, codes))
-        return _is_label(label, codes) or label in repeated
+            return is_time(row.cell(timing)) or (has_header and _is_label(label, legend))
+        if has_header:  # Only a row of units or a rule may follow a header.
+            return not re.fullmatch(r"\[.*\]|\(.*\)|[-=_]{3,}", label)
+        word = plain(label)
+        is_like_a_label = len(word) <= LONGEST_LABEL or word in VAGUE_STAGES or repeats[label] > 1
+        is_alone = sum(map(bool, row.cells)) == sum(map(bool, rows[-1].cells))
+        return _is_label(label, legend) or (bool(word) and is_like_a_label and is_alone)
 
-    labels = [row.cell(table.label) for row in rows]
-    repeated = {label for label in labels[:100] if label and labels.count(label) > 2}
     first = next((position for position, row in enumerate(rows) if is_data(row)), 0)
-    table.preamble, table.rows = table.preamble + rows[:first], rows[first:]
+    above, data = rows[:first], rows[first:]
     if timing is not None:
-        table.rows = [row for row in table.rows if is_data(row) or _is_label(row.cell(table.label), codes)]
+        data = [row for row in data if is_data(row) or _is_label(row.cell(columns.label), legend)]
+    titles: tuple[Entry, ...] = ()
+    if above and not has_header and above[-1].line + 1 == data[0].line and not any(above[-1].cells[1:]):
+        titles = (Entry(above[-1].cells[0], Time(0.0), line=above[-1].line),)
+    return HeadedTable(table.preamble + above, table.header, data), titles
 
 
-def _legend(path: Path, column: str, notes: str) -> Legend:
-    """What the file itself says of its codes: in a note, in its BIDS sidecar, or by being a BOAS table."""
-    known = SCHEMES["boas"] if plain(column) == "stagehum" else {}
-    return known | _sidecar_legend(path, column) | legend_in(notes)
+def _with_blanks(entries: list[Entry], lines: Sequence[str], first_line: int, seconds: float) -> tuple[Entry, ...]:
+    """List the stages again with an unscored epoch for each blank line, which is how some programs write one."""
+    labels = {entry.line: entry.label for entry in entries}
+    filled = lines[:-1] if lines and not lines[-1] else lines
+    numbers = [
+        line
+        for line, text in enumerate(filled, 1)
+        if line in labels or (line >= first_line and not text.strip(' \t,;"'))
+    ]
+    if len(labels) < len(entries) or len(numbers) <= len(entries):
+        return ()
+    return tuple(Entry(labels.get(line, "?"), Time(i * seconds), seconds, line=line) for i, line in enumerate(numbers))
 
 
-def _sidecar_legend(path: Path, column: str) -> Legend:
-    # BIDS lets one sidecar in a folder further up serve every file whose name has the same parts.
-    parts = set(path.stem.split("_"))
-    inherited = (
-        sidecar
-        for folder in (path.absolute().parents[:4] if "events" in parts else ())
-        for sidecar in sorted(folder.glob("*events.json"), key=lambda sidecar: -len(sidecar.name))
-        if set(sidecar.stem.split("_")) <= parts
-    )
-    for sidecar in (path.with_suffix(".json"), *inherited):
-        try:
-            entry = {plain(key): value for key, value in json.loads(read_text(sidecar)).items()}[plain(column)]
-            levels = entry.get("Levels", {}).items()
-            pairs = [(code, str(level["Description"] if isinstance(level, dict) else level)) for code, level in levels]
-            legend = legend_in(str(entry.get("Description", ""))) | legend_of(pairs)
-        except (ValueError, KeyError, AttributeError, RecursionError):
-            continue  # absent, or silent on this column: the codes then stay unexplained, and are refused
-        if legend:
-            return legend
-    return {}
+def _legend(path: Path, column: str, notes: str, entries: list[Entry], known: Legend) -> tuple[Legend, tuple[str, ...]]:
+    """Collect what labels mean: by the user, a note, a BIDS sidecar or the name of the column, in that order."""
+    stated = sidecar_legend(path, column) | legend_in(notes) | known
+    if plain(column) == "stagehum":
+        return SCHEMES["boas"] | stated, ()
+    defaults = SCHEMES["accusleep"]
+    used = {plain(entry.label) for entry in entries}
+    if plain(column) == "brainstate" and used <= defaults.keys():
+        if used - {"-1"} <= stated.keys():
+            return defaults | stated, ()
+        if not used & stated.keys():
+            warning = "AccuSleePy's default codes were assumed: 1 is REM, 2 wake and 3 NREM. For others, add --codes."
+            return defaults | stated, (warning,)
+    return stated, ()

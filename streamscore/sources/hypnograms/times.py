@@ -1,98 +1,202 @@
-"""When each row of a hypnogram table starts, and how long it lasts."""
+"""Read a time from a cell, as far as the cell alone can say what it means."""
 
 import math
-from itertools import accumulate, pairwise
+import re
+from contextlib import suppress
+from datetime import UTC, date, datetime
+from enum import Enum, auto
+from functools import lru_cache
+from typing import NamedTuple
 
-from streamscore.core.errors import StreamscoreError
-from streamscore.core.text import printable
-from streamscore.sources.hypnograms.columns import Columns, clock_seconds
-from streamscore.sources.hypnograms.scoring import DAY
-from streamscore.sources.text import MISSING, grouping_mark, number
+from streamscore.core.spans import DAY
+from streamscore.sources.text import number
 
-EVER_LONGER = 8  # so many runs, each longer than the last, are no night's (1 in 40,000): their "durations" are ends
+HOUR = 3600.0  # s
+LONGEST_CELL = 80  # characters. No time is longer, and the patterns need not search a page of text.
+UNIX_TIMES = (9e8, 4e9)  # s. A number in this range is the time since 1970, between 1998 and 2096.
+MNE_UNDATED = date(1970, 1, 1)  # MNE adds this date to the seconds of annotations that have none.
+# Spreadsheets and pandas add these dates to a time that has none.
+PLACEHOLDER_DATES = (date(1899, 12, 30), date(1899, 12, 31), date(1900, 1, 1))
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
-
-def times_of(name: str, table: Columns, seconds: float) -> tuple[list[float], list[float], float | None]:
-    """Each row's onset and length (0 if unsaid), and the time of day of second 0 if the table runs by the clock."""
-    if table.duration is not None and (table.onset, table.clock, table.epoch, table.end) == (None,) * 4:
-        lengths = _seconds(name, table, table.duration)
-        if len(lengths) >= EVER_LONGER and all(a < b for a, b in pairwise(lengths)):  # as Visbrain has them
-            table.duration, table.end = None, table.duration
-    onsets, time_of_day = _onsets(name, table, seconds)
-    return onsets, _lengths(name, table, onsets, seconds), time_of_day
-
-
-def _seconds(name: str, table: Columns, column: int, *, optional: bool = False) -> list[float]:
-    """A column of numbers or of h:mm:ss, in seconds."""
-    counter = next((c for c in (table.onset, table.epoch, table.end) if c is not None), None)
-    mark = grouping_mark([row.cell(counter) for row in table.rows])
-    values, unit = [], table.unit(column)
-    for row in table.rows:
-        cell = row.cell(column)
-        try:
-            value = 0.0 if optional and cell.lower() in MISSING else number(cell, mark) * unit
-        except ValueError:
-            value = math.nan if (clock := clock_seconds(cell)) is None else clock
-        if not math.isfinite(value) or (optional and value < 0):
-            raise StreamscoreError(
-                f"line {row.line} of {name} has {printable(cell)[:40]!r} where a time should be: mend or remove it"
-            )
-        values.append(value)
-    return values
+_FRACTION = r"(?:[.,]\d+|:\d{3})?"
+_WITH_COLONS = re.compile(rf"(?<![\d.:])(\d{{1,4}}):(\d\d)(?:[.,]\d+|:(\d\d{_FRACTION}))?(?![\d:])")
+_WITH_DOTS = re.compile(rf"(?<![\d.:])(\d\d?)\.(\d\d)\.(\d\d{_FRACTION})(?![\d.:])")
+_AFTER_THE_TIME = re.compile(r"\s*(?:([ap])\.?\s?m\b\.?)?\s*(z\b|utc|gmt)?\s*(?:([+-])(\d\d?):?(\d\d)?$)?")
+_ELAPSED_PREFIX = re.compile(r"(?:0\+|\+|(-?\d+)\s*(?:days?|d\b),?\s*\+?)")  # Luna's, pandas's and Python's
+_ISO_DURATION = re.compile(r"p(?:(\d+)d)?t(?:(\d+)h)?(?:(\d+)m)?(?:(\d+(?:\.\d+)?)s)?")
+_WITH_UNIT = re.compile(r"(\d[\d.,]*)\s*(ms|s|secs?|seconds?|min|h)")
+UNIT_SECONDS = {"ms": 0.001, "msec": 0.001, "min": 60.0, "minutes": 60.0, "h": HOUR, "hours": HOUR}
 
 
-def _onsets(name: str, table: Columns, seconds: float) -> tuple[list[float], float | None]:
-    if table.onset is not None:
-        return _seconds(name, table, table.onset), None
-    if table.clock is not None:
-        return _by_the_clock(name, table, table.clock, seconds)
-    if table.epoch is not None:
-        numbers = _seconds(name, table, table.epoch)
-        if (first := min(numbers)) not in (0, 1):
-            raise StreamscoreError(
-                f"{name} starts at epoch {first:g}, so it may count from 0 or from 1: add the first epoch, as '?'"
-            )
-        return [(count - first) * seconds for count in numbers], None
-    if table.duration is not None:
-        return [0.0, *accumulate(_seconds(name, table, table.duration))][:-1], None
-    if table.end is not None:
-        return [0.0, *_seconds(name, table, table.end)][:-1], None
-    return [row * seconds for row in range(len(table.rows))], None
+class Form(Enum):
+    """What a time counts from.
+
+    Attributes
+    ----------
+    ELAPSED
+        The start of the recording.
+    CLOCK
+        Midnight.
+    EITHER
+        One or the other: the cell is a bare `hh:mm:ss`.
+    """
+
+    ELAPSED = auto()
+    CLOCK = auto()
+    EITHER = auto()
 
 
-def _by_the_clock(name: str, table: Columns, column: int, seconds: float) -> tuple[list[float], float | None]:
-    times = _seconds(name, table, column)
-    # Dates are spelled in too many ways to trust. Rows lie within 12 h of each other, which settles midnight.
-    unrolled = accumulate(times, lambda before, time: before + (time - before + DAY / 2) % DAY - DAY / 2)
-    onsets, first = [round(time - times[0], 6) for time in unrolled], times[0]
-    if all(time % 60 == 0 for time in times) and (finer := _finer_onsets(name, table, onsets, seconds)) != onsets:
-        # A spreadsheet has dropped the seconds. Each row bounds those of the first, and the middle is taken.
-        cut = [coarse - fine for coarse, fine in zip(onsets, finer, strict=True)]
-        if max(cut) < min(cut) + 60:
-            onsets, first, table.end = finer, first + (max(cut) + min(cut) + 60) / 2, None
-    cell = table.rows[0].cell(column)
-    if cell.startswith("1970-01-01"):  # how MNE writes the seconds of annotations that have no date
-        return [times[0] + onset for onset in onsets], None
-    return onsets, first if cell.strip("0:.,") else None
+class Time(NamedTuple):
+    """A time as a file gives it.
+
+    Attributes
+    ----------
+    seconds : float
+        From the start of the recording or from midnight.
+    form : Form
+        Which of the two.
+    dates : tuple of date
+        The date in each order of day and month that is possible. Empty if there is none.
+    utc_offset : float or None
+        The seconds by which the clock is ahead of UTC, if the file says.
+    has_two_parts : bool
+        Whether it is written like `23:50`. It is then taken for hours and minutes, but may be minutes and seconds.
+    may_lack_half : bool
+        Whether it could be on a 12-hour clock: its hour is 1 to 12, with no AM or PM.
+    """
+
+    seconds: float
+    form: Form = Form.ELAPSED
+    dates: tuple[date, ...] = ()
+    utc_offset: float | None = None
+    has_two_parts: bool = False
+    may_lack_half: bool = False
+
+    @classmethod
+    def of(cls, moment: datetime) -> "Time":
+        """Make the clock time of `moment`."""
+        midnight = moment.replace(hour=0, minute=0, second=0, microsecond=0)
+        offset = moment.utcoffset()
+        seconds = (moment - midnight).total_seconds()
+        return cls(seconds, Form.CLOCK, (moment.date(),), None if offset is None else offset.total_seconds())
+
+    def taken_as(self, form: Form) -> "Time":
+        """Return the time in this `form`, unless the cell itself has settled that."""
+        return self._replace(form=form) if self.form is Form.EITHER else self
 
 
-def _finer_onsets(name: str, table: Columns, coarse: list[float], seconds: float) -> list[float]:
-    """The onsets as something other than the clock tells them; `coarse` if nothing does."""
-    if table.epoch is not None:
-        numbers = _seconds(name, table, table.epoch)
-        return [(count - numbers[0]) * seconds for count in numbers]
-    if table.duration is not None:
-        return [0.0, *accumulate(_seconds(name, table, table.duration, optional=True))][:-1]
-    return [row * seconds for row in range(len(coarse))] if len(set(coarse)) < len(coarse) else coarse
+def parse_time(cell: str, unit: float = 1.0, grouping: str = "") -> Time | None:
+    """Read a number of seconds, an elapsed time or a time of day, with or without a date and an offset from UTC.
+
+    Parameters
+    ----------
+    cell : str
+        The text, such as `90`, `0 days 00:01:30`, `11:50:00 PM` or `2026-03-29T03:00:00+02:00`.
+    unit : float
+        The seconds in the unit of a bare number.
+    grouping : str
+        The mark that separates thousands in a bare number, if the column has one.
+
+    Returns
+    -------
+    Time or None
+        None if the text is no time.
+    """
+    if len(cell) > LONGEST_CELL:
+        return None
+    text = cell.lower().strip("[]' ")
+    with suppress(ValueError):
+        if ":" not in text:
+            return _from_number(number(text, grouping), unit)
+    with suppress(ValueError):
+        if found := _WITH_UNIT.fullmatch(text):
+            return _from_number(number(found[1], grouping), UNIT_SECONDS.get(found[2], 1.0))
+    if (found := _ISO_DURATION.fullmatch(text)) and any(found.groups()):
+        return Time(sum(float(part or 0) * size for part, size in zip(found.groups(), (DAY, HOUR, 60, 1), strict=True)))
+    # A dotted date looks like a dotted time, and stands before it.
+    found = _WITH_COLONS.search(text) or next(reversed(list(_WITH_DOTS.finditer(text))), None)
+    return _from_parts(text, found) if found else None
 
 
-def _lengths(name: str, table: Columns, onsets: list[float], seconds: float) -> list[float]:
-    if table.duration is not None:
-        return _seconds(name, table, table.duration, optional=True)
-    if table.end is not None and table.clock is not None:
-        starts, ends = _seconds(name, table, table.clock), _seconds(name, table, table.end)
-        return [(end - start) % DAY for start, end in zip(starts, ends, strict=True)]
-    if table.end is not None:
-        ends = _seconds(name, table, table.end, optional=True)
-        return [max(end - onset, 0) for onset, end in zip(onsets, ends, strict=True)]
-    return [seconds if table.onset is None and table.clock is None else 0.0] * len(onsets)
+def _from_number(value: float, unit: float) -> Time | None:
+    """Read a number as elapsed time, or as Unix time in seconds or thousandths if it is that large."""
+    if not math.isfinite(value):
+        return None
+    for unix_time in (value * unit, value / 1000):
+        if UNIX_TIMES[0] < unix_time < UNIX_TIMES[1]:
+            return Time.of(datetime.fromtimestamp(unix_time, UTC))
+    return Time(value * unit)
+
+
+def _from_parts(text: str, found: re.Match[str]) -> Time | None:
+    """Read the time that was `found` in `text`, together with what stands before and after it."""
+    hours, minutes = int(found[1]), int(found[2])
+    seconds = number((found[3] or "0").replace(":", "."))
+    if minutes > 59 or seconds >= 61:
+        return None
+    if found[3] is None and re.search("[.,]", found[0]):  # Only seconds have a fraction, as in 12:30.5.
+        return Time(60 * hours + number(found[0].partition(":")[2]))
+    time = Time(hours * HOUR + 60 * minutes + seconds, Form.EITHER, has_two_parts=found[3] is None)
+    before, after = text[: found.start()].strip(), text[found.end() :]
+    if elapsed := _ELAPSED_PREFIX.fullmatch(before):
+        return time._replace(seconds=time.seconds + DAY * int(elapsed[1] or 0), form=Form.ELAPSED)
+    if before == "-":
+        return time._replace(seconds=-time.seconds, form=Form.ELAPSED)
+
+    suffix = _AFTER_THE_TIME.match(after)
+    half, zone, sign, offset_hours, offset_minutes = suffix.groups() if suffix else (None,) * 5
+    if half and hours <= 12:
+        afternoon = 12 * HOUR if half == "p" else 0.0
+        time = time._replace(seconds=time.seconds % (12 * HOUR) + afternoon, form=Form.CLOCK)
+    # After hours and minutes alone, `-00:30` is the end of a range.
+    if sign and (zone or sign == "+" or before or not time.has_two_parts):
+        offset = int(offset_hours) * HOUR + 60 * int(offset_minutes or 0)
+        time = time._replace(form=Form.CLOCK, utc_offset=offset if sign == "+" else -offset)
+    elif zone:
+        time = time._replace(form=Form.CLOCK, utc_offset=0.0)
+
+    dates = dates_in(before) or dates_in(after)
+    if dates and 0 <= (dates[0] - MNE_UNDATED).days <= 100:
+        return Time(time.seconds + DAY * (dates[0] - MNE_UNDATED).days)
+    if dates and dates[0] not in PLACEHOLDER_DATES:
+        time = time._replace(form=Form.CLOCK, dates=dates)
+    return time._replace(may_lack_half=not half and 1 <= hours <= 12 and time.utc_offset is None)
+
+
+@lru_cache(maxsize=1024)
+def dates_in(text: str) -> tuple[date, ...]:
+    """Return the date in lower-case `text`: twice, if its day and month can be swapped, with the day first."""
+    for month, name in enumerate(MONTHS, 1):
+        if re.search(rf"\b{name}", text) and len(numbers := re.findall(r"\d+", text)) == 2:
+            day, year = numbers if len(numbers[0]) <= 2 else numbers[::-1]
+            return _valid_dates((year, str(month), day))
+    found = re.search(r"(?<!\d)(\d{1,4})[-./] ?(\d\d?)[-./] ?(\d{1,4})(?!\d)", text)
+    if not found:
+        return ()
+    first, second, third = found.groups()
+    if len(first) == 4:
+        return _valid_dates((first, second, third))
+    return _valid_dates((third, second, first), (third, first, second))
+
+
+def _valid_dates(*candidates: tuple[str, str, str]) -> tuple[date, ...]:
+    """Keep those of the triples of year, month and day that are dates. A short year follows EDF's rule."""
+    dates = []
+    for year, month, day in candidates:
+        century = 0 if len(year) > 2 else 1900 if int(year) >= 85 else 2000
+        with suppress(ValueError, OverflowError):
+            if 1800 < century + int(year) < 3000:
+                dates.append(date(century + int(year), int(month), int(day)))
+    return tuple(dates)
+
+
+def time_of_day(seconds: float) -> str:
+    """Spell `seconds` from midnight as `hh:mm:ss`."""
+    minutes, second = divmod(round(seconds) % int(DAY), 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}:{second:02}"
+
+
+def offset_text(seconds: float) -> str:
+    """Spell an offset of `seconds` from UTC as `+01:00`."""
+    return ("-" if seconds < 0 else "+") + time_of_day(abs(seconds))[:5]

@@ -10,7 +10,7 @@ from streamscore.core.errors import StreamscoreError
 from streamscore.core.stage import AASM, Stage
 from streamscore.outputs.results import FORMATS, ResultsWriter
 from streamscore.sources.hypnograms import expert_hypnogram
-from streamscore.sources.hypnograms.scoring import annotated
+from streamscore.sources.hypnograms.annotations import annotation_scoring
 
 STAGES = ("W", "N1", "N2", "REM")
 MARKS = [(30 * index, 30, f"Sleep stage {stage}") for index, stage in enumerate(STAGES)]
@@ -104,9 +104,9 @@ def test_our_recordings_annotations_count_only_when_named(tmp_path, caplog):
 def test_stages_that_we_published_are_ours_and_give_way_to_an_experts():
     ours = [Annotation(30 + 30 * n, 0, "N3", "streamscore-bed1-stage") for n in range(4)]
     theirs = [Annotation(30 * n, 0, stage, "scoring") for n, stage in enumerate(STAGES)]
-    assert annotated("night.xdf", ours, {}, 30).ours
-    both = annotated("night.xdf", ours + theirs, {}, 30)
-    assert (both.ours, both.hypnogram(30).stages) == (False, STAGES)
+    assert annotation_scoring("night.xdf", ours, {}, 30).is_ours
+    both = annotation_scoring("night.xdf", ours + theirs, {}, 30)
+    assert (both.is_ours, tuple(entry.label for entry in both.entries)) == (False, STAGES)
 
 
 def test_our_recording_is_known_after_another_program_has_saved_it(tmp_path):
