@@ -76,7 +76,8 @@ def _start_in_background() -> NoReturn:
 
     scoring = [bed["name"] for bed in beds if bed["begun"] and not bed["failed"]]
     print(
-        f"Scoring {listing(scoring)} in the background, as process {process.pid}. `streamscore control` finds it again.\n"
+        f"Scoring {listing(scoring)} in the background, as process {process.pid}.\n"
+        "`streamscore control` finds it again. "
         f"Its further messages go to {printable(str(messages))}",
         file=sys.stderr,
     )
