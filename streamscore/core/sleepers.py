@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from streamscore.core.channels import Kind
+from streamscore.core.labels import sites
 
 # Words that are followed by a sleeper's own number or letter, as in `Cage3 EEG`.
 _SLEEPER_WORDS = ("cage", "rat", "mouse", "animal", "subject", "subj", "sub", "bed", "box", "patient", "participant")
@@ -36,8 +37,8 @@ def named_sleepers(labels: Sequence[str]) -> list[_Tag]:
 def sleepers(labels: Sequence[str], kinds: Sequence[Kind], rodent: bool) -> list[_Tag]:
     """Group the channels by the sleeper that they surely belong to.
 
-    Channels are taken to be one person's unless their labels name several sleepers, or pair EEG with EMG as those of a
-    rack of cages do (`EEG1`, `EMG1`, `EEG2`, `EMG2`). For rodents the doubt goes the other way: channels whose labels
+    Channels are taken to be one person's unless their labels name several sleepers, or pair each EEG with an EMG as in a
+    rack of cages (`EEG1`, `EMG1`, `EEG2`, `EMG2`). For rodents the doubt goes the other way: channels whose labels
     differ in a number or a name may be different animals'.
 
     Parameters
@@ -63,8 +64,10 @@ def sleepers(labels: Sequence[str], kinds: Sequence[Kind], rodent: bool) -> list
         names_one_animal = len({_named_sleeper(label) for label in labels}) == 1 and _named_sleeper(labels[0])
         may_be_several = len(eeg_tags) > 1 and emg_tags != {()} and not names_one_animal
     else:
-        pairs = {_matching_emg(tag, emg_tags) for tag in eeg_tags} - {None}
-        may_be_several = len(pairs) > 1 and Kind.EOG not in kinds
+        # The digit of a site such as C3 or M1 does not pair that electrode with a channel like `Chin1`.
+        electrodes = [(label, tag) for label, tag, kind in zip(labels, tags, kinds, strict=True) if kind is Kind.EEG]
+        partners = {_matching_emg(tag, emg_tags & {tag} if sites(label) else emg_tags) for label, tag in electrodes}
+        may_be_several = len(partners) > 1 and None not in partners and Kind.EOG not in kinds
     if not may_be_several:
         return [()] * len(labels)
     matches = [_matching_emg(tag, emg_tags) for tag in tags]

@@ -3,7 +3,6 @@
 import threading
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any
 
@@ -44,6 +43,7 @@ class Outputs:
         self._screen = _Worker(screen, screen.name, report) if screen else None
         self._workers = [self._screen] if self._screen else []
         self._sample_workers: list[_Worker] = []
+        self._log: Output | None = None
 
     def add(self, *outputs: Output) -> None:
         """Start calling these outputs."""
@@ -53,6 +53,11 @@ class Outputs:
             self._workers = sorted([*self._workers, worker], key=lambda each: not each.output.immediate)
             if worker.overrides("samples"):
                 self._sample_workers = [*self._sample_workers, worker]
+
+    def add_log(self, log: Output) -> None:
+        """Start calling an output that closes after all the others, so that it also hears how they closed."""
+        self._log = log
+        self.add(log)
 
     def samples(self, block: Block) -> None:
         """Send a block to the outputs that take samples."""
@@ -81,14 +86,13 @@ class Outputs:
             if on_screen or worker is not self._screen:
                 worker.send("event", event)
 
-    def event_to(self, output: Output, event: Event) -> None:
-        """Send a message to one output only. Once that output's thread has ended, call it in this thread."""
+    def event_to(self, output: Output, event: Event) -> bool:
+        """Send a message to one output only. Return False if it is too late, because that output has closed."""
         for worker in self._workers:
             if worker.output is output and worker.thread.is_alive():
                 worker.send("event", event)
-            elif worker.output is output:
-                with suppress(OSError):
-                    output.event(event)
+                return True
+        return False
 
     def detection(self, detection: Detection, recalled: bool = False) -> None:
         """Send a detection to the outputs that take detections. `recalled` says that it is from before a resume."""
@@ -116,12 +120,13 @@ class Outputs:
         """Close every output, and give it the `settled` stages.
 
         The files are closed side by side, so that one that hangs keeps no other from being finished. The other outputs
-        follow, the last added first, so that a message from one that is closing still reaches the log and the screen.
+        follow, the last added first, and then the log and the screen, which a message from any other can still reach.
         Once `stop` is set, an output without a file gets only `LAST_SECONDS`.
         """
         workers = [worker for worker in self._workers if worker is not self._screen]
         files = [worker for worker in workers if worker.output.keeps_file]
         others = [worker for worker in reversed(workers) if not worker.output.keeps_file]
+        others.sort(key=lambda worker: worker.output is self._log)
         for worker in files:
             worker.close(settled)
         for worker in files:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -38,8 +38,8 @@ def open_log(path: Path, notifier: Notifier) -> Iterator[None]:
         The bed's notifier.
     """
     log = EventLog(Path(path), say=notifier.say)
-    notifier.outputs.add(log)
-    handler = _TracebackHandler(log, notifier)
+    notifier.outputs.add_log(log)
+    handler = _TracebackHandler(log, Path(path), notifier)
     ERROR_LOG.addHandler(handler)
     try:
         yield
@@ -50,14 +50,20 @@ def open_log(path: Path, notifier: Notifier) -> Iterator[None]:
 class _TracebackHandler(logging.Handler):
     """Sends each line of a traceback to a bed's log, and to no other output."""
 
-    def __init__(self, log: EventLog, notifier: Notifier) -> None:
+    def __init__(self, log: EventLog, path: Path, notifier: Notifier) -> None:
         super().__init__()
         self._log = log
+        self._path = path
         self._notifier = notifier
 
     def emit(self, record: logging.LogRecord) -> None:
         for line in self.format(record).splitlines():
-            self._notifier.outputs.event_to(self._log, Event(self._notifier.seconds, printable(line)))
+            event = Event(self._notifier.seconds, printable(line))
+            if not self._notifier.outputs.event_to(self._log, event):  # The source closes after the log.
+                with suppress(OSError):
+                    reopened = EventLog(self._path)
+                    reopened.event(event)
+                    reopened.close(())
 
 
 def open_journals(plan: Plan, resumed: bool, notifier: Notifier) -> list[Journal]:
