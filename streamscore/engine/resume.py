@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from replay import Annotation, Recording, open_recording
+from replay.long_texts import join_texts
 from replay.rescaled import undo_rescaling
 from streamscore.core.arrays import Array
 from streamscore.core.blocks import Block, MultiRateBlock, missing, other_rates, samples_beside
@@ -211,7 +212,7 @@ class EarlierRun:
 
     @cached_property
     def _annotations(self) -> list[Annotation]:
-        return list(self.recording.annotations()) if self.recording else []
+        return join_texts(self.recording.annotations()) if self.recording else []
 
     def _read_cues(self, plan: Plan) -> list[Cue] | None:
         """Read the cues from the cue table, or from the recording if that has more. Refuse a table that is not ours."""

@@ -8,6 +8,7 @@ from datetime import datetime
 from pathlib import Path
 
 from replay import Annotation
+from replay.long_texts import join_texts
 from streamscore.core.command import Command, journal_path
 
 
@@ -75,7 +76,7 @@ def merged_commands(journalled: Iterable[Command], annotations: Iterable[Annotat
     """Return the `journalled` commands and any others among the `annotations`, in the order of their onsets."""
     commands = list(journalled)
     known = {(command.action, round(command.onset or 0.0, 3)) for command in commands}
-    for annotation in annotations:
+    for annotation in join_texts(annotations):
         command = Command.from_text(annotation.text, annotation.onset)
         if command and (command.action, round(annotation.onset, 3)) not in known:
             commands.append(command)
