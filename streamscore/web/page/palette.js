@@ -7,7 +7,7 @@ export const COLOURS = {
   card: "#12161d",
   grid: "#1a202a",
   rule: "#29313e",
-  guide: "#3d4a5c",
+  guide: "#475569",
   step: "#566274",
   quiet: "#8b96a6",
   ink: "#ccd3dd",

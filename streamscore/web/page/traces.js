@@ -21,6 +21,7 @@ export const BOTTOM = 18; // pixels below the lanes, for the time
 const PIXELS_PER_MM = 96 / 25.4; // CSS's millimetre
 const GUIDE_MICROVOLTS = 37.5; // on either side of zero, for the AASM's rule that a slow wave has 75 µV
 const REACH_PIXELS = 150; // A trace may cross its neighbours by this much, so that one wild lead hides no others.
+const FAR_PIXELS = 20_000; // Browsers drop a whole line if one of its points lies very far off.
 const GRID_SECONDS = [1, 5, 10, 30, 60, 120, 300];
 const DETECTIONS = ["slow-wave", "spindle", "arousal"];
 
@@ -127,13 +128,18 @@ function drawGuides(context, sheet, middle, offset) {
  */
 function drawTrace(context, sheet, trace, middle, downwards) {
   const reach = sheet.lane / 2 + REACH_PIXELS;
-  const [highest, lowest] = [Math.max(1, middle - reach), Math.min(sheet.height - 1, middle + reach)];
+  const [highest, lowest] = [Math.max(TOP / 2, middle - reach), Math.min(sheet.height - BOTTOM, middle + reach)];
+  // Beyond its reach a trace is cut off, and not flattened, which would look like an amplifier's clipping.
+  context.save();
+  context.beginPath();
+  context.rect(0, highest, sheet.width, lowest - highest);
+  context.clip();
   const [left, spacing] = [xOf(sheet, trace.start), (trace.step / sheet.seconds) * sheet.width];
   context.lineWidth = 1 / window.devicePixelRatio; // Browsers draw a line of one screen pixel many times faster.
   context.beginPath();
   let penIsDown = false;
   for (let index = 0; index < trace.values.length; index++) {
-    const y = Math.min(Math.max(middle + trace.values[index] * downwards, highest), lowest);
+    const y = Math.min(Math.max(middle + trace.values[index] * downwards, -FAR_PIXELS), FAR_PIXELS);
     if (Number.isNaN(y)) {
       penIsDown = false;
     } else if (penIsDown) {
@@ -144,6 +150,7 @@ function drawTrace(context, sheet, trace, middle, downwards) {
     }
   }
   context.stroke();
+  context.restore();
 }
 
 /**
