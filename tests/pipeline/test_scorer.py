@@ -1,4 +1,5 @@
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -7,12 +8,13 @@ from hypothesis import strategies as st
 from numba.core import event
 from scipy import signal
 
-from streamscore import Scorer, StreamscoreError
+from streamscore import Scorer, StreamscoreError, score_file
 from streamscore.bench.baseline import LibraryFeatures
 from streamscore.core.flags import GAP
 from streamscore.engine.files import open_source
 from streamscore.engine.plan import Plan
 from streamscore.sources.playback import Playback
+from tests.kernels.test_functions import noise
 from tests.support import InMemory, eeg, run_bed
 
 RATES = st.sampled_from([64, 100, 128, 199.7, 256])
@@ -165,3 +167,26 @@ def test_a_run_says_when_a_lead_dies_and_which_takes_over():
     seen = run_bed(Playback(open_source(InMemory(x, 100, ["C4", "C3"]), plan.model, plan.choice), "max"), plan)
     assert seen.events[1:3] == ["No signal on C4", "Switched from C4 to C3"]
     assert seen.bed.state.snapshot().replaced == "C4"
+
+
+def test_nights_scored_in_threads_have_their_own_features():
+    nights = [InMemory(eeg(1800, seed=seed), 100, ["C3-M2"]) for seed in range(4)]
+    alone = [score_file(night).epochs for night in nights]
+    with ThreadPoolExecutor(4) as pool:
+        together = [night.epochs for night in pool.map(score_file, nights)]
+    assert together == alone
+    assert alone[0] != alone[1]
+
+
+def test_an_epoch_keeps_its_spectrum_when_its_features_are_replaced():
+    epoch = score_file(InMemory(eeg(60), 100, ["C3-M2"])).epochs[0]
+    spectrum = epoch.spectrum.copy()
+    epoch.features = {**epoch.features, "mine": 1.0}
+    np.testing.assert_array_equal(epoch.spectrum, spectrum)
+
+
+@pytest.mark.parametrize("rate", [100, 128, 256, 500])
+@pytest.mark.parametrize(("slope", "exponent"), [(0, 0.5), (1, 1.0), (2, 1.5)])
+def test_the_dfa_column_of_white_pink_and_brown_noise(rate, slope, exponent):
+    epochs = Scorer(rate, ["C3"]).push(noise(600 * rate, slope))
+    assert np.median([epoch.features["dfa"] for epoch in epochs]) == pytest.approx(exponent, abs=0.08)
