@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from streamscore.cli.detach import Detach, detached
 from streamscore.cli.options import FILES, LENGTH, SOURCE, option
+from streamscore.cli.page import page_options
 from streamscore.cli.running import RunOptions, next_moment, plans_for_channels, seconds_in, with_run_options
 from streamscore.cli.scoring import run_beds
 from streamscore.core.errors import StreamscoreError
@@ -52,6 +54,7 @@ def live(
     streams: Streams = None,
     wait: Wait = 15,
     markers: Markers = None,
+    detach: Detach = False,
     save_model: SaveModel = None,
     until: Until = None,
     length: Length = None,
@@ -69,6 +72,9 @@ def live(
       streamscore live bed1 --record night.edf --out night.csv
       streamscore live rack --bed a=EEG1,EMG1 --bed b=EEG2,EMG2 --model coimbra
     """
+    # With --detach, only the process in the background gets past this line.
+    page = page_options(run.web, run.listen, launch=detached() if detach else "")
+
     from streamscore.sources.hypnograms import read_hypnogram
     from streamscore.sources.shared import share_source
 
@@ -95,7 +101,7 @@ def live(
     if until is not None:
         plans = [replace(each, until=_end_of_night(until, each)) for each in plans]
     expert = read_hypnogram(run.truth, epoch_seconds=plan.model.epoch_seconds, codes=run.codes) if run.truth else None
-    run_beds(sources, plans, run.plain, expert)
+    run_beds(sources, plans, run.plain, expert, page)
 
 
 def _refuse_options_for_one_stream(run: RunOptions) -> None:

@@ -8,10 +8,12 @@ from typing import Annotated
 from typer import Argument, Option
 
 from streamscore.cli import options
+from streamscore.cli.page import Listen, Web, page_options
 from streamscore.cli.running import RunOptions, plans_for_channels, with_run_options
 from streamscore.cli.scoring import results_paths, run_beds
 
 DEMO_SPEED = "600"  # a night in under a minute
+DEMO_SPEED_WITH_PAGE = "30"  # an epoch a second, which leaves time to look around
 
 
 @with_run_options
@@ -49,12 +51,17 @@ def replay(
     expert = None
     if run.truth:
         expert = expert_hypnogram(file, run.truth, epoch_seconds=plan.model.epoch_seconds, codes=run.codes)
-    run_beds(sources, plans, run.plain, expert)
+    run_beds(sources, plans, run.plain, expert, page_options(run.web, run.listen))
 
 
 def demo(
     speed: Annotated[
-        str | None, Option("--speed", metavar="X", help=f"{DEMO_SPEED} in the monitor and max otherwise, by default.")
+        str | None,
+        Option(
+            "--speed",
+            metavar="X",
+            help=f"By default {DEMO_SPEED} in the monitor, {DEMO_SPEED_WITH_PAGE} with --web, or max.",
+        ),
     ] = None,
     seed: Annotated[int, Option("--seed", min=0, metavar="N", help="Another seed gives another night.")] = 0,
     out: options.Out = None,
@@ -62,6 +69,8 @@ def demo(
     force: options.Force = False,
     epochs: options.Epochs = None,
     plain: options.PlainLines = False,
+    web: Web = False,
+    listen: Listen = None,
 ) -> None:
     """Watch a synthetic night. It needs no file and no network.
 
@@ -76,5 +85,10 @@ def demo(
 
     [plan] = Plan(record=record, force=force, epochs=epochs).with_results(results_paths(out)).for_beds(["demo"])
     plan.check()
+    page = page_options(web, listen, open_browser=sys.stderr.isatty())
+    if page:
+        speed = speed or DEMO_SPEED_WITH_PAGE
     speed = speed or ("max" if plain or not sys.stdout.isatty() else DEMO_SPEED)
-    run_beds([Playback(open_source(synthetic_night(seed=seed), plan.model, plan.choice), speed)], [plan], plain)
+    run_beds(
+        [Playback(open_source(synthetic_night(seed=seed), plan.model, plan.choice), speed)], [plan], plain, page=page
+    )

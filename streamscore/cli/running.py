@@ -9,6 +9,7 @@ from functools import wraps
 from typing import TYPE_CHECKING, Any
 
 from streamscore.cli import options
+from streamscore.cli.page import Listen, Web
 from streamscore.cli.scoring import chosen_model, results_paths
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.text import printable
@@ -45,6 +46,8 @@ class RunOptions:
     cues: options.Cues = None
     events: options.Events = None
     plain: options.PlainLines = False
+    web: Web = False
+    listen: Listen = None
     on_alarm: options.OnAlarm = None
     publish: options.Publish = False
     truth: options.Truth = None

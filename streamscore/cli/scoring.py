@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from streamscore.cli.page import PageOptions, taking_commands
 from streamscore.core.errors import StreamscoreError, describe_error
 from streamscore.core.text import printable
 
@@ -63,7 +64,11 @@ def compile_for(build: Callable[[], object]) -> None:
 
 
 def run_beds(
-    sources: Sequence["Source"], plans: Sequence["Plan"], plain: bool, expert: "Hypnogram | None" = None
+    sources: Sequence["Source"],
+    plans: Sequence["Plan"],
+    plain: bool,
+    expert: "Hypnogram | None" = None,
+    page: PageOptions | None = None,
 ) -> None:
     """Run each source as a bed, print each night's statistics, and raise whatever went wrong.
 
@@ -77,6 +82,8 @@ def run_beds(
         Whether to print plain lines. They also take the monitor's place where there is no terminal for it.
     expert : Hypnogram or None
         An expert's scoring of the first bed's night.
+    page : PageOptions or None
+        How to serve a page, if one is wanted.
     """
     from streamscore.engine.awake import keep_awake
     from streamscore.engine.bed import Bed
@@ -105,12 +112,13 @@ def run_beds(
         compile_for(max(beds, key=lambda bed: bed.plan.detects).warm_up)
         if not sources[0].waits:
             held.enter_context(keep_awake(beds[0].say))
+        address = held.enter_context(taking_commands(beds, page))
         gc.freeze()  # A collection of garbage in mid-night then need not go through numba's many objects.
         sys.setswitchinterval(SWITCH_SECONDS * (1 + len(beds) // BEDS_PER_SWITCH))
         if plain:
             run(beds, stop)
         else:
-            _run_in_monitor(beds, recent_samples, stop)
+            _run_in_monitor(beds, recent_samples, stop, address)
 
     printer = threading.Thread(target=_print_summaries, args=(beds, plain), daemon=True)
     printer.start()
@@ -120,7 +128,9 @@ def run_beds(
     _raise_failures(beds)
 
 
-def _run_in_monitor(beds: Sequence["Bed"], samples: Sequence["RecentSamples"], stop: threading.Event) -> None:
+def _run_in_monitor(
+    beds: Sequence["Bed"], samples: Sequence["RecentSamples"], stop: threading.Event, address: str
+) -> None:
     from streamscore.engine.run import run
     from streamscore.monitor import Controls, Monitor
     from streamscore.sources.playback import Playback
@@ -134,6 +144,7 @@ def _run_in_monitor(beds: Sequence["Bed"], samples: Sequence["RecentSamples"], s
         tests=[partial(bed.test_cue, by="key") for bed in beds],
         commands=[bed.command for bed in beds],
         samples=samples,
+        address=address,
         confirm_quit=not pacers and any(bed.plan.record for bed in beds),
     )
     with Monitor([bed.state for bed in beds], controls) as monitor:

@@ -114,7 +114,13 @@ class Command:
 
 def journal_path(file: Path) -> Path:
     """Return the name of the journal that belongs to a night's `file`: `night.journal.jsonl` for `night.edf`."""
-    return file.with_name(file.stem + JOURNAL_SUFFIX)
+    own = own_journal_path(file)
+    return own if own.exists() else file.with_name(file.stem + JOURNAL_SUFFIX)
+
+
+def own_journal_path(file: Path) -> Path:
+    """Return `night.csv.journal.jsonl` for a `file` `night.csv`, which is used if `night.edf` is another run's."""
+    return file.with_name(file.name + JOURNAL_SUFFIX)
 
 
 def _checked_argument(action: Action, argument: str) -> str:

@@ -64,6 +64,8 @@ class Bed:
         The night so far. Any thread may read it.
     error : Exception or None
         The first error that ended the run, or that was raised while it was closing.
+    finished : bool
+        Whether `run` is over, so that the bed's files are closed and free.
     deadline : float or None
         The Unix time at which the night is over.
     beds : int
@@ -92,6 +94,7 @@ class Bed:
         self.source = source
         self.plan = plan
         self.error: Exception | None = None
+        self.finished = False
         self.deadline = plan.until
         self.beds = 1
         self.state = state = BedState(
@@ -135,6 +138,7 @@ class Bed:
                     reason = self._run_night(held, among_others)
             finally:
                 self._finish(reason, among_others)
+        self.finished = True
 
     def command(self, command: Command) -> Receipt:
         """Carry out a command. Any thread may call this, except from an output that is `immediate`.

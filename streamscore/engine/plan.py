@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from streamscore.core.command import journal_path
+from streamscore.core.command import journal_path, own_journal_path
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.event import elapsed
 from streamscore.core.files import claim
@@ -140,7 +140,15 @@ class Plan:
         files = [path for path in (*_given(self.record), *self.results_paths) if not is_stream(path)]
         if not files:
             files = [path for path in _given(self.cues, self.events, self.log) if not is_stream(path)][:1]
-        return list({journal_path(path).resolve(): journal_path(path) for path in files}.values())
+        ours = {path.resolve() for path in self.output_paths}
+        journals = {}
+        for file in files:
+            # As in `replay night.edf --out night.csv`, the usual name may be that of a recording's own journal.
+            namesakes = [file.with_suffix(suffix) for suffix in (".edf", ".bdf")]
+            is_taken = any(path.is_file() and path.resolve() not in ours for path in namesakes)
+            journal = own_journal_path(file) if is_taken else journal_path(file)
+            journals[journal.resolve()] = journal
+        return list(journals.values())
 
     # These are the names that release 0.2 gave two of the properties.
     lasts, nights = has_outputs, output_paths

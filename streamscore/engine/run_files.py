@@ -22,6 +22,7 @@ from streamscore.outputs.journal import Journal
 from streamscore.outputs.recorder import Recorder, recording_paths
 from streamscore.outputs.table import EventLog, Table
 from streamscore.pipeline.scorer import Scorer
+from streamscore.review.file import review_path
 from streamscore.sources.base import Source
 from streamscore.sources.journal import read_journal
 
@@ -144,6 +145,9 @@ def open_files(plan: Plan, source: Source, scorer: Scorer, earlier: EarlierRun, 
         for path in recording_paths(plan.record):  # An old file under the other name would pass for this night's.
             if path != earlier.path and path.is_file():
                 path.unlink()
+        corrections = review_path(plan.record)
+        if corrections.is_file() and not earlier:  # They belong to the night that is being overwritten.
+            corrections.rename(unused_name(corrections, "earlier"))
         source.set_sample_callbacks(late=recorder.mend)
         notifier.outputs.add(recorder)
         if warning := shortage(plan, source, earlier.seconds):

@@ -203,9 +203,22 @@ def test_a_resumed_night_keeps_its_pause_volume_lights_and_notes(tmp_path):
 def test_a_new_night_does_not_inherit_or_destroy_an_old_journal(files, tmp_path):
     with running(Plan(**files)) as bed:
         bed.command(Command("note", "old"))
+        feed(bed, 2)
+    (tmp_path / "night.review.csv").write_text("corrections")
     with running(Plan(**files, force=True)):
         assert commands_of(files["out"]) == []
+    assert [path.name for path in tmp_path.glob("*review*")] == ["night.review.earlier.csv"]
     assert read_journal(tmp_path / "night.journal.earlier.jsonl").commands[0].argument == "old"
+
+
+def test_results_that_share_a_recordings_name_leave_its_journal_alone(files):
+    with running(Plan(record=files["record"])) as bed:
+        feed(bed, 2)
+        bed.command(Command("note", "of the night"))
+    with running(Plan(out=files["out"])) as bed:
+        bed.command(Command("note", "of the replay"))
+    assert [each.argument for each in commands_of(files["record"])] == ["of the night"]
+    assert [each.argument for each in commands_of(files["out"])] == ["of the replay"]
 
 
 def test_a_torn_journal_loses_only_its_last_line(files, tmp_path):
