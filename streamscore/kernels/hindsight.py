@@ -21,9 +21,27 @@ def likeliest(log_odds: Array) -> int:
     return best
 
 
+@part
+def _softmax(log_odds: Array, out: Array) -> None:
+    highest, total = -np.inf, 0.0
+    for j in range(len(out)):
+        highest = max(highest, log_odds[j])
+    for j in range(len(out)):
+        out[j] = math.exp(log_odds[j] - highest)
+        total += out[j]
+    for j in range(len(out)):
+        out[j] /= total
+
+
 @kernel
 def step(
-    transitions: Array, scores: Array, belief: Array, log_odds: Array, scratch: Array, has_eeg: bool
+    transitions: Array,
+    scores: Array,
+    adjustment: Array,
+    belief: Array,
+    log_odds: Array,
+    probabilities: Array,
+    has_eeg: bool,
 ) -> tuple[int, int]:
     """Update the belief with one epoch, and revise the epochs before it.
 
@@ -33,12 +51,14 @@ def step(
         The probability that the column's stage follows the row's.
     scores : ndarray, shape (1 + lag, stages)
         This epoch's log likelihoods, then what to add to the log odds of each earlier epoch.
+    adjustment : ndarray, shape (stages,)
+        What to add to this epoch's log odds after the filter. It does not carry over to the next epoch.
     belief : ndarray, shape (stages,)
-        The probability of each stage, updated in place.
+        The filter's probability of each stage, updated in place.
     log_odds : ndarray, shape (1 + lag, stages)
         The log odds of the last epochs, newest first, updated in place. An epoch without EEG has NaN.
-    scratch : ndarray, shape (2, stages)
-        Working space.
+    probabilities : ndarray, shape (stages,)
+        Receives this epoch's adjusted probabilities, or without EEG the filter's prediction.
     has_eeg : bool
         Whether this epoch can be staged.
 
@@ -51,14 +71,12 @@ def step(
     for back in range(lag, 0, -1):
         for j in range(stages):
             log_odds[back, j] = log_odds[back - 1, j] + scores[back, j]
-    before, likelihoods = scratch[0], scratch[1]
-    highest = -np.inf
+    likelihoods = log_odds[0]  # this row is free until the end, and a kernel cannot allocate
+    _softmax(scores[0], likelihoods)
+    update(belief, transitions, likelihoods, probabilities)
     for j in range(stages):
-        highest = max(highest, scores[0, j])
-    for j in range(stages):
-        before[j] = belief[j]
-        likelihoods[j] = math.exp(scores[0, j] - highest)
-    update(before, transitions, likelihoods, belief)
-    for j in range(stages):
-        log_odds[0, j] = math.log(belief[j]) if has_eeg else np.nan
+        belief[j] = probabilities[j]
+        log_odds[0, j] = math.log(belief[j]) + adjustment[j] if has_eeg else np.nan
+    if has_eeg:
+        _softmax(log_odds[0], probabilities)
     return likeliest(log_odds[0]), likeliest(log_odds[lag])

@@ -13,7 +13,7 @@ from streamscore.engine.files import extract_file
 from streamscore.fitting.night import Night
 from streamscore.kernels.baselines import EEG_ALONE, HELPED, NO_EEG, VIEWS, describe_night
 from streamscore.learning.evaluation import call_night, evaluate
-from streamscore.learning.inputs import load_nights
+from streamscore.learning.inputs import Reading, load_nights
 from streamscore.learning.tables import read_table
 from streamscore.methods import make_stager
 from streamscore.methods.default.columns import column_table, first_input, inputs_of, new_floor
@@ -22,7 +22,8 @@ from streamscore.methods.default.imitation import Batch
 from streamscore.methods.store import load_model
 from streamscore.pipeline.scorer import Scorer
 
-MODEL, RELEASED = load_model("default"), load_model("default-0.1")
+# These tests are of the networks, which the shipped model shares with release 0.2.
+MODEL, RELEASED = load_model("default-0.2"), load_model("default-0.1")
 HELPING = np.arange(len(MODEL.features)) >= ensemble_of(MODEL).own
 FIXTURES = Path(__file__).with_name("fixtures")
 
@@ -205,13 +206,12 @@ def test_missing_columns_are_named():
         make_stager(MODEL, MODEL.features[1:])
 
 
-@pytest.mark.parametrize(
-    ("path", "figure", "least"), [("recordings/ucddb018.edf", "kappa", 0.82), ("recordings/dynamo.edf", "kappa", 0.75)]
-)
-def test_agreement_on_other_labs_recordings_is_what_the_card_says(data, path, figure, least):
-    measured = evaluate(MODEL, load_nights([data / path])).headline()[figure]
+@pytest.mark.parametrize(("name", "least"), [("ucddb018.edf", 0.82), ("dynamo.edf", 0.75)])
+def test_agreement_of_release_0_2_on_raw_recordings_is_what_its_card_says(data, name, least):
+    nights = load_nights([data / "recordings" / name], Reading(feature_sets=MODEL.feature_sets))
+    measured = evaluate(MODEL, nights).headline()["kappa"]
     assert measured >= least
-    assert measured == pytest.approx(MODEL.agreement[path.rpartition("/")[2]][figure], abs=0.015)
+    assert measured == pytest.approx(MODEL.agreement[name]["kappa"], abs=0.015)
 
 
 def test_a_start_in_mid_night_costs_at_most_five_points(data):

@@ -7,6 +7,7 @@ import numpy as np
 from streamscore.core.arrays import Array
 from streamscore.kernels.baselines import FLOORS, MEASURES, VIEWS
 from streamscore.methods.default.columns import first_input, has_floor
+from streamscore.methods.default.second_step import split_features
 from streamscore.staging.checks import checked_array, damaged
 from streamscore.staging.model import Model
 
@@ -57,7 +58,8 @@ def ensemble_of(model: Model) -> Ensemble:
     -------
     Ensemble
     """
-    features, stages = model.features, len(model.stages)
+    features, _ = split_features(model)
+    stages = len(model.stages)
     members, rows, _ = checked_array(model, "first", (None, None, None), np.float32).shape
     inputs = rows - 1
     skipped = 0 if has_floor(features) else FLOORS

@@ -31,8 +31,10 @@ class Networks:
         Takes an epoch's features as a contiguous array of float64, fills `scores`, and returns whether there was EEG.
     scores : ndarray, shape (1 + lag, stages)
         The last epoch's log likelihoods, then what to add to the log odds of each earlier epoch.
+    features : tuple of str
+        The columns that the networks read.
     columns : ndarray
-        A `baselines.COLUMN` record for each column that the networks read.
+        A `baselines.COLUMN` record for each of `features`.
     """
 
     def __init__(self, model: Model, names: Sequence[str]) -> None:
@@ -43,6 +45,7 @@ class Networks:
         lag = layers[-1].shape[2] // stages - 1 if model.filtered else 0
         self.scores = np.zeros((1 + lag, stages))
         self.columns = column_table(ensemble.features, names, ensemble.centre, ensemble.spread, ensemble.own)
+        self.features = ensemble.features
         self._floor = new_floor(ensemble.features)
         self._memories = [np.zeros((members, each[2].shape[1] - 1), np.float32) for each in (layers, helpers)]
         self._tied_to_eeg = self.columns["helping"] | [role_of(name) is Role.EEG for name in ensemble.features]
@@ -53,10 +56,15 @@ class Networks:
         state: tuple[Array, ...] = (self.columns, self._floor, *self._memories, self.scores)
         self.step = compiled(network.step, (*weights, scratch, *state), numba.float64[::1])
 
-    def forget(self) -> None:
+    def forget_eeg(self) -> None:
         """Forget the memories, the noise floor, and the baselines of the EEG and of the leads that help it."""
         self.columns["before"] = np.nan
         self.columns["counts"][self._tied_to_eeg] = 0
         self._floor["epochs"] = self._floor["density"] = 0
         for memories in self._memories:
             memories[:] = 0
+
+    def forget_all(self) -> None:
+        """Return to the state at the start of a night."""
+        self.forget_eeg()
+        self.columns["counts"] = self.columns["products"] = 0

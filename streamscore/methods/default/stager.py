@@ -1,4 +1,4 @@
-"""The default model during a night: recurrent networks whose outputs are the evidence of the Bayes filter."""
+"""The default model during a night."""
 
 from collections.abc import Sequence
 
@@ -9,14 +9,22 @@ from streamscore.core.arrays import Array
 from streamscore.core.stage import Stage
 from streamscore.kernels import hindsight
 from streamscore.kernels.jit import compiled
+from streamscore.methods.default.history import History, Repair
 from streamscore.methods.default.networks import Networks
+from streamscore.methods.default.second_step import SecondStep
 from streamscore.staging.bayes import priors_of
+from streamscore.staging.checks import checked_setting
 from streamscore.staging.model import Model
 from streamscore.staging.stager import Stager
 
+# The user is told of a smaller change of gain only during sleep, since wake changes its level so much by itself.
+OBVIOUS_GAIN = 3.0
+
 
 class DefaultStager(Stager):
-    """Stage each epoch with the networks and the Bayes filter.
+    """Stage each epoch with the networks, the Bayes filter and the second step.
+
+    A model with the setting `mend_baselines` also keeps a `History`, and learns the night anew when that asks for it.
 
     Parameters
     ----------
@@ -28,21 +36,35 @@ class DefaultStager(Stager):
 
     def __init__(self, model: Model, names: Sequence[str]) -> None:
         super().__init__(model, names)
+        self.notices: list[tuple[int, str]] = []
         self._networks = Networks(model, names)
+        self._second_step = SecondStep.of(model, names)
+        self._history: History | None = None
+        if checked_setting(model, "mend_baselines", False):
+            self._history = History(self._networks.features, self._networks.columns, len(names))
         self._width = len(names)
         self._stages = (*model.stages, Stage.UNSCORED)  # as the kernel numbers them
+        self._asleep = [stage.asleep for stage in self._stages]
         self._settled = bytearray()
-        transitions, self.probabilities = priors_of(model)
-        scores = self._networks.scores
-        self._log_odds = np.full_like(scores, np.nan)
-        arrays = (transitions, scores, self.probabilities, self._log_odds, np.zeros((2, len(model.stages))))
-        self._filter = compiled(hindsight.step, arrays, numba.boolean)
+
+        transitions, self._prior = priors_of(model)
+        self._belief, self.probabilities = self._prior.copy(), self._prior.copy()
+        self._log_odds = np.full_like(self._networks.scores, np.nan)
+        evidence = (self._networks.scores, self._second_step.adjustment)
+        state = (self._belief, self._log_odds, self.probabilities)
+        self._filter = compiled(hindsight.step, (transitions, *evidence, *state), numba.boolean)
 
     def step(self, features: Array) -> Stage:
         """Stage the next epoch, with the help of whichever leads have signal and follow the EEG."""
         if len(features) != self._width:
             raise ValueError(f"expected {self._width} features, not {len(features)}")
-        live, settled = self._filter(self._networks.step(np.ascontiguousarray(features, np.float64)))
+        features = np.ascontiguousarray(features, np.float64)
+        live, settled = self._advance(features)
+        if self._history is not None and self._stages[live] is not Stage.UNSCORED:
+            repair = self._history.add(len(self._settled), features, self._asleep[live])
+            if repair is not None:
+                live = self._learn_anew(self._history)
+                self._tell_of(repair, self._history)
         self._settled.append(settled)
         return self._stages[live]
 
@@ -54,4 +76,44 @@ class DefaultStager(Stager):
 
     def rebase(self) -> None:
         """Forget what was learnt of the old EEG lead."""
-        self._networks.forget()
+        self._networks.forget_eeg()
+        self._second_step.forget()
+        if self._history is not None:
+            self._history.clear()
+
+    def _advance(self, features: Array) -> tuple[int, int]:
+        """Run the model on an epoch. Return its live stage, and the stage of the epoch that it settles."""
+        has_eeg = self._networks.step(features)
+        if has_eeg:
+            self._second_step.step(features)
+        return self._filter(has_eeg)
+
+    def _learn_anew(self, history: History) -> int:
+        """Run the model from its start over the mended past, which ends with this epoch. Return the live stage."""
+        epochs, log_odds = history.epochs, self._log_odds.copy()
+        self._networks.forget_all()
+        self._second_step.forget()
+        self._belief[:] = self._prior
+        stages = [self._advance(features)[0] for features in np.ascontiguousarray(epochs["features"])]
+        epochs["asleep"] = np.take(self._asleep, stages)
+        # The epochs that have not settled yet take their new odds. The history has no gaps, so their rows may differ.
+        for index, revised in zip(epochs["index"][::-1], self._log_odds, strict=False):
+            epochs_back = len(self._settled) - index
+            if epochs_back < len(log_odds):
+                log_odds[epochs_back] = revised
+        self._log_odds[:] = log_odds
+        return stages[-1]
+
+    def _tell_of(self, repair: Repair, history: History) -> None:
+        """Add a notice if the gain has changed beyond doubt."""
+        if not repair.epochs:
+            return
+        count = repair.epochs
+        in_sleep = history.was_asleep(-2 * count, -count) and history.was_asleep(-count)
+        if in_sleep or max(repair.gain, 1 / repair.gain) > OBVIOUS_GAIN:
+            minutes = count * self.model.epoch_seconds / 60
+            text = (
+                f"The EEG has been {repair.gain:.2g} times its earlier size for {minutes:g} minutes, as after a change "
+                "of gain. The model has adjusted, but the live stages of those minutes may be wrong"
+            )
+            self.notices.append((len(self._settled), text))
