@@ -8,11 +8,13 @@ import pytest
 from replay import open_recording, synthetic_night
 from streamscore import Scorer, load_model
 from streamscore.engine.files import extract_file
+from streamscore.features.clean import PREFIX, WEIGHTS
+from streamscore.kernels.clean import HERTZ
 from streamscore.methods import make_stager
 
 MODEL = load_model("default")
 UNMENDED = MODEL.with_settings(mend_baselines=False)
-STEP = 130  # the epoch at which the gain changes, in sleep
+STEP = 200  # the epoch at which the gain changes, in sleep
 
 
 @pytest.fixture(scope="module")
@@ -72,8 +74,10 @@ def test_a_faint_start_is_forgotten(table):
 @pytest.mark.parametrize("at", [0, 60])
 def test_twenty_restless_minutes_cost_no_deep_sleep(table, at):
     features, random = table[1], np.random.default_rng(0)
-    restless = np.resize(amplified(table, 10, slice(None))[:5], (40, features.shape[1]))
-    restless[:, np.char.startswith(table[0], "clean")] *= random.lognormal(0, 1.5, (40, 1))
+    restless = features[at : at + 40].copy()
+    bouts = random.lognormal(0, 1, 40)
+    for band, weights in WEIGHTS.items():  # movement below 3 Hz, and muscle above 15 Hz
+        restless[:, table[0].index(PREFIX + band)] += bouts * (weights @ (1e4 / (1 + HERTZ**2) + 50 * (HERTZ > 15)))
     stages, _ = run(table, np.vstack([features[:at], restless, features[at:]]))
     assert np.sum(stages[at + 40 :] == "N3") >= 0.9 * np.sum(run(table)[0][at:] == "N3") > 0
 

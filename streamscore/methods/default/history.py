@@ -1,67 +1,36 @@
 """The epochs of the night so far, kept so that the model can learn its baselines anew when they have gone stale.
 
 The networks read each band power against its mean over the night. That mean misleads them after a step in gain, and
-after a long stretch of movement. `History` recognises both from the EEG's level, and mends its copy of the past: it
-scales the earlier epochs to the new gain, or drops the loud ones. The stager then runs the model over that past again.
-
-An epoch's *level* is a weighted mean of its log band powers, and its *shape* is those log powers less the level. All
-logs are natural, and of power: a gain of 2 is a step of 1.39.
+after a long stretch of movement. `kernels.levels` recognises both. `History` then mends its copy of the past: it scales
+the earlier epochs to the new gain, or drops those that no longer fit. The stager runs the model over that past again.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import median
 
+import numba
 import numpy as np
 
 from streamscore.core.arrays import Array
 from streamscore.core.roles import Role
+from streamscore.kernels import levels
 from streamscore.kernels.baselines import BASELINE_EPOCHS
-from streamscore.methods.default.columns import band_of
-from streamscore.staging.checks import role_of
+from streamscore.kernels.jit import compiled
+from streamscore.methods.default.columns import BANDS, band_of
+from streamscore.staging.checks import damaged, role_of
 
-# This mixture of bands differs least between the stages.
+# The level is this mixture of the log powers, which differs least between the stages.
 LEVEL_WEIGHTS = {"welch_theta": 0.45, "welch_alpha": 0.2, "welch_sigma": 0.1, "welch_beta": 0.25}
+CAPACITY = BASELINE_EPOCHS + 200  # when the history is full, it keeps the last BASELINE_EPOCHS
 
-NEIGHBOURS = 5  # the earlier epochs, nearest in shape, that tell what level an epoch should have
-FEWEST_EARLIER = 4  # epochs that must precede a step
-SAME_SHAPE = 0.5  # the root mean square difference up to which two shapes can be compared
-FEWEST_ASLEEP = 10  # earlier epochs of sleep that make a past worth scaling; the level of wake is too changeable
-AGREEMENT = 0.4  # the standard deviation of the epochs' steps must be under this share of their median
-LEAST_SHARE = 0.4  # of the least step that every single epoch must show
-MOSTLY = 0.75  # the share of a window that must be sleep for the window to count as sleep
+# The past is scaled only if the size of the step is well known. Otherwise the model starts afresh from the step.
+FEWEST_ASLEEP = 10  # earlier epochs of sleep; the level of wake is too changeable to go by
+LARGEST_DISTANCE = 0.5  # between the recent shapes and the nearest earlier ones
+LARGEST_SCATTER = 1.0  # of the step from epoch to epoch; movement scatters more
 
-LOUD = 2.0  # above the loudest of the last few epochs, at which an earlier epoch is taken for movement
-INFLATION = 0.25  # by which such epochs must have lifted the mean level before they are dropped
-LOUDNESS_EVERY = 4  # epochs between two searches for them
-
-
-@dataclass(frozen=True)
-class StepRule:
-    """When the last epochs show a step in gain.
-
-    Attributes
-    ----------
-    epochs : int
-        The length of the window that follows the step, and of the window that it is compared with.
-    least_move : float
-        How far the median level must have moved between the two windows.
-    least_step : float
-        How far the level must lie from that of earlier epochs of the same shape.
-    needs_sleep : bool
-        Whether the earlier window must have been sleep.
-    """
-
-    epochs: int
-    least_move: float
-    least_step: float
-    needs_sleep: bool
-
-
-# A gain of 1.5 or more is found in four minutes. One from 1.3 takes eight, and could not be told from restless wake.
-QUICK = StepRule(epochs=8, least_move=0.64, least_step=0.8, needs_sleep=False)
-SLOW = StepRule(epochs=16, least_move=0.4, least_step=0.5, needs_sleep=True)
+# The user is told of a smaller change of gain only during sleep, since wake changes its level so much by itself.
+OBVIOUS_GAIN = 3.0
 
 
 @dataclass(frozen=True)
@@ -81,7 +50,7 @@ class Repair:
 
 
 class History:
-    """The last ten hours or so of the epochs that had EEG.
+    """The last eight to ten hours of the epochs that had EEG.
 
     Parameters
     ----------
@@ -94,26 +63,32 @@ class History:
     """
 
     def __init__(self, features: Sequence[str], columns: Array, width: int) -> None:
-        place_of = {
-            band_of(name): int(column["place"])
-            for name, column in zip(features, columns, strict=True)
-            if column["needed"]
-        }
-        self._level_terms = [(place_of[band], weight) for band, weight in LEVEL_WEIGHTS.items()]
-        self._shape_places = list(place_of.values())
+        bands = [band_of(name) for name, needed in zip(features, columns["needed"], strict=True) if needed]
+        if sorted(bands) != sorted(BANDS):
+            raise damaged("it does not read each of the EEG's band powers once")
         roles = np.array([role_of(name) for name in features])
         powers = (columns["place"] >= 0) & (columns["exponent"] > 0)
         self._eeg = columns[powers & (roles == Role.EEG)]
         self._other_leads = [columns[powers & (roles == role)] for role in set(roles[powers]) - {Role.EEG}]
-        layout = [("index", "i8"), ("level", "f8"), ("asleep", "?"), ("features", "f8", (width,))]
-        self._store = np.zeros(BASELINE_EPOCHS * 5 // 4, layout)
-        self._levels, self._asleep = self._store["level"], self._store["asleep"]
+
         self._count = 0
+        self._epochs, self._features = np.zeros(CAPACITY, levels.EPOCH), np.zeros((CAPACITY, width))
+        self._search = np.zeros(1, levels.SEARCH)
+        places, weights = columns["place"][columns["needed"]], np.array([LEVEL_WEIGHTS.get(b, 0.0) for b in bands])
+        each_epoch = (numba.int64, numba.int64, numba.boolean, numba.float64[::1])
+        self._record = compiled(levels.record, (places, weights, self._epochs, self._features), *each_epoch)
+        self._find_step = compiled(levels.find_step, (levels.RULES, self._search, self._epochs), numba.int64)
+        self._loud_level = compiled(levels.loud_level, (self._epochs,), numba.int64)
 
     @property
     def epochs(self) -> Array:
-        """Records of the `index` in the night, `level`, `asleep` and `features` of each epoch, oldest first."""
-        return self._store[: self._count]
+        """The `levels.EPOCH` record of each epoch, oldest first."""
+        return self._epochs[: self._count]
+
+    @property
+    def features(self) -> Array:
+        """The features of each epoch, scaled to the present gain."""
+        return self._features[: self._count]
 
     def clear(self) -> None:
         """Forget every epoch."""
@@ -127,99 +102,61 @@ class History:
         index : int
             The epoch's place in the night.
         features : ndarray
-            Its features.
+            Its features, as a contiguous array of float64.
         asleep : bool
             Whether it was called sleep.
 
         Returns
         -------
         Repair or None
-            None if the past is as it was. Otherwise the model must be run over `epochs` again.
+            None if the past is as it was. Otherwise the model must be run over `features` again.
         """
-        if self._count == len(self._store):
-            self._keep(self.epochs[-BASELINE_EPOCHS:])
-        level = 0.0
-        for place, weight in self._level_terms:
-            level += weight * math.log(abs(features[place]))
-        self._store[self._count] = index, level, asleep, features
+        if self._count == CAPACITY:
+            self._keep(slice(-BASELINE_EPOCHS, None))
+        self._record(self._count, index, asleep, features)
         self._count += 1
-        repair = self._mend_step(QUICK) or self._mend_step(SLOW)
-        if repair is None and self._count % LOUDNESS_EVERY == 0:
-            return self._drop_loud_epochs()
-        return repair
-
-    def was_asleep(self, start: int, stop: int | None = None) -> bool:
-        """Return whether most of `epochs[start:stop]` were called sleep."""
-        asleep = self.epochs["asleep"][start:stop]
-        return len(asleep) > 0 and np.count_nonzero(asleep) >= MOSTLY * len(asleep)
-
-    def _keep(self, epochs: Array) -> None:
-        self._count = len(epochs)
-        self._store[: self._count] = epochs
-
-    def _mend_step(self, rule: StepRule) -> Repair | None:
-        """If the last epochs follow a step in gain, scale the earlier ones to match, or drop them."""
-        length = rule.epochs
-        if self._count < length + FEWEST_EARLIER:
-            return None
-        levels = self._levels[max(self._count - 2 * length, 0) : self._count].tolist()
-        if abs(median(levels[-length:]) - median(levels[:-length])) < rule.least_move:
-            return None
-        if rule.needs_sleep and not self.was_asleep(-2 * length, -length):
-            return None
-
-        earlier, recent = self.epochs[:-length], self.epochs[-length:]
-        neighbours, distance = _nearest(self._shapes(recent), self._shapes(earlier))
-        steps = _steps(recent["level"], earlier["level"], neighbours)
-        step = median(steps)
-        least = (steps * np.sign(step)).min()
-        if abs(step) < rule.least_step or least < LEAST_SHARE * rule.least_step or steps.std() > AGREEMENT * abs(step):
-            return None
-
-        if distance > SAME_SHAPE or np.count_nonzero(earlier["asleep"]) < FEWEST_ASLEEP:
-            if rule.needs_sleep:
-                return None
-            self._keep(recent)
+        if since_step := self._find_step(self._count):
+            return self._mend_step(since_step)
+        if (loud := self._loud_level(self._count)) < math.inf:
+            self._keep(self.epochs["level"] < loud)
             return Repair()
-        stepped = [lead for lead in self._other_leads if _shares_step(lead, recent, earlier, neighbours, step)]
+        return None
+
+    def is_certain(self, repair: Repair) -> bool:
+        """Return whether the last `repair` was of a change of gain that the user should be told of."""
+        if not repair.epochs:
+            return False
+        before, after = self.epochs[-2 * repair.epochs : -repair.epochs], self.epochs[-repair.epochs :]
+        in_sleep = levels.mostly_asleep(before) and levels.mostly_asleep(after)
+        return in_sleep or max(repair.gain, 1 / repair.gain) > OBVIOUS_GAIN
+
+    def _keep(self, chosen: slice | Array) -> None:
+        """Drop all but the `chosen` epochs."""
+        epochs, features = self.epochs[chosen], self.features[chosen]
+        self._count = len(epochs)
+        self.epochs[:], self.features[:] = epochs, features
+
+    def _mend_step(self, since_step: int) -> Repair | None:
+        """Scale the epochs before a step to match those after it, or drop them."""
+        found, start = self._search[0], self._count - since_step
+        step, earlier = float(found["step"]), self.epochs[:start]
+        comparable = found["distance"] <= LARGEST_DISTANCE and found["scatter"] <= LARGEST_SCATTER
+        if not comparable or np.count_nonzero(earlier["asleep"]) < FEWEST_ASLEEP:
+            if since_step > levels.SHORTEST_WINDOW:  # a small step does less harm than a fresh start
+                return None
+            self._keep(slice(start, None))
+            return Repair()
+        neighbours = found["neighbours"][:since_step]
+        stepped = [lead for lead in self._other_leads if self._step_of(lead, neighbours) / step > 0.5]
         for lead in (self._eeg, *stepped):
-            earlier["features"][:, lead["place"]] *= np.exp(step / lead["exponent"])
+            self._features[:start, lead["place"]] *= np.exp(step / lead["exponent"])
         earlier["level"] += step
-        return Repair(math.exp(step / 2), length)
+        return Repair(math.exp(step / 2), since_step)
 
-    def _drop_loud_epochs(self) -> Repair | None:
-        """Drop the epochs that are far louder than the present, if they are enough to have moved the baselines."""
-        levels = self._levels[: self._count]
-        quiet = levels < levels[-QUICK.epochs :].max() + LOUD
-        if quiet.all() or levels.mean() - levels[quiet].mean() < INFLATION:
-            return None
-        self._keep(self.epochs[quiet])
-        return Repair()
-
-    def _shapes(self, epochs: Array) -> Array:
-        return np.log(np.abs(epochs["features"][:, self._shape_places])) - epochs["level"][:, None]
-
-
-def _nearest(shapes: Array, earlier: Array) -> tuple[Array, float]:
-    """Find the nearest `earlier` shapes to each of `shapes`, and the median distance to the very nearest."""
-    squares = (shapes**2).sum(axis=1)[:, None] - 2 * shapes @ earlier.T + (earlier**2).sum(axis=1)
-    count = min(NEIGHBOURS, len(earlier))
-    neighbours = np.argpartition(squares, count - 1, axis=1)[:, :count]
-    return neighbours, math.sqrt(max(median(squares.min(axis=1)), 0) / shapes.shape[1])
-
-
-def _steps(levels: Array, earlier_levels: Array, neighbours: Array) -> Array:
-    """Compute how far each level lies above the median level of its neighbours."""
-    return levels - np.median(earlier_levels[neighbours], axis=1)
-
-
-def _shares_step(lead: Array, recent: Array, earlier: Array, neighbours: Array, step: float) -> bool:
-    """Decide whether another lead took the EEG's step too, as every lead does when the amplifier's range changes."""
-    with np.errstate(all="ignore"):
-        now, before = (
-            (lead["exponent"] * np.log(np.abs(epochs["features"][:, lead["place"]]))).mean(axis=1)
-            for epochs in (recent, earlier)
-        )
-        own_steps = _steps(now, before, neighbours)
-    own_steps = own_steps[np.isfinite(own_steps)]
-    return len(own_steps) > 0 and median(own_steps) / step > 0.5
+    def _step_of(self, lead: Array, neighbours: Array) -> float:
+        """Measure the step of another lead, which takes the EEG's too when the amplifier's range changes."""
+        with np.errstate(all="ignore"):
+            level = (lead["exponent"] * np.log(np.abs(self.features[:, lead["place"]]))).mean(axis=1)
+            steps = level[-len(neighbours) :, None] - level[neighbours]
+        measured = steps[np.isfinite(steps)]
+        return float(np.median(measured)) if len(measured) else 0.0

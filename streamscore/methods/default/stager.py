@@ -17,9 +17,6 @@ from streamscore.staging.checks import checked_setting
 from streamscore.staging.model import Model
 from streamscore.staging.stager import Stager
 
-# The user is told of a smaller change of gain only during sleep, since wake changes its level so much by itself.
-OBVIOUS_GAIN = 3.0
-
 
 class DefaultStager(Stager):
     """Stage each epoch with the networks, the Bayes filter and the second step.
@@ -64,7 +61,8 @@ class DefaultStager(Stager):
             repair = self._history.add(len(self._settled), features, self._asleep[live])
             if repair is not None:
                 live = self._learn_anew(self._history)
-                self._tell_of(repair, self._history)
+                if self._history.is_certain(repair):
+                    self.notices.append((len(self._settled), _notice(repair, self.model.epoch_seconds)))
         self._settled.append(settled)
         return self._stages[live]
 
@@ -94,7 +92,7 @@ class DefaultStager(Stager):
         self._networks.forget_all()
         self._second_step.forget()
         self._belief[:] = self._prior
-        stages = [self._advance(features)[0] for features in np.ascontiguousarray(epochs["features"])]
+        stages = [self._advance(features)[0] for features in history.features]
         epochs["asleep"] = np.take(self._asleep, stages)
         # The epochs that have not settled yet take their new odds. The history has no gaps, so their rows may differ.
         for index, revised in zip(epochs["index"][::-1], self._log_odds, strict=False):
@@ -104,16 +102,10 @@ class DefaultStager(Stager):
         self._log_odds[:] = log_odds
         return stages[-1]
 
-    def _tell_of(self, repair: Repair, history: History) -> None:
-        """Add a notice if the gain has changed beyond doubt."""
-        if not repair.epochs:
-            return
-        count = repair.epochs
-        in_sleep = history.was_asleep(-2 * count, -count) and history.was_asleep(-count)
-        if in_sleep or max(repair.gain, 1 / repair.gain) > OBVIOUS_GAIN:
-            minutes = count * self.model.epoch_seconds / 60
-            text = (
-                f"The EEG has been {repair.gain:.2g} times its earlier size for {minutes:g} minutes, as after a change "
-                "of gain. The model has adjusted, but the live stages of those minutes may be wrong"
-            )
-            self.notices.append((len(self._settled), text))
+
+def _notice(repair: Repair, epoch_seconds: int) -> str:
+    minutes = repair.epochs * epoch_seconds / 60
+    return (
+        f"The EEG has been {repair.gain:.2g} times its earlier size for {minutes:g} minutes, as after a change of "
+        "gain. The model has adjusted, but the live stages of those minutes may be wrong"
+    )
