@@ -24,6 +24,7 @@ from streamscore.learning.inputs import load_nights, reading_for, shared_out
 from streamscore.learning.training import train
 from streamscore.methods.default.columns import column_table
 from streamscore.methods.default.imitation import Imitator
+from streamscore.methods.default.second_step import without_second_step
 from streamscore.methods.store import load_model
 
 QUICK = {"members": 1, "steps": 40}
@@ -147,13 +148,15 @@ def test_adapting_learns_a_labs_habit_and_can_add_leads_that_may_die(lab, nights
 
 @pytest.mark.parametrize("name", ["default", "default-0.1"])
 def test_adapting_starts_from_the_answers_that_the_model_gave_and_remembers_its_nights(lab, name, monkeypatch):
-    monkeypatch.setattr("streamscore.methods.default.train._descend", lambda: lambda members, *_: members)
+    no_descent = "streamscore.methods.default.train_networks._import_descend", lambda: lambda members, *_: members
+    monkeypatch.setattr(*no_descent)
     base = load_model(name)
     options = Options(base=base, leads=tuple(Role), settings={"all_features": True})
     (night,) = load_nights([lab / "s1.edf"], reading_for("default", options))
     adapted = train([night], options=options)
-    assert len(adapted.features) > len(base.features)
     assert adapted.seen > base.seen
+    adapted, base = (without_second_step(each).with_settings(mend_baselines=False) for each in (adapted, base))
+    assert len(adapted.features) > len(base.features)
     adapted = replace(adapted, arrays={**adapted.arrays, **{key: base.arrays[key] for key in ("transitions", "prior")}})
     night = (
         night if name == "default" else night.with_leads([Role.EEG])

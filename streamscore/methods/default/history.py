@@ -29,8 +29,8 @@ FEWEST_ASLEEP = 10  # earlier epochs of sleep; the level of wake is too changeab
 LARGEST_DISTANCE = 0.5  # between the recent shapes and the nearest earlier ones
 LARGEST_SCATTER = 1.0  # of the step from epoch to epoch; movement scatters more
 
-# The user is told of a smaller change of gain only during sleep, since wake changes its level so much by itself.
-OBVIOUS_GAIN = 3.0
+# Wake changes its level so much by itself that a step outside sleep is reported only if it is large and even.
+OBVIOUS_GAIN, OBVIOUS_SCATTER = 3.0, 0.4
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,7 @@ class History:
         self._other_leads = [columns[powers & (roles == role)] for role in set(roles[powers]) - {Role.EEG}]
 
         self._count = 0
+        self._loud_since: int | None = None  # the epoch of the last step, if that was a large rise
         self._epochs, self._features = np.zeros(CAPACITY, levels.EPOCH), np.zeros((CAPACITY, width))
         self._search = np.zeros(1, levels.SEARCH)
         places, weights = columns["place"][columns["needed"]], np.array([LEVEL_WEIGHTS.get(b, 0.0) for b in bands])
@@ -92,7 +93,7 @@ class History:
 
     def clear(self) -> None:
         """Forget every epoch."""
-        self._count = 0
+        self._count, self._loud_since = 0, None
 
     def add(self, index: int, features: Array, asleep: bool) -> Repair | None:
         """Keep an epoch that had EEG, and mend the past if it no longer fits the present.
@@ -128,7 +129,8 @@ class History:
             return False
         before, after = self.epochs[-2 * repair.epochs : -repair.epochs], self.epochs[-repair.epochs :]
         in_sleep = levels.mostly_asleep(before) and levels.mostly_asleep(after)
-        return in_sleep or max(repair.gain, 1 / repair.gain) > OBVIOUS_GAIN
+        large = max(repair.gain, 1 / repair.gain) > OBVIOUS_GAIN
+        return in_sleep or (large and bool(self._search[0]["scatter"] < OBVIOUS_SCATTER))
 
     def _keep(self, chosen: slice | Array) -> None:
         """Drop all but the `chosen` epochs."""
@@ -145,12 +147,20 @@ class History:
             if since_step > levels.SHORTEST_WINDOW:  # a small step does less harm than a fresh start
                 return None
             self._keep(slice(start, None))
+            self._loud_since = None
             return Repair()
         neighbours = found["neighbours"][:since_step]
         stepped = [lead for lead in self._other_leads if self._step_of(lead, neighbours) / step > 0.5]
         for lead in (self._eeg, *stepped):
             self._features[:start, lead["place"]] *= np.exp(step / lead["exponent"])
         earlier["level"] += step
+        loud_since = self._loud_since
+        self._loud_since = int(self.epochs["index"][start]) if step > levels.LOUD else None
+        if loud_since is not None and step < -levels.LOUD:
+            loud = np.flatnonzero(earlier["index"] >= loud_since)
+            if len(loud) and earlier["asleep"][loud].mean() < 1 - levels.MOSTLY:  # it was movement, and not a gain
+                self._keep(np.delete(np.arange(self._count), loud))
+                return Repair()
         return Repair(math.exp(step / 2), since_step)
 
     def _step_of(self, lead: Array, neighbours: Array) -> float:
