@@ -118,7 +118,7 @@ class Extractor:
         """From now on, keep the flags of every lead and the filtered EEG up to date with the last whole second."""
         self._steps_every_second = [lead.inspector.advance for lead in self._pipelines]
         self._steps_every_second += [step for name, step in self.eeg.steps if name == "filter"]
-        self._count_at_next_call = 0
+        self._plan_next_call()
 
     @property
     def samples_to_close(self) -> int:
@@ -172,11 +172,12 @@ class Extractor:
 
     def _plan_next_call(self) -> None:
         """Work out at which sample count a kernel next has work."""
-        second = self._seconds_arrived + 1 if self._steps_every_second else self._next_stride
-        self._count_at_next_call = first_sample(self._onset + second, self.rate)
+        self._second_of_next_call = self._seconds_arrived + 1 if self._steps_every_second else self._next_stride
+        self._count_at_next_call = first_sample(self._onset + self._second_of_next_call, self.rate)
 
     def _advance(self) -> None:
         """Bring the kernels that are due up to the last whole second."""
+        self._seconds_arrived = self._second_of_next_call
         while self.ring.count >= first_sample(self._onset + self._seconds_arrived + 1, self.rate):
             self._seconds_arrived += 1
         steps = self._steps_every_second
