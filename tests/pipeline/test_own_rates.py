@@ -57,7 +57,7 @@ def test_a_scored_file_has_every_feature():
     assert list(night.epochs[0].features) == list(expected[0].features)
     assert pickle.loads(pickle.dumps(night.epochs[:3])) == expected[:3]
     assert night.epochs == expected
-    assert "dfa_raw" not in Scorer(100, ["C3"], all_features=False).feature_names
+    assert "stft_delta" not in Scorer(100, ["C3"], all_features=False).feature_names
 
 
 @pytest.mark.parametrize("model", ["default", "default-0.1", "wang"])
