@@ -2,7 +2,7 @@
 
     python benchmarks/peers.py [--repeats 3] [--only libraries,yasa,latency,scaling] [--json]
 
-It needs the `bench` extra, and takes about three minutes. streamscore computes every feature in every row, and all
+It needs the `bench` extra, and takes a few minutes. streamscore computes every feature in every row, and all
 numerical libraries use one thread. The two sides of a row take turns, and each figure is a median. LSL is confined to
 this machine.
 """
@@ -38,7 +38,7 @@ SPEED = 30  # times real time, in the paced rows
 PACED_EPOCHS = 6  # in each repeat
 TIGHT_TURNS = 5  # in each repeat, since a tight loop is short and so is easily disturbed
 TRIP_CHUNK_SECONDS = 0.1  # of signal in the push whose trip over LSL is timed
-TRIPS = 200
+TRIPS = 150
 
 PRINT_PEAK = "from streamscore.bench.process import peak_megabytes; print(peak_megabytes() or 'nan')"
 YASA_SCRIPT = f"""
@@ -189,7 +189,7 @@ GROUPS = {"libraries": against_libraries, "yasa": against_yasa, "latency": again
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--files", type=int, default=20, help="nights for the row on --jobs")
+    parser.add_argument("--files", type=int, default=12, help="nights for the row on --jobs")
     parser.add_argument("--only", default=",".join(GROUPS), help="the groups of rows to measure")
     parser.add_argument("--json", action="store_true", help="print an object for each row, in seconds and MB")
     arguments = parser.parse_args()
