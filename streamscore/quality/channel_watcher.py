@@ -162,12 +162,13 @@ class ChannelWatcher:
         self._measure(block)
         return changes
 
-    def _bind(self, numbers: Iterable[int], columns: Iterable[int], rate: float) -> Callable[[Array], None]:
+    def _bind(self, numbers: Sequence[int], columns: Sequence[int], rate: float) -> Callable[[Array], None]:
         """Compile the kernel for the channels with these numbers, which arrive at `rate` in these columns."""
-        fixed = (self._states, np.fromiter(numbers, np.int64), np.fromiter(columns, np.int64), _waves(rate))
-        advance = compiled(
-            health.advance, fixed, numba.types.Array(numba.float64, 2, "A", readonly=True, aligned=False)
-        )
+        waves = _waves(rate)
+        seconds = np.zeros((len(numbers), waves.shape[1]))
+        fixed = (self._states, np.array(numbers, np.int64), np.array(columns, np.int64), waves, seconds)
+        any_block = numba.types.Array(numba.float64, 2, "A", readonly=True, aligned=False)
+        advance = compiled(health.advance, fixed, any_block)
         return lambda samples: advance(np.asarray(samples, np.float64))
 
     def _measure(self, block: Block) -> None:
@@ -267,11 +268,11 @@ def _expect(channel: Channel, kind: Kind, main_rate: float) -> _Expected:
 def _waves(rate: float) -> Array:
     """Make the waves of `health.WAVES` for one second at `rate`. A hum that the rate cannot show is left as zeros."""
     times = np.arange(max(round(rate), 1)) / rate
-    waves = np.zeros((len(times), health.WAVES))
+    waves = np.zeros((health.WAVES, len(times)))
     for line, hz in enumerate(MAINS_HZ):
         if abs(hz - rate * round(hz / rate)) >= LOWEST_ALIAS:
-            waves[:, 2 * line], waves[:, 2 * line + 1] = np.cos(2 * np.pi * hz * times), np.sin(2 * np.pi * hz * times)
-    waves[:, -1] = times
-    waves -= waves.mean(axis=0)
-    norms = np.linalg.norm(waves, axis=0)
+            waves[2 * line], waves[2 * line + 1] = np.cos(2 * np.pi * hz * times), np.sin(2 * np.pi * hz * times)
+    waves[-1] = times
+    waves -= waves.mean(axis=1, keepdims=True)
+    norms = np.linalg.norm(waves, axis=1, keepdims=True)
     return np.divide(waves, norms, out=np.zeros_like(waves), where=norms > 1e-6)  # At half the rate, the sine is zero.

@@ -8,6 +8,7 @@ import numpy as np
 
 from streamscore.core.arrays import Array
 from streamscore.kernels.jit import State, kernel, part
+from streamscore.kernels.tools import dot, larger, smaller, summed
 
 CONDITIONS = 5
 SOUND, MISSING, FLAT, RAILED, DROWNED = range(CONDITIONS)
@@ -31,90 +32,86 @@ CHANNEL = np.dtype(
         ("unit_trusted", "?"),  # whether a faint signal means a dead channel, rather than a wrong unit
         ("seconds_in", "i8", CONDITIONS),  # the seconds in each condition, since the caller last cleared them
         ("previous", "f8"),  # the last sample that was present
-        ("largest", "f8"),  # the largest magnitude in any earlier second that varied
-        # The other fields describe the second so far.
-        ("count", "i8"),
-        ("present", "i8"),
-        ("origin", "f8"),  # its first sample, which is taken off the others so that an offset costs no precision
-        ("low", "f8"),
-        ("high", "f8"),
-        ("at_low", "i8"),
-        ("at_high", "i8"),
-        ("step", "f8"),  # the smallest change from one sample to the next, or infinity
-        ("total", "f8"),
-        ("squares", "f8"),
-        ("projections", "f8", WAVES),
+        ("largest", "f8"),  # the largest magnitude in any second that varied
+        ("count", "i8"),  # samples of the present second so far
     ],
     align=True,
 )
 
 
 @part
-def _add_sample(channel: State, value: float, waves: Array) -> None:
-    """Add a sample that is present to the sums of its second."""
-    if channel.present == 0:
-        channel.origin = channel.low = channel.high = value
-        channel.at_low = channel.at_high = 0
-        channel.step, channel.total, channel.squares = np.inf, 0.0, 0.0
-        for wave in range(WAVES):
-            channel.projections[wave] = 0.0
-    channel.present += 1
-    if value != channel.previous:
-        channel.step = min(channel.step, abs(value - channel.previous))
-    channel.previous = value
-    if value < channel.low:
-        channel.low, channel.at_low = value, 0
-    if value > channel.high:
-        channel.high, channel.at_high = value, 0
-    channel.at_low += value == channel.low
-    channel.at_high += value == channel.high
-    centred = value - channel.origin
-    channel.total += centred
-    channel.squares += centred * centred
-    for wave in range(WAVES):
-        channel.projections[wave] += centred * waves[channel.count, wave]
+def _bridge_missing(x: Array, previous: float) -> int:
+    """Replace each missing sample of `x` with the one before, and return how many were missing."""
+    missing = 0
+    for i in range(len(x)):
+        if not abs(x[i]) < np.inf:
+            x[i] = x[i - 1] if i else previous
+            missing += 1
+    return missing
 
 
 @part
-def _is_drowned(channel: State) -> bool:
+def _range_and_step(x: Array) -> tuple[float, float, float]:
+    """Return the lowest and the highest sample, and the smallest change between two that differ."""
+    low, high, step, later = x[0], x[0], np.inf, x[1:]
+    for i in range(len(later)):
+        change = abs(later[i] - x[i])
+        low, high = smaller(low, later[i]), larger(high, later[i])
+        step = smaller(step, change if change > 0 else np.inf)
+    return low, high, step
+
+
+@part
+def _share_at_rails(x: Array, low: float, high: float) -> float:
+    """Return the share of samples at either extreme. Zero is no rail: a rectified signal rests there."""
+    low_rail, count = low if low != 0 else np.nan, 0
+    for i in range(len(x)):
+        count += (x[i] == high) | (x[i] == low_rail)
+    return count / len(x)
+
+
+@part
+def _is_drowned(channel: State, x: Array, waves: Array) -> bool:
     """Tell whether a hum at 50 or 60 Hz holds most of the second's variance about a straight line."""
-    weights = channel.projections
-    hum = max(weights[0] ** 2 + weights[1] ** 2, weights[2] ** 2 + weights[3] ** 2)
-    energy = channel.squares - channel.total**2 / channel.present - weights[4] ** 2
-    is_weak = channel.unit_trusted and hum / channel.present * channel.microvolts**2 < HUM_MICROVOLTS**2
+    hum = max(dot(x, waves[0]) ** 2 + dot(x, waves[1]) ** 2, dot(x, waves[2]) ** 2 + dot(x, waves[3]) ** 2)
+    mean, energy = summed(x) / len(x), -(dot(x, waves[4]) ** 2)
+    for i in range(len(x)):
+        energy += (x[i] - mean) ** 2
+    is_weak = channel.unit_trusted and hum / len(x) * channel.microvolts**2 < HUM_MICROVOLTS**2
     return hum > HUM_SHARE * energy and not is_weak
 
 
 @part
-def _condition(channel: State) -> int:
-    """Judge the second that has just ended."""
-    if channel.present < (1 - MOST_MISSING) * channel.count:
+def _judge_second(channel: State, x: Array, waves: Array) -> int:
+    """Return the condition of the second `x`."""
+    previous = channel.previous
+    missing = _bridge_missing(x, previous)
+    channel.previous = x[-1]
+    if missing > MOST_MISSING * len(x):
         return MISSING
-    magnitude = max(abs(channel.low), abs(channel.high))
-    if channel.step == np.inf:
-        return RAILED if channel.electrode and magnitude >= channel.largest > 0 else FLAT
-    span = channel.high - channel.low
-    if span > 0:
-        channel.largest = max(channel.largest, magnitude)
+    low, high, step = _range_and_step(x)
+    magnitude = max(abs(low), abs(high))
     if not channel.electrode:
-        return SOUND
-    microvolts = span * channel.microvolts
+        return FLAT if low == high == previous else SOUND
+    if low == high:
+        return RAILED if magnitude >= channel.largest > 0 else FLAT
+    channel.largest = max(channel.largest, magnitude)
+    microvolts = (high - low) * channel.microvolts
     if microvolts > LIVELY_MICROVOLTS:
         channel.unit_trusted = True
-    if span < FLICKER_STEPS * channel.step:
+    if high - low < FLICKER_STEPS * step:
         if microvolts < FLICKER_MICROVOLTS:
             return FLAT
-        return DROWNED if _is_drowned(channel) else RAILED
+        return DROWNED if _is_drowned(channel, x, waves) else RAILED
     if channel.unit_trusted and microvolts < FAINT_MICROVOLTS:
         return FLAT
-    at_rails = channel.at_high + (channel.at_low if channel.low != 0 else 0)  # A rectified signal rests at zero.
-    if at_rails > RAIL_SHARE * channel.present and span > RAIL_STEPS * channel.step:
+    if high - low > RAIL_STEPS * step and _share_at_rails(x, low, high) > RAIL_SHARE:
         return RAILED
-    return DROWNED if _is_drowned(channel) else SOUND
+    return DROWNED if _is_drowned(channel, x, waves) else SOUND
 
 
 @kernel
-def advance(channels: State, numbers: Array, columns: Array, waves: Array, block: Array) -> None:
+def advance(channels: State, numbers: Array, columns: Array, waves: Array, seconds: Array, block: Array) -> None:
     """Take the next samples of some channels that share a rate, and count the condition of each second that ends.
 
     Parameters
@@ -125,18 +122,20 @@ def advance(channels: State, numbers: Array, columns: Array, waves: Array, block
         The channels to advance.
     columns : ndarray of int
         The column of `block` that holds each of those channels.
-    waves : ndarray, shape (samples in a second, WAVES)
-        Orthonormal waves, onto which each second is projected.
+    waves : ndarray, shape (WAVES, samples in a second)
+        Waves of mean 0 and norm 1, onto which each second is projected.
+    seconds : ndarray, shape (len(numbers), samples in a second)
+        The present second of each channel so far.
     block : ndarray, shape (samples, columns)
         The samples, with NaN for a missing one.
     """
     for k in range(len(numbers)):
-        channel = channels[numbers[k]]
-        for row in range(len(block)):
-            value = block[row, columns[k]]
-            if channel.count < len(waves) and abs(value) < np.inf:
-                _add_sample(channel, value, waves)
-            channel.count += 1
-            if channel.count >= len(waves):
-                channel.seconds_in[_condition(channel)] += 1
-                channel.count = channel.present = 0
+        channel, second, samples = channels[numbers[k]], seconds[k], block[:, columns[k]]
+        count = channel.count % len(second)
+        for i in range(len(samples)):
+            second[count] = samples[i]
+            count += 1
+            if count == len(second):
+                channel.seconds_in[_judge_second(channel, second, waves)] += 1
+                count = 0
+        channel.count = count
