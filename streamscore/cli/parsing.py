@@ -5,7 +5,11 @@ import sys
 from collections import Counter
 from typing import Any
 
+from typer import BadParameter
 from typer.core import TyperCommand
+
+# Typer's releases differ in where they keep click's UsageError, but it is always the base class of BadParameter.
+UsageError: Any = BadParameter.__base__
 
 UNGROUPED = "Options"
 

@@ -206,7 +206,7 @@ class ReviewFile:
 
     def _append(self, epochs: range, stage: str, who: str) -> None:
         """Add a row. A file that is new, or that was saved in another layout, is written whole in ours."""
-        row = _Row(epochs, stage, who or _account_name(), datetime.now().astimezone().isoformat(timespec="seconds"))
+        row = _Row(epochs, stage, who or account_name(), datetime.now().astimezone().isoformat(timespec="seconds"))
         try:
             if self._is_as_we_write_it():
                 with self.path.open("ab") as file:
@@ -236,7 +236,7 @@ class ReviewFile:
             return False
 
 
-def _account_name() -> str:
+def account_name() -> str:
     """Return the name of the user's account, or nothing where the system has none."""
     try:
         return getpass.getuser()
