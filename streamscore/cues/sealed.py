@@ -7,6 +7,7 @@ from functools import partial
 
 from streamscore.core.cue import Cue
 from streamscore.core.errors import StreamscoreError, describe_error, log_error
+from streamscore.core.event import Say
 from streamscore.core.files import claim, replacing
 from streamscore.core.text import printable
 from streamscore.cues.blinding import Blinding
@@ -59,6 +60,8 @@ class SealedRecord:
         Whether a new night may replace sealed files that exist.
     report : callable
         Is given a file's name and a sentence when writing fails, and the name and an empty string when it works again.
+    say : callable
+        Receives an alarm if another program deletes, moves or replaces the cue table.
 
     Attributes
     ----------
@@ -80,8 +83,9 @@ class SealedRecord:
         resume: bool,
         force: bool,
         report: Callable[[str, str], object],
+        say: Say,
     ) -> None:
-        self._blinding, self._report = blinding, report
+        self._blinding, self._report, self._say = blinding, report, say
         self._goes_on = resume and blinding.rules_file.exists()
         earlier_words = read_sealed_rules(blinding) if self._goes_on else []
         self.rules = with_seeds(blinding.rules_to_run(rules), earlier_words)
@@ -107,7 +111,7 @@ class SealedRecord:
             with replacing(blinding.rules_file) as draft:
                 content = {"format": FORMAT, "rules": [rule.words() for rule in self.rules]}
                 draft.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
-        self._table = CueTable(blinding.cue_table, self._goes_on)
+        self._table = CueTable(blinding.cue_table, self._goes_on, self._say)
         if resumed:
             self.earlier_cues = read_cues(blinding.cue_table)
 

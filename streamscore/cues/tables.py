@@ -3,17 +3,20 @@
 import csv
 import io
 import math
-import os
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
+from typing import BinaryIO
 
 from streamscore.core.cue import EPOCH, MASKED, OUTCOMES, Cue
 from streamscore.core.detection import Detection
+from streamscore.core.epoch import Epoch
 from streamscore.core.errors import StreamscoreError
+from streamscore.core.event import Say
 from streamscore.core.stage import Stage
 from streamscore.core.text import cell
+from streamscore.core.watched_file import WatchedFile
 from streamscore.outputs.base import Output
 from streamscore.outputs.results.writer import is_stream
 from streamscore.sources.records import Record, read_records
@@ -109,37 +112,50 @@ class _CsvTable(Output):
 
     keeps_file = True
 
-    def __init__(self, path: Path, columns: Sequence[str], resume: bool) -> None:
-        self.name, self._path = str(path), path
-        self._file: io.FileIO | None = None
+    def __init__(self, path: Path, columns: Sequence[str], resume: bool, say: Say | None) -> None:
+        self.name, self._path, self._say = str(path), path, say
+        self._file: WatchedFile | None = None
+        self._stream: BinaryIO | None = None  # in place of the file, for a pipe or a device
         self._kept = whole_rows(path, columns) if resume else b""
         self._unwritten = b"" if self._kept else _line(columns)
         with suppress(OSError):  # a disk that is full from the start raises its alarm with the first row
             self._flush()
 
+    def epoch(self, epoch: Epoch) -> None:
+        """Check that the file is still there, since hours may pass without a row."""
+        if self._file:
+            self._file.check()
+
     def close(self, settled: Sequence[Stage] = ()) -> None:
         """Write any rows that are left, and put the file on the disk."""
         try:
-            file = self._flush()
-            if not is_stream(self._path):
-                os.fsync(file.fileno())
-        finally:
+            self._flush()
             if self._file:
-                self._file.close()
+                self._file.sync()
+        finally:
+            if opened := self._file or self._stream:
+                opened.close()
 
     def _add(self, cells: Iterable[str]) -> None:
         self._unwritten += _line(cells)
         self._flush()
 
-    def _flush(self) -> io.FileIO:
-        if self._file is None:
-            self._file = io.FileIO(self._path, "a")
-            if not is_stream(self._path):
-                self._file.truncate(len(self._kept))
-        while self._unwritten:
-            written = self._file.write(self._unwritten)
-            self._unwritten = self._unwritten[written:]
-        return self._file
+    def _flush(self) -> None:
+        if not (self._file or self._stream):
+            self._open()
+        if self._file:
+            self._file.check()
+            self._file.append(self._unwritten)
+        elif self._stream:
+            self._stream.write(self._unwritten)
+        self._unwritten = b""
+
+    def _open(self) -> None:
+        if is_stream(self._path):
+            self._stream = io.FileIO(self._path, "a")
+        else:
+            self._file = WatchedFile(self._path, "r+" if self._kept else "w+", self._say, keep_copy=True)
+            self._file.truncate(len(self._kept))
 
 
 class EventTable(_CsvTable):
@@ -151,10 +167,12 @@ class EventTable(_CsvTable):
         The CSV file.
     resume : bool
         Whether to go on after the rows that the file holds. A detection that it holds is not written again.
+    say : callable or None
+        Receives an alarm if another program deletes, moves or replaces the file.
     """
 
-    def __init__(self, path: Path, resume: bool = False) -> None:
-        super().__init__(path, EVENT_COLUMNS, resume)
+    def __init__(self, path: Path, resume: bool = False, say: Say | None = None) -> None:
+        super().__init__(path, EVENT_COLUMNS, resume, say)
         self._known_until = -math.inf
         with suppress(ValueError, IndexError):  # the file has no row yet
             last_row = self._kept.splitlines()[-1].split(b",")
@@ -187,10 +205,12 @@ class CueTable(_CsvTable):
         The CSV file.
     resume : bool
         Whether to go on after the rows that the file holds. A table that release 0.2 began keeps its columns.
+    say : callable or None
+        Receives an alarm if another program deletes, moves or replaces the file.
     """
 
-    def __init__(self, path: Path, resume: bool = False) -> None:
-        super().__init__(path, CUE_COLUMNS, resume)
+    def __init__(self, path: Path, resume: bool = False, say: Say | None = None) -> None:
+        super().__init__(path, CUE_COLUMNS, resume, say)
         self._columns = CUE_COLUMNS_0_2 if self._kept.startswith(_line(CUE_COLUMNS_0_2)) else CUE_COLUMNS
 
     def cue(self, cue: Cue) -> None:

@@ -87,7 +87,9 @@ class ClosedLoop:
 
         rules = tuple(rule for rule in plan.triggers if rule.bed in (None, source.name))
         blinding = getattr(plan, "blinding", None)
-        self._sealed = SealedRecord(blinding, rules, plan.resume, plan.force, notifier.report) if blinding else None
+        self._sealed = (
+            SealedRecord(blinding, rules, plan.resume, plan.force, notifier.report, notifier.say) if blinding else None
+        )
         self._rules = self._sealed.rules if self._sealed else with_seeds(rules)
         self._mask = Mask(self._rules) if blinding else None
         # Each sound of a blind night counts as being as long as the longest of any arm.
@@ -133,9 +135,9 @@ class ClosedLoop:
         if self._sealed:
             self._sealed.open(resumed)
         if plan.events:
-            outputs.add(EventTable(Path(plan.events), resumed))
+            outputs.add(EventTable(Path(plan.events), resumed, self._notifier.say))
         if plan.cues:
-            outputs.add(CueTable(Path(plan.cues), resumed))
+            outputs.add(CueTable(Path(plan.cues), resumed, self._notifier.say))
         if recorder:
             outputs.add(Marks(recorder.annotate))
         outputs.add(self._actions)
