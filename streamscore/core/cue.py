@@ -47,6 +47,8 @@ class Cue:
         The cue's time as Unix time, if the source has a clock.
     lsl_time : float or None
         The cue's time on this computer's LSL clock, if the stream or the cue's marker uses LSL.
+    device : str
+        The name of the audio device that the rule plays on. Empty above real time, where nothing is played.
 
     Examples
     --------
@@ -72,6 +74,7 @@ class Cue:
     volume: float | None = None
     clock: float | None = field(default=None, compare=False)
     lsl_time: float | None = field(default=None, compare=False)
+    device: str = field(default="", compare=False)
 
     @property
     def is_stimulus(self) -> bool:

@@ -131,7 +131,7 @@ class Mask:
         if cue.on == TEST:  # a test is the same in every arm
             return replace(cue, rule=BLIND)
         outcome = WITHHELD if cue.outcome == WITHHELD else MASKED
-        return replace(cue, rule=BLIND, outcome=outcome, phase=None, sound="", volume=None)
+        return replace(cue, rule=BLIND, outcome=outcome, phase=None, sound="", volume=None, device="")
 
 
 def _cue_rules(rules: Sequence[Rule]) -> list[Rule]:

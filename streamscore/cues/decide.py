@@ -158,7 +158,7 @@ class Decider:
         # These are the flags of other leads, and those that only the whole epoch shows.
         unseen = [flag for flag in in_order(epoch.flags) if self._flag_last_seen.get(flag, -1) <= epoch.onset]
         for trigger in self._triggers:
-            trigger.state.track_epoch(epoch, getattr(self._controls, "lights_off_at", None))
+            trigger.state.track_epoch(epoch, self._controls.lights_off_at)
             for flag in unseen:
                 trigger.blockers.note_blocker(flag, epoch.end)
             if trigger.rule.ramp and epoch.stage is Stage.W and Stage.W not in trigger.rule.stages:

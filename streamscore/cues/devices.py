@@ -77,6 +77,19 @@ class Devices:
         """The labels of the audio devices that are needed, with the names that the system gives those devices."""
         return [device.label for device in self._needed if isinstance(device, Speaker)]
 
+    def card_name(self, rule: Rule) -> str:
+        """Return the whole name of the audio device that a `rule` plays on, or an empty string if it has no sound."""
+        return cast(Speaker, self._devices[Speaker, rule.device]).card_name if rule.sound else ""
+
+    def check_default_device(self, rule: Rule, earlier_name: str) -> None:
+        """Refuse to resume a `rule` on a default audio device that is no longer the one called `earlier_name`."""
+        name = self.card_name(rule)
+        if rule.device is None and name and earlier_name and name != earlier_name:
+            raise StreamscoreError(
+                f"Before the break the sounds went to '{earlier_name}', but the default audio device is now '{name}'. "
+                "Connect the first one again, or name the one that you want with device=."
+            )
+
     def play(self, rule: Rule, sound: Sound, gain: float, due: float, slack: float) -> Playback:
         """Play a `sound` on the device of a `rule`. `gain`, `due` and `slack` are as for `Speaker.play`."""
         speaker = cast(Speaker, self._devices[Speaker, rule.device])
@@ -93,8 +106,6 @@ class Devices:
         if self._devices:
             self._watchdog = threading.Thread(target=self._watch, args=(report,), name="the devices", daemon=True)
             self._watchdog.start()
-
-    watch = start_watchdog  # the name that release 0.2 gave it
 
     def close(self) -> None:
         """Let the last sound end, and close each device that no other bed uses."""

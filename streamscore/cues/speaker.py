@@ -74,10 +74,16 @@ class Speaker(Device):
     ----------
     name : str or None
         The device's name, or a part of the name. None stands for the system's default device.
+
+    Attributes
+    ----------
+    card_name : str
+        The whole name of the device that was opened. Empty until then.
     """
 
     def __init__(self, name: str | None) -> None:
         super().__init__(printable(f"The audio device {name}") if name else "The default audio device")
+        self.card_name = ""
         self._name = name
         self._id: str | None = None
         self._process: subprocess.Popen[bytes] | None = None
@@ -151,7 +157,8 @@ class Speaker(Device):
         if "opened" not in answer:
             raise self._refusal(answer)
         if self._id is None:
-            self._id, self.label = answer["id"], printable(f"The audio device {answer['opened']}")
+            self._id, self.card_name = answer["id"], printable(answer["opened"])
+            self.label = f"The audio device {self.card_name}"
         with self._pipe_lock:
             for sound in self._sound_numbers:
                 self._send_sound(sound)

@@ -26,7 +26,7 @@ MOST_RULES = 32  # in one table. The report draws figures for each rule, and a p
 EVENT_COLUMNS = ("onset", "duration", "kind", "detected", "lead", "stage", "size", "frequency")
 REQUIRED_CUE_COLUMNS = ("time", "decided", "rule", "stage", "outcome")
 CUE_COLUMNS_0_2 = (*REQUIRED_CUE_COLUMNS, "reason", "on", "phase", "sound", "lead", "inverted")  # of release 0.2
-CUE_COLUMNS = (*CUE_COLUMNS_0_2, "volume", "clock", "lsl_time")
+CUE_COLUMNS = (*CUE_COLUMNS_0_2, "volume", "clock", "lsl_time", "device")
 
 
 def check_table(path: Path, option: str) -> None:
@@ -53,6 +53,7 @@ def cue_fields(cue: Cue) -> dict[str, str]:
         "volume": _number(cue.volume),
         "clock": clock,
         "lsl_time": _number(cue.lsl_time),
+        "device": cue.device,
     }
 
 
@@ -77,6 +78,7 @@ def cue_of(record: Record) -> Cue:
         volume=record.optional_number("volume"),
         clock=_unix_time(record.text("clock")),
         lsl_time=record.optional_number("lsl_time"),
+        device=record.text("device"),
     )
 
 
@@ -215,7 +217,7 @@ class CueTable(_CsvTable):
 
     def cue(self, cue: Cue) -> None:
         """Add the row of a `cue`."""
-        fields = cue_fields(cue) | {"sound": cell(cue.sound), "lead": cell(cue.lead)}
+        fields = cue_fields(cue) | {"sound": cell(cue.sound), "lead": cell(cue.lead), "device": cell(cue.device)}
         self._add(fields[column] for column in self._columns)
 
 

@@ -23,7 +23,7 @@ from streamscore.cues.delivery import Delivery
 from streamscore.cues.devices import Devices
 from streamscore.cues.marks import Marks
 from streamscore.cues.messages import FiringReporter, reversed_label_warning
-from streamscore.cues.rule import SHUFFLE, names_of, with_seeds
+from streamscore.cues.rule import SHUFFLE, names_of
 from streamscore.cues.sealed import SealedRecord
 from streamscore.cues.shortage import ShortageAlarm
 from streamscore.cues.tables import CueTable, EventTable
@@ -83,14 +83,14 @@ class ClosedLoop:
     ) -> None:
         self._source, self._plan, self._view = source, plan, scorer.view
         self._devices, self._notifier, self._state = devices, notifier, state
-        self.clock = self.pace = SignalClock(source)
+        self.clock = SignalClock(source)
 
         rules = tuple(rule for rule in plan.triggers if rule.bed in (None, source.name))
-        blinding = getattr(plan, "blinding", None)
+        blinding = plan.blinding
         self._sealed = (
             SealedRecord(blinding, rules, plan.resume, plan.force, notifier.report, notifier.say) if blinding else None
         )
-        self._rules = self._sealed.rules if self._sealed else with_seeds(rules)
+        self._rules = self._sealed.rules if self._sealed else rules
         self._mask = Mask(self._rules) if blinding else None
         # Each sound of a blind night counts as being as long as the longest of any arm.
         longest_sound = max((sound.seconds for each in devices.sounds.values() for sound in each), default=None)
@@ -243,6 +243,10 @@ class ClosedLoop:
         cues = self._sealed.earlier_cues if self._sealed else earlier.cues
         if cues is None and not earlier.recording:
             self._warn_of_lost_counts()
+        if self.clock.audible:
+            earlier_devices = {cue.rule: cue.device for cue in cues or ()}
+            for rule, name in zip(self._rules, names_of(self._rules), strict=True):
+                self._devices.check_default_device(rule, earlier_devices.get(name, ""))
         self._samples_arrived = self._view.sample_count
         self._seconds_scored = int((self._view.sample_count + 1e-6) / self._source.rate)
         self._decider.lead = self._view.eeg_lead.label
@@ -265,7 +269,7 @@ class ClosedLoop:
         if order is None:
             return "There is no cue to test: every trigger is sham or an alarm."
         # A test is due at once, even if the signal's time stands still, as it does in a replay that is paused.
-        self._delivery.submit(self._with_times(order), time.perf_counter())
+        self._delivery.submit(self._with_details(order), time.perf_counter())
         return ""
 
     def close(self) -> None:
@@ -276,12 +280,6 @@ class ClosedLoop:
             self._sealed.close()
         for line in self._state.totals():
             self._notifier.say(line)
-
-    def follow_key(self) -> None:
-        """Do nothing."""
-
-    point_out, gather, room, arrived = warn_of_dead_rules, samples_to_pull, max_piece_length, note_arrival
-    before, after = detect, on_scored
 
     def _on_early_samples(self, block: Array) -> None:
         """Take the main stream's samples, which the scorer gets only when the other streams' samples have come."""
@@ -318,7 +316,7 @@ class ClosedLoop:
 
     def _submit(self, orders: Iterable[Order]) -> None:
         for order in orders:
-            self._delivery.submit(self._with_times(order), self.clock.due(order.cue.time - order.rule.delay))
+            self._delivery.submit(self._with_details(order), self.clock.due(order.cue.time - order.rule.delay))
 
     def _start_clock(self) -> float | None:
         """Return the Unix time of the first sample. A live source that does not know it goes by this computer's."""
@@ -332,14 +330,15 @@ class ClosedLoop:
             return replace(epoch, clock=start + epoch.onset)
         return epoch
 
-    def _with_times(self, order: Order) -> Order:
-        """Give an order's cue its clock time and its LSL time."""
+    def _with_details(self, order: Order) -> Order:
+        """Give an order's cue its clock time, its LSL time and its audio device."""
         cue, start = order.cue, self._start_clock()
         uses_lsl = order.rule.marker or self._source.lsl_time is not None
         timed = replace(
             cue,
             clock=None if start is None else start + cue.time,
             lsl_time=self.clock.stamp(cue.time) if uses_lsl else None,
+            device=self._devices.card_name(order.rule) if self.clock.audible else "",
         )
         return order._replace(cue=timed)
 

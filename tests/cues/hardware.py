@@ -1,4 +1,4 @@
-"""Stand-ins for what cues come out of: a real sound server of the test's own, and a trigger box on a pseudo-terminal."""
+"""What cues come out of in the tests: a real sound server of their own, and a trigger box on a pseudo-terminal."""
 
 import os
 import select
@@ -20,10 +20,10 @@ RATE = 48000
 AUDIBLE = 20  # steps of 16 bits
 QUIET_SECONDS = 0.25  # of silence between two sounds
 
-needs_sound_server = pytest.mark.skipif(
-    not all(map(shutil.which, ("pulseaudio", "pactl", "parec"))) and not os.environ.get("CI"),
-    reason="needs Debian's pulseaudio and pulseaudio-utils",
-)
+
+def require_sound_server():
+    if not all(map(shutil.which, ("pulseaudio", "pactl", "parec"))):
+        pytest.skip("needs Debian's pulseaudio and pulseaudio-utils")
 
 
 class Microphone:
@@ -81,6 +81,8 @@ class SoundServer(ExitStack):
         protocol = f"module-native-protocol-unix socket={home / 'socket'} auth-anonymous=1"
         self._server = self._start("pulseaudio", *options.split(), "--high-priority=no", "-L", protocol)
         until((home / "socket").exists)
+        self._ask("load-module", "module-null-source", "source_name=unused")
+        self._ask("set-default-source", "unused")  # or the microphones would follow the default card
 
     def plug_in(self, card, shown_as=None, default=False):
         if card not in self.microphones:
@@ -88,7 +90,10 @@ class SoundServer(ExitStack):
             sink = f"sink_name=room{number} rate={RATE} norewinds=1 sink_properties=device.description=Room{number}"
             self._ask("load-module", "module-null-sink", *sink.split())
             options = f"-d room{number}.monitor --format=s16le --rate={RATE} --channels=1 --latency-msec=20"
-            self.microphones[card] = Microphone(self._start("parec", *options.split(), stdout=subprocess.PIPE))
+            recorder = self._start("parec", *options.split(), stdout=subprocess.PIPE)
+            self.microphones[card] = Microphone(recorder)
+            self.callback(self.microphones[card].thread.join)
+            self.callback(recorder.kill)
             until(lambda: self.microphones[card].frames)
         room = f"master=room{list(self.microphones).index(card)}"
         described = f"sink_properties=device.description={shown_as or card}"

@@ -1,84 +1,35 @@
 """Whole runs, from samples to cues."""
 
-import math
 import threading
 import time
+from collections import deque
+from datetime import datetime
 from functools import partial
 
 import numpy as np
 import pytest
 
 from replay import lsl, open_recording
-from streamscore import Bed, Channel, LeadChoice, Output, Plan, Rule, Scorer, Source, StreamscoreError
-from streamscore.cues.decide import PATIENCE as CUE_PATIENCE
+from streamscore import Bed, Plan, Rule, Scorer, StreamscoreError
+from streamscore.cues.delivery import Delivery
 from streamscore.cues.marks import cues_in
 from streamscore.cues.tables import read_cues
-from streamscore.engine.files import open_source
 from streamscore.engine.signal_clock import SignalClock
 from streamscore.monitor import Controls, Monitor, panels
 from streamscore.monitor.night import MARGIN
-from streamscore.sources.playback import Playback
-from tests.cues.nights import asleep, trigger_box
+from tests.cues.hardware import TriggerBox
+from tests.cues.nights import ANY, Amplifier, Listener, asleep, played, run, word_list
 from tests.events.sleep import deep_sleep
-from tests.support import PATIENCE, InMemory, posix, rows, run_bed
+from tests.support import PATIENCE, posix, rows, until
 
-ANY = "W|N1|N2|N3|REM"
 WAVES, SPINDLES = f"{ANY} on=slow-wave delay=60ms", f"{ANY} on=spindle"
-
-
-class Listener(Output):
-    def __init__(self):
-        self.detections, self.cues = [], []
-
-    def detection(self, detection):
-        self.detections.append(detection)
-
-    def cue(self, cue):
-        self.cues.append(cue)
-
-
-class Amplifier(Source):
-    """Gives chunks as fast as they are taken, and says that each is `age_at(its time)` old."""
-
-    name, rate, channels = "amplifier", 100, (Channel("C3", "uV"),)
-
-    def __init__(self, samples, chunk=2, age_at=lambda seconds: 0.0, meanwhile=lambda seconds: None):
-        self._chunks, self._age_at, self._meanwhile = samples.reshape(-1, chunk, 1), age_at, meanwhile
-        self.asked = []
-
-    def open(self, stop, say):
-        return True
-
-    def resume(self, samples, clock, lsl_time):
-        raise NotImplementedError
-
-    def samples(self, wanted):
-        for number, chunk in enumerate(self._chunks, 1):
-            self._seconds = number * len(chunk) / 100
-            self._meanwhile(self._seconds)
-            self.asked.append(wanted())
-            yield chunk
-
-    @property
-    def age(self):
-        return self._age_at(self._seconds)
 
 
 @pytest.fixture
 def steady_clock(monkeypatch):
-    """No time passes while a chunk is worked on, and every cue is due at once."""
+    """No time passes while a chunk is worked on, and every cue is given as soon as it is decided."""
     monkeypatch.setattr("streamscore.engine.signal_clock.time", type("Stopped", (), {"perf_counter": lambda: 0.0}))
-    monkeypatch.setattr("streamscore.cues.delivery.PATIENCE", dict.fromkeys(CUE_PATIENCE, math.inf))
-
-
-def played(samples, speed="max", labels=("C3",)):
-    return Playback(open_source(InMemory(samples, 100, labels), Plan().model, LeadChoice()), speed)
-
-
-def run(source, *rules, **options):
-    heard = Listener()
-    heard.seen = run_bed(source, Plan(triggers=tuple(map(Rule.parse, rules)), **options), heard)
-    return heard
+    monkeypatch.setattr(Delivery, "submit", lambda delivery, order, due: delivery.deliver(order, None))
 
 
 def test_replay_at_any_speed_and_live_decide_the_same_cues(steady_clock):
@@ -115,7 +66,7 @@ def test_a_scorer_detects_what_a_run_does_and_only_when_asked(tmp_path):
 
 
 def test_a_backlog_is_withheld_as_late_and_said(steady_clock, monkeypatch):
-    monkeypatch.setattr("streamscore.engine.closed_loop.MANY_LATE", 5)
+    monkeypatch.setattr("streamscore.cues.messages.MANY_LATE", 5)
     source = Amplifier(asleep(), 10, lambda seconds: 250 - seconds if 130 < seconds < 250 else 0.03)
     heard = run(source, WAVES, ANY)
     stale = [cue for cue in heard.cues if 130 < cue.decided < 249]
@@ -193,23 +144,28 @@ def test_counts_blocks_and_tables_go_on_after_a_resume(tmp_path, table):
 
 
 @posix
-def test_bytes_follow_the_keys_and_never_leave_a_fast_replay(steady_clock, monkeypatch):
-    beds = []
-    monkeypatch.setattr(Bed, "open_devices", lambda bed, real=Bed.open_devices: beds.append(bed) or real(bed))
+def test_bytes_follow_the_commands_and_never_leave_a_fast_replay(tmp_path):
+    heard = Listener()
 
-    def press(seconds):
+    def command(seconds):
+        until(lambda: len(heard.cues) >= (seconds - 1) // 30)
         if seconds in (45, 105):
-            beds[-1].arm(seconds == 105)
+            bed.arm(seconds == 105)
         elif seconds == 75:
-            beds[-1].test_cue()
+            bed.test_cue()
+            until(lambda: len(heard.cues) == 3)
+        elif seconds in (125, 135):
+            until(lambda: len(heard.cues) == 5)
+            bed.switch_lights()
 
-    with trigger_box() as box:
+    with TriggerBox(tmp_path / "box") as box:
         rule = f"{ANY} serial={box.port}:65"
         assert len(run(played(asleep()[:12_000]), rule).cues) == 4
-        assert box.read() == b""
-        cues = run(Amplifier(asleep()[:12_000], 100, meanwhile=press), rule).cues
-        assert [cue.reason or cue.on for cue in cues] == ["epoch", "paused", "test", "paused", "epoch"]
-        assert box.read() == b"AAA"
+        bed = Bed(Amplifier(asleep()[:15_000], 100, meanwhile=command), Plan(triggers=(Rule.parse(rule),)), [heard])
+        bed.run(threading.Event())
+        bed.test_cue()  # which does nothing, since the bed has ended
+    assert [cue.reason or cue.on for cue in heard.cues] == ["epoch", "paused", "test", "paused", "epoch", "lights-on"]
+    assert box.codes == [65] * 3
 
 
 def test_each_bed_gets_its_own_rules_and_files(tmp_path):
@@ -278,3 +234,81 @@ def test_the_monitor_marks_events_and_cues_under_the_trace_and_pauses_every_bed(
         assert [bed.state.cues.armed for bed in beds] == [not paused] * 2
         assert any("CUES PAUSED" in line.plain for line in monitor.frame(80, 24)) == paused
     assert tested == [2]
+
+
+def test_no_slow_wave_is_cued_during_gross_movement():
+    x = asleep().copy()
+    swings = deep_sleep(24, seed=3)
+    x[20_200:22_600] += 300 * swings / swings.std()
+    during = [cue for cue in run(played(x), WAVES).cues if 204 < cue.time < 226]
+    assert {cue.reason for cue in during} == {"movement"}
+
+
+class SlowSecondDevice(Amplifier):
+    """Hands over the main stream's samples at once, and gives them to the scorer four seconds later."""
+
+    holds_back = True
+
+    def samples(self, wanted):
+        waiting = deque()
+        for chunk in super().samples(wanted):
+            self.early(chunk)
+            waiting.append(chunk)
+            if len(waiting) > 200:
+                yield waiting.popleft()
+
+
+def test_unless_goes_by_the_main_stream_while_a_second_device_lags(steady_clock):
+    x, seconds = asleep()[15_000:24_000].copy(), np.arange(800) / 100
+    x[6800:7600] = 120 * np.sin(2 * np.pi * 0.9 * seconds) + 20 * np.sin(2 * np.pi * 41 * seconds)
+    cues = run(SlowSecondDevice(x), f"{WAVES} unless=muscle despite=movement").cues
+    assert {cue.reason for cue in cues if 69 < cue.decided < 73} == {"muscle"}
+    assert any(cue.outcome == "sent" for cue in cues if cue.decided < 68)
+
+
+@pytest.mark.parametrize(
+    ("label", "rule", "invert", "warned"),
+    [
+        ("A1-C4", WAVES, False, True),
+        ("EEG M2:F3", WAVES, False, True),
+        ("A1-C4", WAVES, True, False),
+        ("A1-C4", SPINDLES, False, False),
+        ("C4-A1", WAVES, False, False),
+        ("Fpz-Cz", WAVES, False, False),
+    ],
+)
+def test_a_label_with_the_ear_first_is_pointed_out_before_any_cue(label, rule, invert, warned):
+    heard = run(played(asleep()[:3000], labels=(label,)), rule, invert=invert)
+    assert ("the lead is reversed" in heard.seen.said) == warned
+
+
+@pytest.mark.parametrize("table", [True, False])
+def test_the_order_of_the_sounds_and_the_ramp_go_on_after_a_resume(tmp_path, table):
+    words = f"{WAVES} sound={word_list(tmp_path, 'abcdefg')} order=shuffle volume=-80 ramp=0.5/5 ceiling=-10 blocks=4/1"
+    files = {"record": tmp_path / "night.edf"} | ({"cues": tmp_path / "cues.csv"} if table else {})
+    first = run(played(asleep()), words, epochs=5, **files)
+    second = run(played(asleep()), words, resume=True, **files)
+    (stored,) = {text.removeprefix("Rule: ") for text in first.seen.events + second.seen.events if "seed=" in text}
+
+    def given(cues):
+        return [(cue.outcome, cue.sound, cue.volume) for cue in cues if cue.outcome != "withheld"]
+
+    assert len(given(first.cues)) > 7 < len(given(second.cues))
+    resumed, unbroken = given(first.cues + second.cues), given(run(played(asleep()), stored).cues)
+    assert resumed[:25] == unbroken[:25]
+    assert len(given(first.cues)) < 20
+
+
+def test_a_cue_has_its_clock_and_a_file_without_one_cannot_have_hours():
+    source = played(asleep()[:6000])
+    source.clock = datetime(2030, 1, 1, 6, 59, 10).timestamp()
+    (cue,) = run(source, f"{ANY} between=07:00-19:00").cues
+    assert (cue.time, cue.clock) == (60, source.clock + 60)
+    assert "has no start time" in run(played(asleep()[:6000]), f"{ANY} between=07:00-19:00").seen.said
+
+
+def test_a_rule_that_finds_no_events_raises_an_alarm_and_a_healthy_one_does_not():
+    x = np.tile(asleep()[18_000:], 4)
+    said = run(played(x), "N3 on=slow-wave size=3 phase=90", "N3 on=slow-wave").seen.said
+    assert said.count("found only") == 1
+    assert "phase=90 found only 0 slow waves to cue in 5 minutes" in said

@@ -1,64 +1,50 @@
+"""Cues on their way out, through a real sound server and a pseudo-terminal."""
+
+import errno
+import os
+import signal
 import time
-import wave
 from contextlib import closing
 from queue import SimpleQueue
 
-import numpy as np
 import pytest
-from scipy import signal
 
 from streamscore import Rule, StreamscoreError
+from streamscore.core.bed_state import CueState
 from streamscore.cues import devices as devices_module
 from streamscore.cues.actions import Actions
 from streamscore.cues.decide import Decider
 from streamscore.cues.delivery import Delivery
 from streamscore.cues.devices import Devices
-from streamscore.cues.sounds import RATE, load_sounds
+from streamscore.cues.port import Port, describe_port_error
 from streamscore.cues.speaker import Speaker
+from streamscore.cues.timer import Timer
 from streamscore.events.detector import Moment
-from tests.cues.nights import epochs, trigger_box
+from tests.cues.hardware import TriggerBox
+from tests.cues.nights import ANY, Amplifier, asleep, epochs, run, tone, write_wave
 from tests.support import PATIENCE, posix, until
 
 
-def write_wave(path, level, rate=8000):
-    with wave.open(str(path), "wb") as file:
-        file.setparams((1, 2, rate, 0, "NONE", ""))
-        file.writeframes(np.full(rate // 10, level * 32767, "<i2").tobytes())
-
-
-@pytest.fixture
-def heard(monkeypatch):
-    """What the library's null device is given, as it asks for it."""
-    pieces, feed = [], Speaker._feed
-
-    def listening(speaker):
-        source = feed(speaker)
-        frames = yield next(source)
-        while True:
-            pieces.append(source.send(frames))
-            frames = yield pieces[-1]
-
-    monkeypatch.setattr(Speaker, "_feed", listening)
-    monkeypatch.setattr("streamscore.cues.speaker.STALE_SECONDS", PATIENCE)
-    monkeypatch.setattr("streamscore.cues.speaker.DEAD_SECONDS", PATIENCE)
-    return lambda: np.frombuffer(b"".join(pieces), np.float32)[::2]
-
-
 class Rig:
-    def __init__(self, words):
-        rules = [Rule.parse(f"N3 on=slow-wave {words}")]
-        self.decider, self.devices = Decider(rules, 100), Devices(rules)
+    """One rule on slow waves, whose cues are given on request."""
+
+    def __init__(self, words, audible=True):
+        rules = [Rule.parse(f"N3 on=slow-wave despite=playing {words}")]
+        self.controls, self.devices = CueState(), Devices(rules, audible)
+        self.decider = Decider(rules, 100, self.devices.sounds, self.controls)
         self.done, self.alarms = SimpleQueue(), []
-        self.devices.watch(lambda name, fault: self.alarms.append(fault))
-        self.delivery = Delivery(self.decider, Actions(rules, "", self.devices, lambda event: None), self.done.put)
-        self.decider.epoch(next(epochs("N3")))
+        self.devices.start_watchdog(lambda label, fault: self.alarms.append(fault))
+        self.actions = Actions(rules, "", lambda order, text: None)
+        self.delivery = Delivery(self.decider, self.devices, self.actions, lambda order: self.done.put(order.cue))
+        self.decider.on_epoch(next(epochs("N3")))
 
-    def submit(self, seconds):
-        (order,) = self.decider.finding(Moment(0, 40, 39.9))
-        self.delivery.submit(order, None if seconds is None else time.perf_counter() + seconds)
+    def submit(self, seconds, slack=PATIENCE):
+        """Order a cue that is due in so many seconds. By default it has time enough for a busy machine."""
+        (order,) = self.decider.on_finding(Moment(0, 40, 39.9))
+        self.delivery.submit(order._replace(slack=slack), None if seconds is None else time.perf_counter() + seconds)
 
-    def cue(self, seconds=0):
-        self.submit(seconds)
+    def cue(self, seconds=0, slack=PATIENCE):
+        self.submit(seconds, slack)
         return self.done.get(timeout=PATIENCE)
 
     def close(self):
@@ -66,36 +52,76 @@ class Rig:
         self.devices.close()
 
 
-@pytest.fixture(autouse=True)
-def _patient(monkeypatch):
-    monkeypatch.setattr("streamscore.cues.delivery.PATIENCE", {"slow-wave": 5})
-    monkeypatch.setattr(devices_module, "CHECK_SECONDS", 0.02)
+@pytest.fixture
+def box(tmp_path):
+    with TriggerBox(tmp_path / "box") as box:
+        yield box
 
 
-def test_pink_noise_is_short_quiet_ramped_and_pink():
-    ((_, samples),) = load_sounds("pink", Rule("N3").volume)
-    assert len(samples) == 0.05 * RATE
-    assert 20 * np.log10(np.abs(samples).max()) == pytest.approx(-30, abs=1)
-    assert np.abs(samples[[0, 1, 2, -1]]).max() < 1e-5
-    hertz, power = signal.periodogram(samples[:, 0], RATE)
-    octaves = [power[(hertz >= low) & (hertz < 2 * low)].sum() for low in (500, 2000, 8000)]
-    assert octaves == pytest.approx([octaves[0]] * 3, rel=0.4)
+def test_a_sound_comes_out_at_its_volume_and_a_sham_does_not(sound_server, tmp_path):
+    earphone = sound_server.plug_in("Earphone", default=True)
+    write_wave(tmp_path / "a.wav", tone(0.1, 0.5))
+    write_wave(tmp_path / "b.wav", tone(0.1, 0.25), 44100)
+    with closing(Rig(f'sound="{tmp_path}" volume=-20 blocks=2/1')) as rig:
+        outcomes = [(rig.cue().outcome, len(earphone.settled())) for _ in range(3)]
+    assert outcomes == [("sent", 1), ("sent", 2), ("sham", 2)]
+    assert [peak for _, peak in earphone.sounds] == pytest.approx([-26, -32], abs=0.5)
 
 
-def test_a_folder_is_played_in_turn_through_the_null_device(tmp_path, heard):
-    write_wave(tmp_path / "b.wav", 0.8)
-    write_wave(tmp_path / "a.wav", 0.5, 44100)
-    (tmp_path / "notes.txt").touch()
-    with closing(Rig(f'sound="{tmp_path}" volume=-20 device=null blocks=2/1')) as rig:
-        for name, level in (("a.wav", 0.05), ("b.wav", 0.08), ("sham", 0), ("a.wav", 0.05)):
-            before, cue = len(heard()), rig.cue()
-            if level:
-                until(lambda: np.count_nonzero(heard()[before:]) > 0.0985 * RATE)  # noqa: B023
-                time.sleep(0.03)
-                assert (cue.sound, np.median(heard()[before:])) == (name, pytest.approx(level, rel=0.02))
-            else:
-                assert cue.outcome == name
-    assert np.count_nonzero(heard()) == pytest.approx(0.3 * RATE, rel=0.02)
+def test_an_unplugged_earphone_moves_no_cue_to_the_loudspeaker_and_is_used_again_when_back(sound_server, box):
+    loudspeaker, earphone = sound_server.plug_in("Loudspeaker"), sound_server.plug_in("Earphone", default=True)
+    with closing(Rig(f"sound=pink max=1 serial={box.port}:1")) as rig:
+        sound_server.unplug("Earphone")
+        assert until(lambda: rig.alarms) == ["The audio device Earphone is lost"]  # with no cue to find that out
+        assert rig.cue().reason == "no audio"
+        sound_server.plug_in("Earphone")  # and the loudspeaker stays the default
+        until(lambda: rig.alarms[-1] == "")
+        assert rig.cue().outcome == "sent"
+    assert (len(loudspeaker.settled()), len(earphone.settled()), box.codes) == (0, 1, [1])
+
+
+def test_a_night_is_not_resumed_on_another_default_device(sound_server, tmp_path):
+    sound_server.plug_in("Loudspeaker")
+    sound_server.plug_in("Earphone", default=True)
+    files = {"out": tmp_path / "night.csv", "cues": tmp_path / "cues.csv"}
+    (cue,) = run(Amplifier(asleep()[:3000], 100), f"{ANY} sound=pink", **files).cues
+    assert (cue.outcome, cue.device) == ("sent", "Earphone")
+    sound_server.unplug("Earphone")
+    with pytest.raises(StreamscoreError, match=r"went to 'Earphone'.* now 'Loudspeaker'"):
+        run(Amplifier(asleep()[:6000], 100), f"{ANY} sound=pink", resume=True, **files)
+
+
+def test_a_cue_that_a_hung_server_never_played_is_withheld_and_nothing_waits_for_the_server(sound_server, box):
+    earphone = sound_server.plug_in("Earphone", default=True)
+    with closing(Rig(f"sound=pink serial={box.port}:1")) as rig:
+        sound_server.hang()
+        assert rig.cue(0.4, slack=0.25).outcome == "withheld"
+        until(lambda: rig.alarms)
+    sound_server.go_on()
+    assert (earphone.settled(), box.codes) == ([], [])
+
+
+def test_two_cards_of_one_name_can_each_be_chosen(sound_server):
+    cards = {name: sound_server.plug_in(name, shown_as="USB-Audio") for name in ("left", "right")}
+    with pytest.raises(StreamscoreError, match=r"any of several.*'USB-Audio \(left\)', 'USB-Audio \(right\)'"):
+        Rig("sound=pink device=USB")
+    with closing(Rig('sound=pink device="USB-Audio (right)"')) as rig:
+        rig.cue()
+    assert [len(card.settled()) for card in cards.values()] == [0, 1]
+
+
+@posix
+def test_a_player_that_hangs_is_replaced(monkeypatch):
+    monkeypatch.setattr("streamscore.cues.speaker.ANSWER_SECONDS", 0.6)
+    with closing(Rig("sound=pink device=null")) as rig:
+        speaker = devices_module._open_devices[Speaker, "null"]
+        speaker._process.send_signal(signal.SIGSTOP)
+        assert rig.cue().reason == "no audio"
+        monkeypatch.undo()
+        until(lambda: rig.alarms[-1:] == [""])
+        assert rig.cue().outcome == "sent"
+        process = speaker._process
+    assert process.wait(PATIENCE)
 
 
 @pytest.mark.parametrize(
@@ -105,64 +131,111 @@ def test_a_folder_is_played_in_turn_through_the_null_device(tmp_path, heard):
         ("sound=empty", "holds no sound"),
         ("sound=text.wav", "no sound that can be played"),
         ("sound=pink device=no-such-card", "not found.*null"),
-        ("sham serial=no-such-port:1", "cannot be opened"),
+        ("sham serial=no-such-port:1", "no such port"),
         ("serial=text.wav:1", "cannot be opened"),
     ],
 )
 def test_what_is_missing_is_refused_in_one_line(tmp_path, monkeypatch, capfd, words, message):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PULSE_SERVER", f"unix:{tmp_path / 'none'}")
     (tmp_path / "empty").mkdir()
     (tmp_path / "text.wav").write_text("not a sound")
     with pytest.raises(StreamscoreError, match=message):
-        Devices([Rule("N2", sound="pink", device="null"), Rule.parse(f"N2 {words}")], audible=False)
+        Devices([Rule.parse(f"N2 {words}")], audible=False)
     assert not capfd.readouterr().err
-    assert not devices_module._shared
-
-
-def test_a_lost_speaker_withholds_cues_and_raises_an_alarm_until_it_is_back(monkeypatch, heard):
-    def refuse(speaker):
-        raise StreamscoreError("unplugged")
-
-    with closing(Rig("sound=pink device=null max=1")) as rig:
-        with monkeypatch.context() as patch:
-            patch.setattr(Speaker, "open", refuse)
-            devices_module._shared[Speaker, "null"]._device.stop()
-            assert (rig.cue().reason, until(lambda: rig.alarms)) == (
-                "no audio",
-                ["The audio device null is lost"],
-            )
-        until(lambda: rig.alarms[-1] == "")
-        assert rig.cue().outcome == "sent"
+    assert not devices_module._open_devices
 
 
 @posix
-def test_a_byte_is_written_at_its_moment_and_only_for_a_cue_that_is_sent():
-    with trigger_box() as box, closing(Rig(f"serial={box.port}:10")) as rig:
+def test_a_byte_is_written_at_its_moment_and_only_for_a_cue_that_is_sent(box):
+    with closing(Rig(f"serial={box.port}:10")) as rig:
         asked = time.perf_counter()
         assert rig.cue(0.05).outcome == "sent"
-        assert time.perf_counter() - asked >= 0.05
-        assert rig.cue(None).outcome == "sent"  # a rehearsal
-        assert rig.cue(-6).reason == "late"
+        assert until(lambda: box.changes)[0][0] - asked >= 0.05
+        assert rig.cue(None).outcome == "sent"  # above real time
+        assert rig.cue(-0.1, slack=0.03).reason == "late"
+        assert rig.cue(-2).time >= 42  # a cue that may be so late has its true time
         rig.submit(0.5)
-        rig.decider.armed = False
+        rig.controls.armed = False
         assert rig.done.get(timeout=PATIENCE).reason == "paused"
-        rig.decider.armed = True
+        rig.controls.armed = True
         rig.submit(1000)
-        rig.close()
-        assert rig.done.get(timeout=PATIENCE).reason == "stopped"
-        assert box.read() == b"\n"
+    assert rig.done.get(timeout=PATIENCE).reason == "stopped"
+    box.unplug()
+    assert box.codes == [10, 10]
 
 
 @posix
-def test_a_lost_port_raises_an_alarm_and_is_opened_again(tmp_path):
-    link = tmp_path / "box"
-    with trigger_box() as box:
-        link.symlink_to(box.port)
-        rig = Rig(f"serial={link}:7")
-        link.unlink()
-    with closing(rig), trigger_box() as box:
-        assert rig.cue().reason == "no port"
+def test_each_pulse_ends_before_the_next_begins_and_before_the_port_closes(box):
+    with closing(Rig(f"serial={box.port}:7 pulse=100ms")) as rig:
+        asked = time.perf_counter()
+        assert [rig.cue().outcome for _ in range(3)] == ["sent"] * 3
+    box.unplug()
+    assert box.codes == [0, 7, 0, 7, 0, 7, 0]
+    assert box.changes[-1][0] - asked >= 0.3
+
+
+@posix
+def test_a_lost_port_is_noticed_between_cues_and_is_opened_again(box):
+    with closing(Rig(f"serial={box.port}:7")) as rig:
+        box.unplug()
         assert "is lost" in until(lambda: rig.alarms)[0]
-        link.symlink_to(box.port)
+        assert rig.cue().reason == "no port"
+        box.plug_in()
         until(lambda: rig.alarms[-1] == "")
-        assert (rig.cue().outcome, box.read()) == ("sent", b"\x07")
+        assert (rig.cue().outcome, until(lambda: box.codes)) == ("sent", [7])
+
+
+@posix
+def test_a_stuck_port_withholds_its_cue_and_never_lets_the_byte_out_later(box):
+    import termios
+
+    with closing(Rig(f"serial={box.port}:7")) as rig:
+        termios.tcflow(box.near, termios.TCOOFF)
+        assert rig.cue().reason == "no port"
+        termios.tcflow(box.near, termios.TCOON)
+        until(lambda: rig.alarms[-1:] == [""])
+    box.unplug()
+    assert box.codes == []
+
+
+@posix
+def test_a_usb_port_takes_no_cue_while_an_arduino_would_be_restarting(box, monkeypatch):
+    listed = type("Listed", (), {"device": os.ttyname(box.near), "vid": 0x2341})
+    monkeypatch.setattr("streamscore.cues.port._system_ports", lambda: [listed])
+    monkeypatch.setattr("streamscore.cues.port.RESET_SECONDS", 0.3)
+    with closing(Port(str(box.port), 9600)) as port:
+        began = time.perf_counter()
+        port.start()
+        port.wait_until_open()
+        assert time.perf_counter() - began >= 0.3
+
+
+@pytest.mark.parametrize(
+    ("error", "cause"),
+    [
+        (OSError("could not open port 'COM3': PermissionError(13, 'Access is denied.', None, 5)"), "another program"),
+        (OSError("could not open port 'COM9': FileNotFoundError(2, 'The system cannot', None, 2)"), "no such port"),
+        (OSError(errno.EBUSY, "could not open port"), "another program"),
+        (OSError(errno.EACCES, "could not open port"), "Permission denied"),
+    ],
+)
+def test_the_cause_of_a_ports_refusal_is_named_on_every_system(error, cause):
+    assert cause in describe_port_error(error, 9600)
+
+
+def test_one_bad_job_does_not_end_the_timer(caplog):
+    timer, done = Timer("the test"), []
+    timer.soon(lambda: 1 / 0)
+    timer.soon(lambda: done.append(True))
+    timer.close()
+    assert done
+    assert "ZeroDivisionError" in caplog.text
+
+
+def test_a_cue_that_fails_unforeseen_still_has_its_row(monkeypatch):
+    with closing(Rig("max=1")) as rig:
+        with monkeypatch.context() as patch:
+            patch.setattr(rig.actions, "perform", lambda order: 1 / 0)
+            assert rig.cue().reason == "error"
+        assert rig.cue().outcome == "sent"
