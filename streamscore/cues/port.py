@@ -2,6 +2,7 @@
 
 import errno
 import os
+import sys
 import threading
 import time
 from contextlib import suppress
@@ -85,7 +86,7 @@ class Port(Device):
         """Write a byte without blocking, and tell whether the driver has passed it on."""
         serial = self._serial
         with suppress(OSError, AttributeError, TypeError):  # the last two if the port is closed meanwhile
-            if serial.write(bytes([byte])):
+            if _write_without_waiting(serial, bytes([byte])):
                 for _ in range(round(DRAIN_SECONDS / POLL_SECONDS)):
                     if not serial.out_waiting:
                         return True
@@ -154,6 +155,13 @@ def describe_port_error(error: Exception, baud: int) -> str:
 
 def _system_ports() -> list[Any]:
     return list(require("serial.tools.list_ports", "cues").comports())
+
+
+def _write_without_waiting(serial: Any, content: bytes) -> int:
+    if sys.platform == "win32":
+        return int(serial.write(content))
+    # With no timeout, pyserial would retry for ever on a port that takes nothing. The descriptor does not block.
+    return os.write(serial.fileno(), content)
 
 
 def _drop_output(serial: Any) -> None:

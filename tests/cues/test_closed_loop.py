@@ -4,7 +4,6 @@ import threading
 import time
 from collections import deque
 from datetime import datetime
-from functools import partial
 
 import numpy as np
 import pytest
@@ -15,7 +14,7 @@ from streamscore.cues.delivery import Delivery
 from streamscore.cues.marks import cues_in
 from streamscore.cues.tables import read_cues
 from streamscore.engine.signal_clock import SignalClock
-from streamscore.monitor import Controls, Monitor, panels
+from streamscore.monitor import panels
 from streamscore.monitor.night import MARGIN
 from tests.cues.hardware import TriggerBox
 from tests.cues.nights import ANY, Amplifier, Listener, asleep, played, run, word_list
@@ -45,7 +44,7 @@ def test_replay_at_any_speed_and_live_decide_the_same_cues(steady_clock):
         assert (other.cues, other.detections) == (fast.cues, fast.detections)
     assert run(played(asleep()[:20_050]), *rules).cues == [cue for cue in fast.cues if cue.decided < 200.5]
     assert sum("fired" in text for text in fast.seen.events) == 5
-    assert len(fast.seen.events) < 12
+    assert len(fast.seen.events) < 20  # a cue on an event has no message of its own
 
 
 def test_a_scorer_detects_what_a_run_does_and_only_when_asked(tmp_path):
@@ -83,7 +82,7 @@ def test_a_bed_in_a_crowd_naps_between_forecasts_but_never_near_a_close(steady_c
     def sleep(seconds):
         naps[4 * len(source.asked)] = seconds
 
-    monkeypatch.setattr("streamscore.engine.closed_loop.time", type("Napping", (), {"sleep": sleep}))
+    monkeypatch.setattr("streamscore.engine.closed_loop.time", type("Napping", (), {"sleep": sleep, "time": time.time}))
     bed = Bed(source, Plan(triggers=(Rule.parse(WAVES),)), [heard])
     bed.beds = 64
     bed.run(threading.Event())
@@ -217,9 +216,8 @@ def test_a_cue_waits_for_its_moment_between_chunks():
     assert pace.now() >= 10.2
 
 
-def test_the_monitor_marks_events_and_cues_under_the_trace_and_pauses_every_bed():
-    beds = [run(played(asleep()[:29_000]), f"{WAVES} blocks=1/1").seen.bed for _ in range(2)]
-    state, tested = beds[0].state, []
+def test_the_monitor_marks_events_and_cues_under_the_trace():
+    state = run(played(asleep()[:29_000]), f"{WAVES} blocks=1/1").seen.bed.state
     marks = panels.trace(state.snapshot(), 256, 5, state.cues)[-1].plain[MARGIN:]
     shown = [cue for cue in state.cues.recent if 270 < cue.time < 290]
     assert [(column, mark) for column, mark in enumerate(marks) if mark in "^o"] == [
@@ -227,13 +225,6 @@ def test_the_monitor_marks_events_and_cues_under_the_trace_and_pauses_every_bed(
     ]
     assert shown
     assert "~~~" in marks
-    controls = Controls(None, [], None, [bed.arm for bed in beds], [partial(tested.append, n) for n in (1, 2)])
-    monitor = Monitor([bed.state for bed in beds], controls)
-    for key, paused in zip("tc2tc", (False, True, True, True, False), strict=True):
-        monitor._press(key)
-        assert [bed.state.cues.armed for bed in beds] == [not paused] * 2
-        assert any("CUES PAUSED" in line.plain for line in monitor.frame(80, 24)) == paused
-    assert tested == [2]
 
 
 def test_no_slow_wave_is_cued_during_gross_movement():

@@ -81,12 +81,12 @@ def test_an_unplugged_earphone_moves_no_cue_to_the_loudspeaker_and_is_used_again
 
 
 def test_a_night_is_not_resumed_on_another_default_device(sound_server, tmp_path):
-    sound_server.plug_in("Loudspeaker")
     sound_server.plug_in("Earphone", default=True)
     files = {"out": tmp_path / "night.csv", "cues": tmp_path / "cues.csv"}
     (cue,) = run(Amplifier(asleep()[:3000], 100), f"{ANY} sound=pink", **files).cues
     assert (cue.outcome, cue.device) == ("sent", "Earphone")
     sound_server.unplug("Earphone")
+    sound_server.plug_in("Loudspeaker", default=True)
     with pytest.raises(StreamscoreError, match=r"went to 'Earphone'.* now 'Loudspeaker'"):
         run(Amplifier(asleep()[:6000], 100), f"{ANY} sound=pink", resume=True, **files)
 

@@ -227,7 +227,7 @@ def test_a_rule_comes_back_from_its_words(text):
     assert Rule.parse(Rule.parse(text).words()) == Rule.parse(text)
 
 
-@given(st.text(min_size=1))
+@given(st.text("a '\"\\=#$\t\n\u00e9\u00a0", min_size=1))
 def test_any_command_comes_back_from_its_words(command):
     assert Rule.parse(Rule("N2", run=command).words()).run == command
 

@@ -92,7 +92,12 @@ def test_commands_and_callbacks_that_hang_or_fail_hold_up_no_epoch(tmp_path):
     assert held == [True] * 4  # the last epoch closed while the first callback was still hanging
     assert len(seen.signal) == 12000
     log = (tmp_path / "night.log").read_text()
-    assert [log.count(text) for text in ("fired", "status 3", "after 0.3 s", "failed: broken")] == [6, 1, 1, 4]
+    assert [log.count(text) for text in ("fired", "status 3", "after 0.3 s", "failed: ValueError: broken")] == [
+        6,
+        1,
+        1,
+        4,
+    ]
 
 
 def test_another_client_receives_stages_probabilities_and_markers():
