@@ -1,4 +1,4 @@
-"""Artifacts laid over a recording. Each is a function of time, so the result does not depend on how it is read."""
+"""Add artifacts to a recording. Each is a function of time, so the result does not depend on how it is read."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -10,21 +10,51 @@ from replay.faults import ARTIFACTS, Fault, checked
 from replay.recording import Annotation, Recording, ReplayError, Samples
 
 CONTEXT = 30.0  # s on each side of a fault's onset, from which the channel's level and size are taken
-PIECE = 2.0  # s: size is the median over pieces this long, which leaves out drift and other artifacts
+PIECE = 2.0  # s. The size is the median over pieces this long, which leaves out drift and other artifacts.
 BLINK_EVERY, BLINK_WIDTH = 2.0, 0.08  # s
-BANDS = {"muscle": (20.0, 120.0, 64), "movement": (0.4, 3.0, 8), "sweat": (0.1, 0.3, 2)}  # Hz, Hz, sine waves
+PHASE = 0.6  # rad. With an unlucky phase, every sample of 50 Hz would be 0 at a rate of 100 Hz.
+# For the artifacts that are noise: the band in Hz, and the number of sine waves that fill it.
+BANDS = {"muscle": (20.0, 120.0, 64), "movement": (0.4, 3.0, 8), "sweat": (0.1, 0.3, 2)}
+RAMPS = {"muscle": 0.1, "movement": 0.4, "sweat": 3.0}  # s over which each rises and falls
 
 
 class Level(NamedTuple):
-    """A channel around a fault's onset, in its own unit."""
+    """A channel's signal around a fault's onset, in the channel's own unit.
+
+    Attributes
+    ----------
+    centre : float
+        The median.
+    deviation : float
+        The standard deviation.
+    held : float
+        The value at the onset.
+    """
 
     centre: float
     deviation: float
-    held: float  # the value at the fault's onset
+    held: float
 
 
 def find_channel(recording: Recording, name: str) -> int:
-    """By label, by a part of a label that only one channel has (`C3` for `EEG C3-M2`), or by number from 1."""
+    """Find the channel that a user means.
+
+    Parameters
+    ----------
+    recording : Recording
+    name : str
+        A label, a part of a label that only one channel has (`C3` for `EEG C3-M2`), or a number from 1.
+
+    Returns
+    -------
+    int
+        The channel's index.
+
+    Raises
+    ------
+    ReplayError
+        If the name fits no channel, or several.
+    """
     labels = [signal.label for signal in recording.signals]
     part = re.compile(rf"(?<!\w){re.escape(name)}(?!\w)", re.IGNORECASE)
     for matches in (part.fullmatch, part.search):
@@ -36,6 +66,7 @@ def find_channel(recording: Recording, name: str) -> int:
 
 
 def _level(recording: Recording, channel: int, onset: float) -> Level:
+    """Measure a channel's signal around an onset."""
     rate = recording.signals[channel].rate
     at, length = round(onset * rate), recording.length(rate)
     first = max(at - round(CONTEXT * rate), 0)
@@ -44,14 +75,13 @@ def _level(recording: Recording, channel: int, onset: float) -> Level:
     if not len(present):
         return Level(0.0, 1.0, 0.0)
     pieces = np.array_split(present, max(1, len(present) // max(2, round(PIECE * rate))))
-    centre, held = float(np.median(present)), values[min(at - first, len(values) - 1)]
-    return Level(
-        centre, float(np.median([piece.std() for piece in pieces])) or 1.0, held if np.isfinite(held) else centre
-    )
+    centre, deviation = float(np.median(present)), float(np.median([piece.std() for piece in pieces]))
+    held = values[min(at - first, len(values) - 1)]
+    return Level(centre, deviation or 1.0, held if np.isfinite(held) else centre)
 
 
 def _noise(kind: str, time: Samples, rate: float, random: np.random.Generator) -> Samples:
-    """Noise of RMS 1 in the band of `kind`, as far as the rate has room for it."""
+    """Make noise with an RMS of 1 in the band of an artifact, as far as the rate has room for that band."""
     low, high, count = BANDS[kind]
     high = min(high, 0.48 * rate)
     edges = np.linspace(min(low, high / 2), high, count + 1)
@@ -61,18 +91,18 @@ def _noise(kind: str, time: Samples, rate: float, random: np.random.Generator) -
     return total * (2 / count) ** 0.5
 
 
-def _added(fault: Fault, time: Samples, rate: float, random: np.random.Generator) -> Samples:
-    """The artifact at `time` seconds from its onset, at size 1."""
+def _waveform(fault: Fault, time: Samples, rate: float, random: np.random.Generator) -> Samples:
+    """Make an artifact of size 1, at `time` seconds from its onset."""
     if fault.kind == "pop":
         return np.exp(-5 * time / min(fault.duration, CONTEXT))
-    if fault.kind == "mains":  # the phase keeps 50 Hz visible at a rate of 100 Hz
-        return np.cos(2 * np.pi * fault["hz"] * time + 0.6)
-    if fault.kind == "not-eeg":  # an amplifier left on its calibration signal
-        return np.sign(np.cos(2 * np.pi * fault["hz"] * time + 0.6)) + 0.02 * _noise("muscle", time, rate, random)
+    if fault.kind == "mains":
+        return np.cos(2 * np.pi * fault["hz"] * time + PHASE)
+    if fault.kind == "not-eeg":  # The amplifier was left on its calibration signal.
+        return np.sign(np.cos(2 * np.pi * fault["hz"] * time + PHASE)) + 0.02 * _noise("muscle", time, rate, random)
     if fault.kind == "eye":
         every = min(BLINK_EVERY, fault.duration)
         return np.exp(-0.5 * ((time % every - min(0.5, every / 2)) / BLINK_WIDTH) ** 2)
-    ramp = min({"muscle": 0.1, "movement": 0.4, "sweat": 3.0}[fault.kind], fault.duration / 2)
+    ramp = min(RAMPS[fault.kind], fault.duration / 2)
     envelope = np.sin(np.pi / 2 * np.clip(np.minimum(time, fault.duration - time) / ramp, 0, 1)) ** 2
     wave = _noise(fault.kind, time, rate, random)
     if fault.kind == "movement":
@@ -81,7 +111,15 @@ def _added(fault: Fault, time: Samples, rate: float, random: np.random.Generator
 
 
 class Damaged(Recording):
-    """A recording with artifacts laid over it as it is read."""
+    """A recording to which artifacts are added as it is read.
+
+    Parameters
+    ----------
+    recording : Recording
+        The clean recording.
+    faults : list of Fault
+        The artifacts, which are applied in this order.
+    """
 
     def __init__(self, recording: Recording, faults: list[Fault]) -> None:
         self.name, self.signals, self.duration = recording.name, recording.signals, recording.duration
@@ -91,22 +129,26 @@ class Damaged(Recording):
         self._levels: dict[tuple[int, int], Level] = {}
 
     def annotations(self) -> list[Annotation]:
-        """Those of the clean recording: the faults are not marked."""
+        """Return the clean recording's annotations. The artifacts are not marked."""
         return self._clean.annotations()
 
     def read(self, channels: Sequence[int], first: int, last: int) -> Samples:
-        """The clean samples, with each fault that overlaps them applied in turn."""
+        """Read the clean samples, and apply each artifact that overlaps them. See `Recording.read`."""
         result, rate = self._clean.read(channels, first, last), self.signals[channels[0]].rate
         for number, (fault, target) in enumerate(zip(self._faults, self._targets, strict=True)):
             begins = round(fault.onset * rate)
             low, high = max(first, begins), min(last, round(min(fault.end, self.duration) * rate))
-            for column, channel in enumerate(channels if low < high else ()):
+            if low >= high:
+                continue
+            time = np.arange(low - begins, high - begins) / rate
+            for column, channel in enumerate(channels):
                 if target in (None, channel):
                     values = result[low - first : high - first, column]
-                    values[:] = self._damage(number, channel, values, np.arange(low - begins, high - begins) / rate)
+                    values[:] = self._damage(number, channel, values, time)
         return result
 
     def _damage(self, number: int, channel: int, values: Samples, time: Samples) -> Samples | float:
+        """Apply the fault with this number to a channel's values, which lie `time` seconds after its onset."""
         fault = self._faults[number]
         if fault.kind in ("gap", "nan", "inf"):
             return np.inf if fault.kind == "inf" else np.nan
@@ -115,15 +157,33 @@ class Damaged(Recording):
         centre, deviation, held = self._levels[number, channel]
         if fault.kind == "flat":
             return held
-        if fault.kind == "clipped":  # too much gain for the amplifier's range
+        if fault.kind == "clipped":  # The gain is too high for the amplifier's range.
             return centre + fault["size"] * np.clip(values - centre, -deviation, deviation)
         random = np.random.default_rng([round(fault.onset * 1000), channel])
         under = centre if fault.kind == "not-eeg" else values
-        return under + fault["size"] * deviation * _added(fault, time, self.signals[channel].rate, random)
+        return under + fault["size"] * deviation * _waveform(fault, time, self.signals[channel].rate, random)
 
 
 def with_artifacts(recording: Recording, faults: Iterable[Fault | str]) -> Recording:
-    """`recording` with artifacts such as `"pop@90"` in it."""
+    """Give a view of a recording that has artifacts in it.
+
+    Parameters
+    ----------
+    recording : Recording
+    faults : iterable of Fault or str
+        Artifacts, such as `"pop@90"`. Faults of the stream need `broadcast`.
+
+    Returns
+    -------
+    Recording
+
+    Examples
+    --------
+    >>> import replay
+    >>> night = replay.with_artifacts(replay.synthetic_night(hours=0.1), ["gap@10+5:C3"])
+    >>> night.read([0], 1000, 1002).ravel().tolist()
+    [nan, nan]
+    """
     parsed = checked(list(faults), recording.duration)
     for fault in parsed:
         if fault.kind not in ARTIFACTS:

@@ -1,4 +1,4 @@
-"""What can be made to go wrong, and how that is written: KIND@SECONDS[+DURATION][:OPTION=VALUE,...]."""
+"""The faults that can be injected, and their notation: KIND@SECONDS[+DURATION][:OPTION=VALUE,...]."""
 
 import math
 import re
@@ -8,14 +8,22 @@ from typing import Any, NamedTuple
 
 from replay.recording import MAX_DURATION, MAX_RATE, ReplayError
 
-REST = math.inf  # to the end of the recording
+REST = math.inf  # the duration of a fault that lasts to the end of the recording
 
 
 class Kind(NamedTuple):
-    """What a fault of one kind takes."""
+    """The defaults for one kind of fault.
 
-    duration: float  # s, where none is given
-    options: dict[str, Any]  # with their defaults; the first may be given without its name
+    Attributes
+    ----------
+    duration : float
+        In seconds.
+    options : dict
+        Each option with its default. The first may be given without its name.
+    """
+
+    duration: float
+    options: dict[str, Any]
 
 
 # These change the samples. A size is a multiple of the channel's own standard deviation, so any unit will do.
@@ -46,6 +54,7 @@ STREAM_FAULTS = {
     "overflow": Kind(20, {"keep": 0.5}),
 }
 KINDS = ARTIFACTS | STREAM_FAULTS
+# The least and the greatest value of each option that is a number.
 RANGES = {
     "size": (0.001, 1e6),
     "hz": (1, 1000),
@@ -61,12 +70,14 @@ _GRAMMAR = re.compile(r"\s*([\w-]+)\s*@([^+:]+)(?:\+([^:]+))?(?::(.*))?", re.DOT
 
 
 def _kind(name: str) -> Kind:
+    """Look up a kind of fault, or refuse its name."""
     if name not in KINDS:
         raise ReplayError(f"There is no fault {name!r}. Choose from: {', '.join(KINDS)}.")
     return KINDS[name]
 
 
 def _number(what: str, value: Any, low: float, high: float) -> float:
+    """Convert a value to a number from `low` to `high`, or refuse it."""
     try:
         number = float(value)
     except ValueError:
@@ -78,12 +89,29 @@ def _number(what: str, value: Any, low: float, high: float) -> float:
 
 @dataclass(frozen=True)
 class Fault:
-    """One thing that goes wrong, from its onset and for its duration."""
+    """One thing that goes wrong during a recording. `fault[name]` gives an option's value or its default.
+
+    Attributes
+    ----------
+    kind : str
+        One of `KINDS`.
+    onset, duration : float
+        In seconds of signal.
+    options : mapping
+        The options that were given.
+
+    Examples
+    --------
+    >>> from replay import Fault
+    >>> fault = Fault.parse("mains@60+30:hz=60")
+    >>> fault.end, fault["hz"], fault["size"]
+    (90.0, 60.0, 2.0)
+    """
 
     kind: str
-    onset: float  # s of signal
+    onset: float
     duration: float
-    options: Mapping[str, Any] = field(default_factory=dict)  # those that were given; `fault[name]` knows the defaults
+    options: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         known = _kind(self.kind).options
@@ -97,23 +125,25 @@ class Fault:
 
     @classmethod
     def parse(cls, text: str) -> "Fault":
-        """From text such as `pop@90`, `mains@60+30:60` or `flat@300+600:channel=C3`."""
+        """Read a fault from text such as `pop@90`, `mains@60+30:60` or `flat@300+600:channel=C3`."""
         if not (found := _GRAMMAR.fullmatch(text)):
             raise ReplayError(
                 f"The fault {text!r} is not KIND@SECONDS[+DURATION][:OPTION=VALUE,...], as in flat@300+60."
             )
         name, onset, duration, listed = found.groups()
-        kind, options = _kind(name := name.lower()), {}
+        name = name.lower()
+        kind, options = _kind(name), {}
         for item in filter(None, (listed or "").split(",")):
-            option, named, value = (part.strip() for part in item.partition("="))
-            option, value = (option, value) if named else (next(iter(kind.options), option), option)
+            option, equals, value = (part.strip() for part in item.partition("="))
+            if not equals:  # A value without a name belongs to the first option.
+                option, value = next(iter(kind.options), option), option
             options[option] = _number(option, value, *RANGES[option]) if option in RANGES else value
         seconds = kind.duration if duration is None else _number("duration", duration, 0, REST)
         return cls(name, _number("time", onset, 0, MAX_DURATION), seconds, options)
 
     @property
     def end(self) -> float:
-        """In seconds of signal; infinite if it lasts."""
+        """When the fault ends, in seconds of signal. It is infinite for a fault that lasts."""
         return self.onset + self.duration
 
     def __getitem__(self, option: str) -> Any:
@@ -121,7 +151,18 @@ class Fault:
 
 
 def checked(faults: "list[Fault | str]", duration: float) -> list[Fault]:
-    """The faults, parsed where they are text, for a recording of `duration` seconds."""
+    """Parse the faults that are text, and refuse one that would never come.
+
+    Parameters
+    ----------
+    faults : list of Fault or str
+    duration : float
+        The length of the recording in seconds.
+
+    Returns
+    -------
+    list of Fault
+    """
     parsed = [Fault.parse(fault) if isinstance(fault, str) else fault for fault in faults]
     for fault in parsed:
         if fault.onset >= duration:

@@ -1,51 +1,62 @@
-"""The way to Lab Streaming Layer, which is loaded only when it is needed."""
+"""Load Lab Streaming Layer only when it is needed, and open the outlet of a broadcast."""
 
-import ctypes
 import re
 from collections.abc import Sequence
-from contextlib import suppress
-from functools import cache
 from typing import Any
 
 from replay.recording import ReplayError, Signal
 
-# Buffers count seconds of signal, so a fast stream needs more of them to ride out the same stall.
-STALL = 60.0  # s of real time
-USUAL_BUFFER = 360.0  # s of signal
-MOST_BUFFERED = 1 << 22  # samples: LSL sets a slot aside for each
-
-NEVER_WAIT = ("lsl_local_clock", "lsl_samples_available", "lsl_was_clock_reset")
+# LSL's buffers count seconds of signal, so a fast stream needs more of them to outlast the same stall.
+STALL = 60.0  # s of real time that a buffer should outlast
+USUAL_BUFFER = 360.0  # s of signal, which is LSL's own default
+MOST_BUFFERED = 1 << 22  # samples, since LSL reserves memory for each
 
 UNIT_NAMES = {"uV": "microvolts", "µV": "microvolts", "μV": "microvolts", "mV": "millivolts", "V": "volts"}
 
 
 def load() -> Any:
-    """The pylsl module."""
+    """Import pylsl.
+
+    Returns
+    -------
+    module
+
+    Raises
+    ------
+    ReplayError
+        If pylsl has no library for this computer.
+    """
     try:
         import pylsl
-    except (ImportError, OSError, RuntimeError):
+    except (ImportError, OSError, RuntimeError) as error:
         raise ReplayError(
             "The LSL library, liblsl, could not be loaded. Install it (conda install -c conda-forge liblsl), "
             "or set PYLSL_LIB to its path. Files can be scored without it."
-        ) from None
-    _keep_turn(pylsl)
+        ) from error
     return pylsl
 
 
-@cache
-def _keep_turn(pylsl: Any) -> None:
-    """Have the calls that never wait keep Python's lock. Among many beds, handing it over costs more than they do."""
-    with suppress(AttributeError):  # a pylsl that is laid out otherwise works as it is
-        library = pylsl.lib.lib
-        holding = ctypes.PyDLL(library._name, handle=library._handle)
-        for name in NEVER_WAIT:
-            function, usual = holding[name], getattr(library, name)
-            function.restype, function.argtypes = usual.restype, usual.argtypes
-            setattr(library, name, function)
+def buffer_seconds(rate: float, speed: float) -> int:
+    """Return the seconds of signal to buffer for a stream at `rate` Hz that is played at this `speed`."""
+    return max(1, int(min(max(USUAL_BUFFER, STALL * speed), MOST_BUFFERED / rate)))
 
 
 def open_outlet(name: str, source_id: str, signals: Sequence[Signal], rate: float, speed: float) -> Any:
-    """An EEG outlet, described as the XDF conventions ask. Doubles carry every sample of a file exactly."""
+    """Open an EEG outlet that is described as the XDF conventions ask. It sends doubles, so that no sample is rounded.
+
+    Parameters
+    ----------
+    name, source_id : str
+    signals : sequence of Signal
+    rate : float
+        The nominal rate in Hz.
+    speed : float
+        The multiple of real time at which it will send. This is stated in the description.
+
+    Returns
+    -------
+    pylsl.StreamOutlet
+    """
     pylsl = load()
     info = pylsl.StreamInfo(name, "EEG", len(signals), rate, pylsl.cf_double64, source_id)
     channels = info.desc().append_child("channels")
@@ -57,8 +68,9 @@ def open_outlet(name: str, source_id: str, signals: Sequence[Signal], rate: floa
             if text:
                 channel.append_child_value(tag, text)
     info.desc().append_child("replay").append_child_value("speed", f"{speed:.12g}")
-    buffered = min(max(USUAL_BUFFER, STALL * speed), MOST_BUFFERED / rate)
     try:
-        return pylsl.StreamOutlet(info, max_buffered=max(1, int(buffered)))
-    except RuntimeError:
-        raise ReplayError("LSL could not open a stream. Check that the network is up and its ports are free.") from None
+        return pylsl.StreamOutlet(info, max_buffered=buffer_seconds(rate, speed))
+    except RuntimeError as error:
+        raise ReplayError(
+            "LSL could not open a stream. Check that the network is up and its ports are free."
+        ) from error

@@ -1,4 +1,4 @@
-"""Sends a recording over LSL as an amplifier would."""
+"""Send a recording over LSL as an amplifier would."""
 
 import math
 import re
@@ -10,34 +10,39 @@ from typing import Any
 from replay import lsl
 from replay.artifacts import with_artifacts
 from replay.faults import ARTIFACTS, Fault, checked
-from replay.pacing import GLANCE, TICK, Pacer, parse_speed
+from replay.pacing import LONGEST_SLEEP, TICK, Pacer, parse_speed
 from replay.recording import Recording, ReplayError
-from replay.schedule import Close, Hush, Open, Push, schedule
+from replay.schedule import Close, Open, Push, Silence, schedule
 
-# LSL cannot tell a sender to slow down, and drops what a receiver has no room for. `max` stays within all three of:
+# LSL cannot tell a sender to slow down, and drops what a receiver has no room for. So the speed `max` has limits.
 TOP_SPEED = 1000.0
-TOP_SAMPLES, TOP_VALUES = 130_000.0, 2_000_000.0  # each second
+TOP_SAMPLES, TOP_VALUES = 130_000.0, 2_000_000.0  # in a second of real time
 
-LINGER = 2.0  # s: an outlet that closes takes its unsent samples with it
-RESTART_LINGER = 0.5  # s
+# An outlet that closes discards the samples that it has not sent, so it stays open a little longer.
+LINGER = 2.0  # s at the end
+RESTART_LINGER = 0.5  # s before the fault `restart`
 
 _EEG = re.compile(r"EEG|(?<![a-z0-9])(Fp|AF|F|FC|C|CP|T|P|PO|O)(\d\d?|z)(?![a-z0-9])", re.IGNORECASE)
 
 
 def _stream_rate(recording: Recording, channels: Sequence[int]) -> float:
-    """A stream has one rate. That of the EEG leaves the samples that matter most untouched."""
+    """Choose the stream's single rate. That of the EEG leaves the samples that matter most untouched."""
     eeg = [channel for channel in channels if _EEG.search(recording.signals[channel].label)]
     return recording.common_rate(eeg) if eeg else max(recording.signals[channel].rate for channel in channels)
 
 
 def _await_receiver(outlet: Any, stop: threading.Event) -> None:
-    while not (stop.is_set() or outlet.wait_for_consumers(GLANCE)):
+    """Wait until a receiver has connected to the outlet."""
+    while not (stop.is_set() or outlet.wait_for_consumers(LONGEST_SLEEP)):
         pass
 
 
 def _linger(outlet: Any, seconds: float, stop: threading.Event) -> None:
+    """Wait up to `seconds` for the receivers to disconnect."""
     deadline = time.monotonic() + seconds
-    while outlet is not None and outlet.have_consumers() and time.monotonic() < deadline and not stop.wait(GLANCE):
+    while (
+        outlet is not None and outlet.have_consumers() and time.monotonic() < deadline and not stop.wait(LONGEST_SLEEP)
+    ):
         pass
 
 
@@ -52,10 +57,33 @@ def broadcast(
     linger: float = LINGER,
     say: Callable[[str], object] = lambda message: None,
 ) -> int:
-    """Send `recording` as the stream `name`, once a receiver has connected, and return how many samples were sent.
+    """Send a recording as an LSL stream, once a receiver has connected.
 
-    Timestamps are signal time: they advance by 1 / rate at any speed. The speed is in the stream's description, as
-    `<replay><speed>`. Setting `stop` ends the broadcast at once; `say` is told what happens.
+    The timestamps advance by one sample period at any speed. The stream's description states the speed, as
+    `<replay><speed>`.
+
+    Parameters
+    ----------
+    recording : Recording
+    name : str
+        The name of the stream.
+    speed : float
+        A multiple of real time. Infinity is as fast as a receiver can be expected to follow.
+    faults : iterable of Fault or str
+        What should go wrong, such as `"flat@300+60"`.
+    channels : iterable of int, optional
+        The channels to send. By default, all.
+    stop : threading.Event, optional
+        Ends the broadcast at once when it is set.
+    linger : float
+        The seconds for which the stream stays open after its last sample, if a receiver is still connected.
+    say : callable
+        Receives a line of text for each thing that happens.
+
+    Returns
+    -------
+    int
+        The number of samples that were sent.
     """
     chosen, speed = recording.chosen(channels), parse_speed(speed)
     if not name.strip():
@@ -70,16 +98,17 @@ def broadcast(
 
     clock, pacer = lsl.load().local_clock, Pacer(speed, stop)
     steps = schedule(recording, chosen, rate, parsed, TICK * speed, time.time() - clock())
-    coming = sorted(parsed, key=lambda fault: -fault.onset)
+    unannounced = sorted(parsed, key=lambda fault: -fault.onset)
     outlet: Any = None
-    origin: Any = None  # the clock at the first sample
+    origin: Any = None  # the LSL time of the first sample
     sent = 0
     try:
         for step in steps:
             if not pacer.wait(step.due):
                 break
-            while coming and coming[-1].onset <= step.due and origin is not None:
-                say(f"{coming[-1].onset:g} s: {coming.pop().kind}")
+            while unannounced and unannounced[-1].onset <= step.due and origin is not None:
+                fault = unannounced.pop()
+                say(f"{fault.onset:g} s: {fault.kind}")
             match step:
                 case Push(_, samples, stamps) if outlet is not None:
                     outlet.push_chunk(samples, (stamps + origin).tolist())
@@ -95,10 +124,10 @@ def broadcast(
                     pacer.restart(due)
                     if not pacer.stop.is_set():
                         say(f"Sending {recording.name} at {speed:g}x")
-                case Hush(due, lost, seconds) if seconds > lost / speed:
+                case Silence(due, lost, seconds) if seconds > lost / speed:
                     pacer.stop.wait(seconds)
                     pacer.restart(due + lost)
         _linger(outlet, linger, pacer.stop)
     finally:
-        outlet = None  # pylsl closes an outlet when it is released, which a traceback would put off
+        outlet = None  # pylsl closes an outlet when it is released, and a traceback would keep it alive.
     return sent

@@ -1,4 +1,4 @@
-"""Made-up recordings with known stages. They prove plumbing and drive the demo; they say nothing of accuracy."""
+"""Synthetic recordings with known stages. They drive the demo and test the plumbing, and say nothing about accuracy."""
 
 from replay.synthetic.night import synthetic_night
 from replay.synthetic.rodent import synthetic_rodent

@@ -1,4 +1,4 @@
-"""A mouse's day. States shade into one another and epochs vary widely, so that no single threshold tells them apart."""
+"""A synthetic day of a mouse. States blend into each other and epochs vary widely, so no threshold tells them apart."""
 
 import numpy as np
 
@@ -11,15 +11,22 @@ TRANSITIONS = np.array([[0.9667, 0.0268, 0.0001], [0.0277, 0.9527, 0.0070], [0.0
 
 # Power in uV^2 of delta, theta, sigma and gamma waves and of neck muscle: a row for each stage.
 POWERS = np.array([[350, 450, 60, 170, 700], [2600, 600, 330, 70, 90], [260, 1500, 110, 150, 45]])
-SPREAD = np.array([[0.4, 0.45, 0.3, 0.25, 0.8], [0.45, 0.3, 0.4, 0.25, 0.35], [0.3, 0.3, 0.3, 0.25, 0.3]])  # of the log
-THETA = (7.8, 6.0, 7.2)  # Hz
+# The standard deviation of the logarithm of each.
+SPREAD = np.array([[0.4, 0.45, 0.3, 0.25, 0.8], [0.45, 0.3, 0.4, 0.25, 0.35], [0.3, 0.3, 0.3, 0.25, 0.3]])
+THETA = (7.8, 6.0, 7.2)  # the peak frequency in each stage, in Hz
 MEMORY = 0.7  # how much of an epoch's departure from its stage lasts into the next
 CARRY = 0.25  # how much of the first epoch of a bout still looks like the stage before
-TWITCHES = (0.0, 0.01, 0.12)  # chance in an epoch
+TWITCHES = (0.0, 0.01, 0.12)  # the chance of a twitch in an epoch of each stage
 
 
 class SyntheticRodent(TiledRecording):
-    """A Markov chain of states, each with band powers that wander about its own."""
+    """A Markov chain of stages. The band powers of each epoch wander around those of its stage.
+
+    Parameters
+    ----------
+    hours, seed, rate
+        As for `synthetic_rodent`.
+    """
 
     epoch_seconds = 4.0
 
@@ -47,7 +54,7 @@ class SyntheticRodent(TiledRecording):
         self._muscle = self.curve((1, 10, 40, 150, 400, 16_000), (2e-4, 1e-3, 5e-3, 4e-3, 4e-4, 1e-8))
 
     def tile(self, epoch: int, channel: int, time: Samples) -> Samples:
-        """Noise with the epoch's powers; on the EMG, perhaps a twitch."""
+        """Make noise with the epoch's powers, and on the EMG perhaps a twitch. See `TiledRecording.tile`."""
         random, state, powers = self.random(epoch, channel), self._states[epoch], self._powers[epoch]
         if self.signals[channel].label == "EEG":
             return self.noise(random, self._background + powers[:-1] @ self._waves[state])
@@ -58,5 +65,26 @@ class SyntheticRodent(TiledRecording):
 
 
 def synthetic_rodent(hours: float = 24.0, seed: int = 0, rate: float = 250) -> SyntheticRodent:
-    """A made-up recording of a mouse's EEG and EMG in microvolts, with `.stages` for each 4 s."""
+    """Make a synthetic recording of a mouse's EEG and EMG, in microvolts.
+
+    Parameters
+    ----------
+    hours : float
+    seed : int
+        The same seed gives the same recording.
+    rate : float
+        The sampling rate in Hz.
+
+    Returns
+    -------
+    Recording
+        Its attribute `stages` has the true stage of each 4 s.
+
+    Examples
+    --------
+    >>> import replay
+    >>> mouse = replay.synthetic_rodent(hours=1)
+    >>> [signal.label for signal in mouse.signals], len(mouse.stages)
+    (['EEG', 'EMG'], 900)
+    """
     return SyntheticRodent(hours, seed, rate)

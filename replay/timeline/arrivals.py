@@ -1,126 +1,181 @@
-"""What the times of arrival show, whatever the stamps claim.
+"""Judge a live stream by when its samples arrive, whatever its timestamps claim.
 
-A sample can arrive late, but never before it was measured. So its lag, the time of its arrival less its place on the
-grid, has a floor: this machine's clock at the first sample. A gap that would take the lag below that never happened,
-and a lag that stays above it is time that nothing accounts for.
+A sample can arrive late, but never before it was measured. So its lag, which is the time of its arrival minus its
+onset, has a floor: this computer's time at the first sample. A gap that would take the lag below the floor never
+happened. A lag that stays above the floor is time that nothing accounts for.
 """
 
 import math
 from collections import deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from replay.timeline.stamps import median_period
 
 # All in seconds.
-TOGETHER = 0.25  # chunks that arrive within this are one delivery
-SETTLING = 5.0  # the floor is the least lag of this much of the start
-STEADY = 3.0  # of arrivals at the pace of the clock show a sender that measures as it sends
-MEMORY = 10.0
-RECENT = 6.0  # the present lag is the least of this long, and of the last three deliveries
-PAUSE = 0.5  # a silence, and a lasting lag after it, that count as a loss
-CONFIRM = 1.5  # for this long the lag must have stayed
-CAUGHT_UP = 0.25  # a lag that has fallen by this much is a backlog on its way
+TOGETHER = 0.25  # Chunks that arrive within this time are one delivery.
+SETTLING = 5.0  # The floor is the least lag in this much time at the start.
+STEADY = 3.0  # Arrivals that keep pace with the clock for this long show a sender that measures as it sends.
+MEMORY = 10.0  # Whether a sender is faster than real time is judged over this much time.
+RECENT = 6.0  # The present lag is the least of this much time, and of the last three seconds with arrivals.
+PAUSE = 0.5  # A silence this long, with a lag this large after it, may be a loss.
+CONFIRM = 1.5  # It is a loss once the lag has stayed for this long.
+CAUGHT_UP = 0.25  # A lag that has fallen by this much shows a backlog that is still arriving.
+SMALLEST_GAIN = 0.01  # A smaller fall of the least lag is not noted.
 
-FASTEST_CRYSTAL = 0.25  # a sender that gains more than this share on the clock plays a recording fast
+FASTEST_CRYSTAL = 0.25  # A sender that gains more than this share on the clock is playing a recording fast.
+LAGS_KEPT = 64  # one for each second
+
+
+class _Lag(NamedTuple):
+    """The least lag within one second."""
+
+    time: float
+    lag: float
+    periods: float  # the sender's samples up to then, lost ones included
+
+
+class _LeastLag(NamedTuple):
+    """The least lag up to a time."""
+
+    time: float
+    lag: float
+
+
+class _Pause(NamedTuple):
+    """A silence after which the lag has not come back yet."""
+
+    ended: float
+    compared_at: float  # when the lag was last seen to fall
+    excess: float  # the lag above the floor at that time
 
 
 class Arrivals:
-    """The witness of one live stream. Times are on a monotonic clock of this machine."""
+    """The arrival times of one live stream. All times are in seconds, on a monotonic clock of this computer.
+
+    Parameters
+    ----------
+    now : float
+        When the first chunk arrived.
+
+    Attributes
+    ----------
+    floor : float
+        The least lag that a real sample can have.
+    fast : bool
+        Whether samples have lately come faster than they can be measured.
+    steady : bool
+        Whether they have been coming in real time for a while.
+    """
 
     def __init__(self, now: float) -> None:
         self.floor = math.inf
-        """The least lag that a real sample can have."""
-        self.fast = False
-        """Whether samples have lately come faster than they can be measured."""
-        self.steady = False
-        self.heard = self._since = self._first = now
-        self._lags: deque[tuple[float, float, float]] = deque(maxlen=64)  # time, lag, samples; the least of a second
-        self._gains: deque[tuple[float, float]] = deque([(now, math.inf)])  # time, and the least lag up to then
-        self._pause: tuple[float, float, float] | None = None  # when it ended, and a time and lag to compare with
-        self._silence = 0.0
+        self.fast = self.steady = False
+        self._first = self._latest = self._real_time_since = now
+        self._lags: deque[_Lag] = deque(maxlen=LAGS_KEPT)
+        self._least_lags = deque([_LeastLag(now, math.inf)])  # an entry for each time that the least lag fell
+        self._pause: _Pause | None = None
+        self._silence = 0.0  # the longest wait for a chunk since samples were last placed
 
     @classmethod
-    def after(cls, chunks: Sequence[tuple[float, int]], position: float, period: float) -> "Arrivals":
-        """The witness of a stream that began at `position` with chunks of these arrivals and lengths."""
+    def after(cls, chunks: Sequence[tuple[float, int]], onset: float, period: float) -> "Arrivals":
+        """Start with `chunks`, as (arrival, length), that begin at `onset` and have samples `period` apart."""
         arrivals, received = cls(chunks[0][0]), 0
         for now, count in chunks:
             received += count
-            arrivals.note(now)
-            arrivals.placed(position + received * period, received)
+            arrivals.note_chunk(now)
+            arrivals.note_placed(onset + received * period, received)
         return arrivals
 
     @property
-    def telling(self) -> bool:
-        """Whether the lag can be held against the stamps."""
-        return not self.fast and self.heard - self._first > TOGETHER
-
-    def note(self, now: float) -> None:
-        """A chunk has arrived."""
-        self._silence, self.heard = max(self._silence, now - self.heard), now
-
-    def placed(self, position: float, samples: float) -> None:
-        """All that has arrived is on the grid: up to `position` seconds, after so many of the sender's periods."""
-        now, lag, gains = self.heard, self.heard - position, self._gains
-        least, self._silence = min(lag, gains[-1][1]), 0.0
-        if now - self._first <= TOGETHER:
-            gains[-1] = (now, least)
-        elif least < gains[-1][1] - 0.01:
-            gains.append((now, least))
-        while len(gains) > 1 and now - gains[1][0] > MEMORY:
-            gains.popleft()
-        began = gains[1][0] if len(gains) > 1 else now
-        self.fast = gains[0][1] - least > 1 + FASTEST_CRYSTAL * (now - began)
-        if self.fast:
-            self._since, self._pause = now, None
-            self._lags.clear()
-        if now - self._since <= SETTLING:
-            self.floor = min(self.floor, lag)
-        self.steady = now - self._since > STEADY and len(self._lags) > 2
-        if not self._lags or int(now) > int(self._lags[-1][0]):
-            self._lags.append((now, lag, samples))
-        elif lag < self._lags[-1][1]:
-            self._lags[-1] = (now, lag, samples)
-
-    def room(self, position: float) -> float:
-        """How much time can be missing before `position`, the place of the last sample to arrive."""
-        return self.heard - position - self.floor
-
-    def unexplained(self, room: float) -> float | None:
-        """The loss that a silence has turned out to be, though no stamp says so; None while it is too early to tell."""
-        if room <= PAUSE or (self._pause is None and self._silence <= PAUSE):
-            self._pause = None
-            return 0.0
-        ended, when, before = self._pause or (self.heard, self.heard, room)
-        if room < before - CAUGHT_UP:
-            when, before = self.heard, room
-        if self.heard - when >= CONFIRM:
-            self._pause, self._silence = None, 0.0
-            return min(room, before)
-        self._pause = ended, when, before
-        return None if self.heard - ended < 2 * CONFIRM else 0.0
-
-    def moved(self, seconds: float) -> None:
-        """The grid was moved on at once, so earlier lags were that much too long."""
-        self._lags = deque(((time, lag - seconds, samples) for time, lag, samples in self._lags), self._lags.maxlen)
-
-    def clock_stood_still(self, seconds: float) -> None:
-        """Allow for a time that the grid has counted and this computer's clock has not."""
-        self.floor -= seconds
-        self._gains = deque((time, lag - seconds) for time, lag in self._gains)
-        self._lags.clear()
-        self._pause = None
+    def can_check_stamps(self) -> bool:
+        """Whether the lag means enough to contradict the timestamps."""
+        return not self.fast and self._latest - self._first > TOGETHER
 
     @property
     def behind(self) -> float | None:
-        """How far the grid lags this machine's clock; None unless the sender has long been steady."""
-        recent = [lag for number, (time, lag, _) in enumerate(reversed(self._lags)) if self._counts(number, time)]
-        settled = self.steady and self.heard - self._since > SETTLING and self._pause is None
-        return min(recent) - self.floor if settled else None
+        """How far the placed samples are behind this computer's clock. None unless the sender has long been steady."""
+        if not self.steady or self._latest - self._real_time_since <= SETTLING or self._pause:
+            return None
+        newest_first = enumerate(reversed(self._lags))
+        return min(each.lag for age, each in newest_first if age < 3 or self._latest - each.time < RECENT) - self.floor
 
     @property
     def period(self) -> float | None:
-        """Seconds from one sample to the next."""
-        return median_period([(samples, time) for time, _, samples in self._lags])
+        """The time from one sample to the next, by the arrivals."""
+        return median_period([(each.periods, each.time) for each in self._lags])
 
-    def _counts(self, number: int, time: float) -> bool:
-        return number < 3 or self.heard - time < RECENT
+    def note_chunk(self, now: float) -> None:
+        """Note that a chunk has arrived."""
+        self._silence = max(self._silence, now - self._latest)
+        self._latest = now
+
+    def note_placed(self, onset: float, periods: float) -> None:
+        """Note that all samples so far have been placed. They reach `onset`, after so many of the sender's periods."""
+        now, lag = self._latest, self._latest - onset
+        self._silence = 0.0
+        self.fast = self._gains_on_clock(now, lag)
+        if self.fast:
+            self._real_time_since, self._pause = now, None
+            self._lags.clear()
+        if now - self._real_time_since <= SETTLING:
+            self.floor = min(self.floor, lag)
+        self.steady = now - self._real_time_since > STEADY and len(self._lags) > 2
+        if not self._lags or int(now) > int(self._lags[-1].time):
+            self._lags.append(_Lag(now, lag, periods))
+        elif lag < self._lags[-1].lag:
+            self._lags[-1] = _Lag(now, lag, periods)
+
+    def most_missing(self, onset: float) -> float:
+        """Return how much time can be missing, if the last sample to arrive would otherwise have this onset."""
+        return self._latest - onset - self.floor
+
+    def unstamped_loss(self, excess: float) -> float | None:
+        """Decide whether a silence was a loss that the timestamps do not show.
+
+        Parameters
+        ----------
+        excess : float
+            The present lag above the floor, less any gap that the timestamps claim.
+
+        Returns
+        -------
+        float or None
+            The seconds that were lost, which may be 0. None means that it is too early to tell.
+        """
+        if excess <= PAUSE or (self._pause is None and self._silence <= PAUSE):
+            self._pause = None
+            return 0.0
+        now = self._latest
+        pause = self._pause or _Pause(now, now, excess)
+        if excess < pause.excess - CAUGHT_UP:
+            pause = _Pause(pause.ended, now, excess)
+        if now - pause.compared_at >= CONFIRM:
+            self._pause, self._silence = None, 0.0
+            return min(excess, pause.excess)
+        self._pause = pause
+        return None if now - pause.ended < 2 * CONFIRM else 0.0
+
+    def note_correction(self, seconds: float) -> None:
+        """Note that a gap was inserted to catch up with the clock, so that the earlier lags were this much too long."""
+        self._lags = deque((each._replace(lag=each.lag - seconds) for each in self._lags), LAGS_KEPT)
+
+    def note_suspension(self, seconds: float) -> None:
+        """Note that a gap was inserted for a time that this computer's clock has not counted."""
+        self.floor -= seconds
+        self._least_lags = deque(each._replace(lag=each.lag - seconds) for each in self._least_lags)
+        self._lags.clear()
+        self._pause, self.steady = None, False
+
+    def _gains_on_clock(self, now: float, lag: float) -> bool:
+        """Note a new lag, and tell whether the least lag has lately fallen faster than any crystal explains."""
+        history = self._least_lags
+        least = min(lag, history[-1].lag)
+        if now - self._first <= TOGETHER:
+            history[-1] = _LeastLag(now, least)
+        elif least < history[-1].lag - SMALLEST_GAIN:
+            history.append(_LeastLag(now, least))
+        while len(history) > 1 and now - history[1].time > MEMORY:
+            history.popleft()
+        gaining_since = history[1].time if len(history) > 1 else now
+        return history[0].lag - least > 1 + FASTEST_CRYSTAL * (now - gaining_since)

@@ -1,4 +1,4 @@
-"""`streamscore broadcast`: play the part of an amplifier."""
+"""`streamscore broadcast`: send a recording over LSL as an amplifier would."""
 
 from pathlib import Path
 from typing import Annotated
@@ -41,12 +41,12 @@ def broadcast(
         typer.echo(printable(message), err=True)
 
     try:
-        made_up = file == "demo" and not Path(file).is_file()
-        recording = replay.synthetic_night() if made_up else replay.open_recording(file, stream)
+        is_demo = file == "demo" and not Path(file).is_file()
+        recording = replay.synthetic_night() if is_demo else replay.open_recording(file, stream)
         for note in recording.notes:
             say(f"{recording.name}: {note}")
         name = printable(Path(file).stem if name is None else name)
         sent = replay.broadcast(recording, name, replay.parse_speed(speed), fault or (), say=say)
     except replay.ReplayError as error:
-        raise StreamscoreError(str(error)) from None
+        raise StreamscoreError(str(error)) from error
     say(f"Sent {sent:,} samples")

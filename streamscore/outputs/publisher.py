@@ -1,4 +1,4 @@
-"""Stages, probabilities, events and markers as LSL streams."""
+"""Publish stages, probabilities, events and markers as LSL streams."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -11,12 +11,22 @@ from streamscore.core.errors import StreamscoreError
 from streamscore.core.stage import Stage
 from streamscore.outputs.base import Output
 
-LINGER = 0.5  # s: an outlet that closes takes its unsent samples with it
-BUFFER = 360  # hundreds of samples, for an irregular stream
+LINGER = 0.5  # s for which an outlet stays open at the end, since closing it discards what it has not sent
+BUFFER = 360  # For an irregular stream, LSL counts this in hundreds of samples.
 
 
 class Outlet:
-    """An irregular stream called `BED-SUFFIX`, whose source id lets a recorder follow it through a restart."""
+    """An irregular LSL stream called `BED-SUFFIX`. Its source id lets a receiver follow it through a restart.
+
+    Parameters
+    ----------
+    bed, suffix : str
+        The two parts of its name.
+    labels : sequence of str
+        The names of its channels.
+    numeric : bool
+        Whether it carries probabilities rather than strings.
+    """
 
     def __init__(self, bed: str, suffix: str, labels: Sequence[str], numeric: bool = False) -> None:
         pylsl, name = lsl.load(), f"{bed}-{suffix}"
@@ -27,22 +37,32 @@ class Outlet:
             channels.append_child("channel").append_child_value("label", label)
         try:
             self._outlet = pylsl.StreamOutlet(info, max_buffered=BUFFER)
-        except RuntimeError:
-            raise StreamscoreError("LSL could not open a stream. Check that the network is up.") from None
+        except RuntimeError as error:
+            raise StreamscoreError("LSL could not open a stream. Check that the network is up.") from error
 
     def send(self, values: Sequence[Any], stamp: float | None = None) -> None:
-        """Without a stamp, the time is now."""
+        """Send one sample. Without a `stamp` on the LSL clock, it is stamped with the present time."""
         self._outlet.push_sample(values, stamp or 0.0)
 
     def close(self) -> None:
-        """Once what was sent has had time to leave."""
+        """Close the stream, once what was sent has had time to leave."""
         if self._outlet.have_consumers():
             time.sleep(LINGER)
         del self._outlet
 
 
 class Publisher(Output):
-    """With `stamp`, which puts a time of the signal on LSL's clock, there is a stream of events too."""
+    """Publish each epoch as the streams `BED-stage` and `BED-probabilities`.
+
+    Parameters
+    ----------
+    bed : str
+        The name of the bed.
+    stages : sequence of Stage
+        The model's stages, in the order of its probabilities.
+    stamp : callable, optional
+        Converts an onset to a time on the LSL clock. With it, detections are published too, as `BED-events`.
+    """
 
     name = "publishing"
     immediate = True
@@ -53,17 +73,17 @@ class Publisher(Output):
         self._probabilities = Outlet(bed, "probabilities", [str(stage) for stage in stages], numeric=True)
 
     def epoch(self, epoch: Epoch) -> None:
-        """Stamped with its end."""
+        """Send an epoch's stage and probabilities, stamped with the end of the epoch."""
         end = lsl.load().local_clock() if epoch.lsl_time is None else epoch.lsl_time + epoch.duration
         self._stage.send([epoch.stage.value], end)
         self._probabilities.send(list(epoch.probabilities.values()), end)
 
     def detection(self, detection: Detection) -> None:
-        """Its kind, stamped with the last sample that it used."""
+        """Send a detection's kind, stamped with the last sample that it used."""
         if self._events and self._stamp:
             self._events.send([detection.kind], self._stamp(detection.detected))
 
     def close(self, settled: Sequence[Stage]) -> None:
-        """End the streams."""
+        """Close the streams."""
         for outlet in filter(None, (self._stage, self._probabilities, self._events)):
             outlet.close()

@@ -118,10 +118,9 @@ class StampedSource(Source):
         suspensions = SuspensionDetector(self._now)
         yield from map(self._place, self._probe_chunks)
         while not self._stop.is_set():
-            chunk = self._listen(wanted())
             if suspension := suspensions.check():
                 yield self._leave_suspension_gap(suspension.seconds, suspension.uncounted)
-            if chunk:
+            if chunk := self._listen(wanted()):
                 yield self._place(chunk)
             elif self._stall_ended is None:
                 yield self._update_clocks(self.timeline.idle(self._last_empty_pull))

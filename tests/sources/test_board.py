@@ -1,9 +1,16 @@
 """BrainFlow's playback board, which plays a file in real time as the board that recorded it."""
 
+import threading
+from contextlib import closing
+
 import numpy as np
+import pytest
 from brainflow import BoardIds, BoardShim
 
 from replay import open_recording
+from streamscore import StreamscoreError
+from streamscore.core.channels import Kind, kinds
+from streamscore.sources.board import BoardSource
 from tests.support import command, eeg
 
 
@@ -27,3 +34,19 @@ def test_playback_without_a_file_says_what_it_needs():
     done = command("live", "--board", "playback")
     assert (done.returncode, len(done.stderr.splitlines())) == (1, 2)
     assert "file= and master_board=" in done.stderr
+
+
+def test_a_failure_gives_brainflows_own_reason(tmp_path):
+    board = BoardSource("playback", {"file": str(tmp_path / "absent.tsv"), "master_board": "cyton"})
+    with pytest.raises(StreamscoreError, match="failed to open file"):
+        board.open(threading.Event(), print)
+
+
+def test_electrodes_can_be_labelled_or_left_out_and_commands_reach_the_board():
+    with closing(BoardSource("synthetic", labels=["C4-M1", "-", "", "Chin"], commands=["anything"])) as board:
+        board.open(threading.Event(), print)
+        assert [channel.label for channel in board.channels[:4]] == ["C4-M1", "Cz", "Chin", "Pz"]
+        assert kinds(board.channels)[:3] == [Kind.EEG, Kind.EEG, Kind.EMG]
+        assert next(board.samples(lambda: 10)).shape[1] == len(board.channels)
+    with closing(BoardSource("synthetic", labels=["C3"] * 17)) as board, pytest.raises(StreamscoreError, match="16"):
+        board.open(threading.Event(), print)

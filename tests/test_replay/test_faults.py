@@ -3,7 +3,7 @@ import pytest
 
 from replay import Fault, ReplayError, synthetic_night, with_artifacts
 from replay.faults import ARTIFACTS, KINDS
-from replay.schedule import Close, Hush, Open, Push, schedule
+from replay.schedule import Close, Open, Push, Silence, schedule
 from streamscore.cli.broadcast import FAULT_HELP
 
 NIGHT = synthetic_night(60 / 3600)
@@ -66,7 +66,7 @@ def test_timestamp_faults_lose_nothing(fault, low, high):
     ("fault", "events"),
     [
         ("dropout@20+10", []),
-        ("silence@20+10:wait=4", [Hush(20, 10, 4)]),
+        ("silence@20+10:wait=4", [Silence(20, 10, 4)]),
         ("restart@20+10", [Close(20), Open(30, 100, 0)]),
         ("restart@20+10:new", [Close(20), Open(30, 100, 1)]),
         ("overflow@20+20", []),

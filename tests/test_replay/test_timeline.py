@@ -10,8 +10,13 @@ RATE = 250
 
 class Receiver:
     def __init__(self, rate=RATE):
-        self.said, self.blocks, self.rate = [], [], rate
-        self.timeline = Timeline(rate, np.array([False, True]), lambda text, level: self.said.append(text))
+        self.said, self.blocks, self.late, self.rate = [], [], [], rate
+        self.timeline = Timeline(
+            rate,
+            np.array([False, True]),
+            lambda text, level: self.said.append(text),
+            late=lambda first, samples: self.late.append((first, samples)),
+        )
 
     def feed(self, times, stamps, size=10, speed=1.0, values=None, arrivals=None):
         arrivals = times / speed if arrivals is None else arrivals
@@ -163,8 +168,6 @@ def test_a_restart_at_any_rate_and_with_any_clock_keeps_true_onsets(new_rate, cl
 def live(times, stamps, arrivals, size, rate=RATE):
     """As a source would: with a look every half second while nothing comes."""
     receiver, now = Receiver(rate), arrivals[0]
-    receiver.late = []
-    receiver.timeline.late = lambda first, samples: receiver.late.append((first, samples))
     for first in range(0, len(times), size):
         part = slice(first, first + size)
         for idle in np.arange(now, now := arrivals[part][-1], 0.5)[1:]:

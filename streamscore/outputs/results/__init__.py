@@ -1,4 +1,4 @@
-"""The results file, in the format that its suffix names."""
+"""Write the results file, in the format that its suffix names."""
 
 from streamscore.outputs.results.writer import FORMATS, ResultsWriter, check_format, is_stream
 

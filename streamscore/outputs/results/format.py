@@ -1,4 +1,4 @@
-"""What every results format does."""
+"""The interface of a results format."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -14,7 +14,25 @@ from streamscore.core.stage import Stage
 
 @dataclass
 class Format(ABC):
-    """Turns epochs into bytes: a header, then one row an epoch. The writer does the I/O."""
+    """Turn epochs into bytes: a header, and then a row for each epoch. `ResultsWriter` does the reading and writing.
+
+    Attributes
+    ----------
+    path : Path
+        The file.
+    stages : tuple of Stage
+        The model's stages.
+    feature_names : tuple of str
+        The features to write.
+    start : datetime or None
+        The local time of the first sample, for epochs that have no time of their own.
+    made_by : Provenance or None
+        How the night is scored.
+    counts_rows : bool
+        Whether the header holds the number of rows, so that it must be written again after each.
+    settles : bool
+        Whether a row has a place for the settled stage.
+    """
 
     path: Path
     stages: tuple[Stage, ...]
@@ -23,36 +41,34 @@ class Format(ABC):
     made_by: Provenance | None = None
 
     counts_rows: ClassVar[bool] = False
-    """The header holds the number of rows, so it is written again after each."""
     settles: ClassVar[bool] = False
-    """A row has a place for the settled stage."""
 
     def header(self, rows: int) -> bytes:
-        """For a file of so many rows."""
+        """Return the header of a file with this number of rows."""
         return b""
 
     @abstractmethod
     def row(self, epoch: Epoch) -> bytes:
-        """An epoch's bytes."""
+        """Return an epoch's row."""
 
     def settle(self, row: bytes, stage: Stage) -> bytes:
-        """`row` with its settled stage filled in, unless it has one."""
+        """Return a row with its settled stage filled in, unless it has one already."""
         return row
 
     def sidecars(self) -> dict[Path, bytes]:
-        """Files that belong beside this one, and their content."""
+        """Return the files that belong beside this one, each with its content."""
         return {}
 
     def owns(self, header: bytes) -> bool:
-        """Whether new rows fit under a header that is already on disk."""
+        """Tell whether new rows fit under a header that is already on disk."""
         return header == self.header(0)
 
     def rows(self, file: IO[bytes]) -> Iterator[bytes]:
-        """The whole rows that follow the header."""
+        """Yield the whole rows of a file whose header has been read."""
         return (line for line in file if line.endswith(b"\n"))
 
     def clock(self, epoch: Epoch) -> datetime | None:
-        """The local time of the epoch's onset."""
+        """Return the local time of an epoch's onset, if it is known."""
         if epoch.clock is not None:
             return datetime.fromtimestamp(epoch.clock)
         return self.start + timedelta(seconds=epoch.onset) if self.start else None

@@ -1,4 +1,8 @@
-"""Lab Streaming Layer as a source: finding a stream, keeping hold of it, and putting its samples on a grid."""
+"""Lab Streaming Layer as a source.
+
+`discovery` finds a stream, `inlet` holds one connection, `identity` decides which stream is the same sleeper's after a
+restart, and `source` ties them together. `markers` reads other programs' markers.
+"""
 
 from streamscore.sources.lsl.discovery import Stream, list_streams
 from streamscore.sources.lsl.source import LslSource

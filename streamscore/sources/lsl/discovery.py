@@ -1,4 +1,4 @@
-"""Finding streams, and reading what they say of themselves."""
+"""Find LSL streams, and choose the one to score."""
 
 import re
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from streamscore.core.channels import check_rate
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.text import listing, printable
 
-RESOLVE_SECONDS = 1.0  # any shorter, and some outlets have not answered yet
+RESOLVE_SECONDS = 1.0  # In a shorter search, some outlets have not answered yet.
 
 _EEG_TYPES = re.compile(r"eeg|exg|ecog|psg", re.IGNORECASE)
 _VAGUE_TYPES = ("", "data", "signal", "raw")
@@ -19,7 +19,25 @@ _VAGUE_TYPES = ("", "data", "signal", "raw")
 
 @dataclass(frozen=True)
 class Stream:
-    """A stream in reach, as it announces itself."""
+    """An LSL stream in reach, as it announces itself.
+
+    Attributes
+    ----------
+    name, type : str
+    width : int
+        The number of channels.
+    rate : float
+        The nominal rate in Hz, or 0 for an irregular stream.
+    source_id : str
+        Stays the same when a sender restarts. It may be empty.
+    host : str
+        The name of the sender's computer.
+    uid : str
+        Differs each time that a sender starts.
+    numeric : bool
+        Whether the samples are numbers rather than strings.
+    info : pylsl.StreamInfo
+    """
 
     name: str
     type: str
@@ -28,13 +46,12 @@ class Stream:
     source_id: str
     host: str
     uid: str
-    """Differs each time that a sender starts."""
     numeric: bool
     info: Any = field(compare=False, repr=False)
 
     @property
     def is_signal(self) -> bool:
-        """Whether it has numbers at a regular rate."""
+        """Whether the stream has numbers at a regular rate."""
         return self.numeric and self.rate > 0
 
     def __str__(self) -> str:
@@ -43,7 +60,18 @@ class Stream:
 
 
 def list_streams(seconds: float = RESOLVE_SECONDS) -> list[Stream]:
-    """Those that answer within so many seconds."""
+    """List the LSL streams in reach.
+
+    Parameters
+    ----------
+    seconds : float
+        How long to wait for answers.
+
+    Returns
+    -------
+    list of Stream
+        Sorted by name and type.
+    """
     pylsl = lsl.load()
     streams = [
         Stream(
@@ -63,11 +91,32 @@ def list_streams(seconds: float = RESOLVE_SECONDS) -> list[Stream]:
 
 
 def pick(streams: Sequence[Stream], name: str | None) -> Stream | None:
-    """The EEG stream with this name or source id; without a name, the only EEG stream there is."""
+    """Choose the stream to score.
+
+    Parameters
+    ----------
+    streams : sequence of Stream
+        The streams in reach.
+    name : str or None
+        The name or source id that the user gave. Without one, there must be only one EEG stream.
+
+    Returns
+    -------
+    Stream or None
+        None if no stream fits yet.
+
+    Raises
+    ------
+    StreamscoreError
+        If several streams fit, or the one that fits cannot be scored.
+    """
     named = [stream for stream in streams if name is None or name in (stream.name, stream.source_id)]
     signals = [stream for stream in named if stream.is_signal]
     best = [stream for stream in signals if _EEG_TYPES.search(stream.type)]
-    best = best or [stream for stream in signals if stream.type.lower() in _VAGUE_TYPES] or (signals if name else [])
+    if not best:
+        best = [stream for stream in signals if stream.type.lower() in _VAGUE_TYPES]
+    if not best and name:
+        best = signals
     if len({stream.name for stream in best}) > 1:
         raise StreamscoreError(f"Several EEG streams are in reach. Name those to score: {listing(best)}.")
     if len(best) > 1:
@@ -86,15 +135,35 @@ def pick(streams: Sequence[Stream], name: str | None) -> Stream | None:
 
 
 def text_of(getter: Any) -> str:
-    """What one of pylsl's getters gives."""
+    """Call one of pylsl's getters of text, such as `info.name`, and return the text whatever its encoding."""
     try:
         return str(getter()).strip()
-    except UnicodeDecodeError as error:  # pylsl takes UTF-8 for granted, and older Windows senders do not
+    except UnicodeDecodeError as error:  # pylsl expects UTF-8, which older Windows senders do not use.
         return error.object.decode("cp1252", "replace").strip()
 
 
 def pick_other(streams: Sequence[Stream], name: str, beside: Stream) -> Stream | None:
-    """The stream of this name or source id whose channels are to join those of `beside`."""
+    """Choose the stream of a second device, whose channels are to join those of the main stream.
+
+    Parameters
+    ----------
+    streams : sequence of Stream
+        The streams in reach.
+    name : str
+        The name or source id that the user gave.
+    beside : Stream
+        The main stream, which may have the same name.
+
+    Returns
+    -------
+    Stream or None
+        None if no stream fits yet.
+
+    Raises
+    ------
+    StreamscoreError
+        If several streams fit, or the one that fits has no regular rate.
+    """
     named = [each for each in streams if name in (each.name, each.source_id) and each.uid != beside.uid]
     signals = [each for each in named if each.is_signal and each.width <= MAX_CHANNELS]
     if len(signals) > 1:

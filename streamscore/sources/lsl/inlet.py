@@ -1,4 +1,4 @@
-"""One connection to one sender."""
+"""One connection to one LSL sender."""
 
 from contextlib import suppress
 
@@ -9,11 +9,12 @@ from replay.description import Description
 from streamscore.core.arrays import Array
 from streamscore.sources.lsl.discovery import Stream, text_of
 
-CONNECT_SECONDS = 3.0
-PULL_SECONDS = 0.1  # the longest wait inside liblsl, and how much signal is gathered before it is worth waking for
-PULL_VALUES = 1 << 15
-FEWEST_BUFFERED = 1 << 20  # samples: a sender may run faster than real time without saying so
-MEASURE_SECONDS = 1.0  # between looks at the offset of the sender's clock
+CONNECT_SECONDS = 3.0  # the longest wait for a sender to answer
+PULL_SECONDS = 0.1  # the longest wait inside liblsl, and the most signal that is collected before it is returned
+PULL_VALUES = 1 << 15  # the most numbers that one call of liblsl returns
+FEWEST_BUFFERED = 1 << 20  # samples, since a sender may run faster than real time without saying so
+OFFSET_SECONDS = 1.0  # between readings of the offset of the sender's clock
+BREAK_SECONDS = 0.5  # A step this large in the timestamps separates an old sender's samples from a new one's.
 
 
 class Lost(Exception):
@@ -21,103 +22,129 @@ class Lost(Exception):
 
 
 class Inlet:
-    """Gives a stream's samples in its units, stamped by this machine's clock.
+    """Read a stream's samples in its physical units, with timestamps on this computer's clock.
 
-    Without its own recovery, liblsl throws away what it holds when the sender leaves. With it, it silently goes on with
-    any sender of the same source id. So it may recover, but is then `in_doubt`, and gives nothing until `become`.
+    If liblsl may not reconnect by itself, it throws away the samples that it holds when the sender leaves. If it may,
+    it silently goes on with any sender that has the same source id. So it is allowed to, but the inlet is then
+    `in_doubt`, and returns nothing until `confirm` says that the new sender is the right one.
+
+    Parameters
+    ----------
+    stream : Stream
+
+    Attributes
+    ----------
+    stream : Stream
+    description : Description
+        What the sender says about its channels.
+    in_doubt : bool
+
+    Raises
+    ------
+    Lost
+        If the sender does not answer.
     """
 
     def __init__(self, stream: Stream) -> None:
         pylsl = lsl.load()
-        self.now = pylsl.local_clock
-        self._describe(stream)
-        seconds = max(lsl.USUAL_BUFFER, lsl.STALL * self.description.speed, FEWEST_BUFFERED / stream.rate)
-        self._inlet = pylsl.StreamInlet(
-            stream.info, max_buflen=max(1, int(min(seconds, lsl.MOST_BUFFERED / stream.rate)))
-        )
-        self._doubted: list[tuple[Array, Array]] = []
-        self._most = max(PULL_VALUES // stream.width, 64)
-        self._offset = self._measured = 0.0
-        self._last: float | None = None  # the last stamp, unless the sender has fallen silent since
+        self._now = pylsl.local_clock
+        self.stream, self.description = stream, _describe(stream)
         self.in_doubt = False
-        self._measure(CONNECT_SECONDS)
+        seconds = max(lsl.buffer_seconds(stream.rate, self.description.speed), int(FEWEST_BUFFERED / stream.rate))
+        self._inlet = pylsl.StreamInlet(stream.info, max_buflen=seconds)
+        self._unconfirmed: tuple[Array, Array] | None = None  # the new sender's first samples and timestamps
+        self._most_samples = max(PULL_VALUES // stream.width, 64)
+        self._offset = self._offset_read_at = 0.0
+        self._last_stamp: float | None = None  # None once the sender has fallen silent
+        self._read_offset(CONNECT_SECONDS)
         try:
             self._inlet.open_stream(CONNECT_SECONDS)
-        except RuntimeError:
-            raise Lost from None
+        except RuntimeError as error:
+            raise Lost from error
 
-    def become(self, stream: Stream) -> None:
-        """What liblsl has gone on with is this stream."""
-        self._describe(stream)
-        self._measure(CONNECT_SECONDS)
-        self._inlet.was_clock_reset()
+    def confirm(self, stream: Stream) -> None:
+        """Accept that liblsl has reconnected to this stream, and return its samples from now on."""
+        self.stream, self.description = stream, _describe(stream)
+        self._read_offset(CONNECT_SECONDS)
+        self._inlet.was_clock_reset()  # Asking clears the flag.
         self.in_doubt = False
 
     def has_samples(self) -> bool:
-        """Whether any wait to be pulled."""
+        """Tell whether samples are waiting to be pulled."""
         return bool(self._inlet.samples_available())
 
     def pull(self, wanted: int) -> tuple[Array, Array] | None:
-        """Samples and their stamps, as soon as `wanted` samples are in, or after a short wait. 0 waits for none."""
+        """Return samples and their timestamps as soon as there are `wanted`, or after a short wait. 0 does not wait."""
         if self.in_doubt:
             return None
-        samples, stamps = self._doubted.pop(0) if self._doubted else self._raw(wanted)
-        if self._inlet.was_clock_reset():  # which liblsl says once it has recovered
-            self.in_doubt = True
-            samples, stamps = self._sift(samples, stamps)
-        elif self.now() - self._measured > MEASURE_SECONDS:
-            self._measure(0.0)
+        offset = self._offset
+        if self._now() - self._offset_read_at > OFFSET_SECONDS:
+            self._read_offset(0.0)
+        samples, stamps = self._unconfirmed or self._pull_raw(wanted)
+        self._unconfirmed = None
+        if self._inlet.was_clock_reset():  # liblsl says this once it has reconnected.
+            self.in_doubt, self._offset = True, offset  # The new offset may be the new sender's.
+            samples, stamps = self._keep_back_new_sender(samples, stamps)
         if not len(stamps):
-            self._last = None
+            self._last_stamp = None
             return None
-        self._last, scales = stamps[-1], self.description.scales
-        return np.asarray(samples if scales is None else samples * scales, np.float64), stamps + self._offset
+        self._last_stamp = stamps[-1]
+        if self.description.scales is not None:
+            samples = samples * self.description.scales
+        return np.asarray(samples, np.float64), stamps + self._offset
 
-    def _raw(self, wanted: int) -> tuple[Array, Array]:
+    def _pull_raw(self, wanted: int) -> tuple[Array, Array]:
+        """Wait for the wanted samples, and then also take any others that have arrived."""
         enough = max(1, min(wanted, int(PULL_SECONDS * self.stream.rate)), self._inlet.samples_available())
+        timeout = PULL_SECONDS if wanted else 0.0
         try:
-            parts = [self._inlet.pull_chunk(PULL_SECONDS * bool(wanted), min(enough, self._most), as_numpy=True)]
-            if waiting := min(self._inlet.samples_available(), self._most):
-                parts.append(self._inlet.pull_chunk(0.0, waiting, as_numpy=True))
-        except RuntimeError:
-            raise Lost from None
-        return _joined(parts)
+            parts = [self._inlet.pull_chunk(timeout, min(enough, self._most_samples), as_numpy=True)]
+            if waiting := self._inlet.samples_available():
+                parts.append(self._inlet.pull_chunk(0.0, min(waiting, self._most_samples), as_numpy=True))
+        except RuntimeError as error:
+            raise Lost from error
+        return _concatenated(parts)
 
-    def _sift(self, samples: Array, stamps: Array) -> tuple[Array, Array]:
-        """Of all that liblsl holds, what runs on from the old sender's last stamp is that sender's."""
+    def _keep_back_new_sender(self, samples: Array, stamps: Array) -> tuple[Array, Array]:
+        """Pull all that liblsl holds. Return what continues the old sender's timestamps, and keep the rest back."""
         parts = [(samples, stamps)]
-        while self.has_samples() and len(parts) * self._most < lsl.MOST_BUFFERED:
-            parts.append(self._raw(0))
-        samples, stamps = _joined(parts)
-        steps = np.abs(np.diff(stamps, prepend=np.inf if self._last is None else self._last))
-        breaks = np.flatnonzero(steps > MEASURE_SECONDS / 2 + 1 / self.stream.rate)
-        old = int(breaks[0]) if len(breaks) else len(stamps)
-        self._doubted = [(samples[old:], stamps[old:])] * (old < len(stamps))
-        return samples[:old], stamps[:old]
+        while self.has_samples() and len(parts) * self._most_samples < lsl.MOST_BUFFERED:
+            parts.append(self._pull_raw(0))
+        samples, stamps = _concatenated(parts)
+        steps = np.abs(np.diff(stamps, prepend=np.inf if self._last_stamp is None else self._last_stamp))
+        breaks = np.flatnonzero(steps > BREAK_SECONDS + 1 / self.stream.rate)
+        if not len(breaks):
+            return samples, stamps
+        self._unconfirmed = samples[breaks[0] :], stamps[breaks[0] :]
+        return samples[: breaks[0]], stamps[: breaks[0]]
 
-    def _describe(self, stream: Stream) -> None:
-        try:
-            info = lsl.load().StreamInlet(stream.info, max_buflen=1, recover=False).info(CONNECT_SECONDS)
-            self.stream, self.description = stream, Description.parse(text_of(info.as_xml))
-        except (RuntimeError, ValueError, SyntaxError):
-            raise Lost from None
-
-    def _measure(self, wait: float) -> None:
-        self._measured = self.now()
+    def _read_offset(self, timeout: float) -> None:
+        """Read liblsl's latest estimate of the offset between the clocks. If it has none, keep the old one."""
+        self._offset_read_at = self._now()
         with suppress(RuntimeError):
-            self._offset = self._inlet.time_correction(wait)
+            self._offset = self._inlet.time_correction(timeout)
 
 
-def _joined(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
-    if len(parts) == 1:
-        return parts[0]
-    return np.concatenate([samples for samples, _ in parts]), np.concatenate([stamps for _, stamps in parts])
-
-
-def appeared(stream: Stream) -> float | None:
-    """When a stream was made, on this machine's clock; None if its sender does not answer."""
+def created_at(stream: Stream) -> float | None:
+    """Return when a `stream` was created, on this computer's clock, or None if its sender does not answer."""
     try:
         inlet = lsl.load().StreamInlet(stream.info, max_buflen=1, recover=False)
         return stream.info.created_at() + inlet.time_correction(CONNECT_SECONDS)
     except RuntimeError:
         return None
+
+
+def _describe(stream: Stream) -> Description:
+    """Ask a sender for the full description of its stream."""
+    try:
+        info = lsl.load().StreamInlet(stream.info, max_buflen=1, recover=False).info(CONNECT_SECONDS)
+        return Description.parse(text_of(info.as_xml))
+    except (RuntimeError, ValueError, SyntaxError) as error:
+        raise Lost from error
+
+
+def _concatenated(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """Join pairs of samples and timestamps."""
+    if len(parts) == 1:
+        return parts[0]
+    return np.concatenate([samples for samples, _ in parts]), np.concatenate([stamps for _, stamps in parts])

@@ -146,3 +146,32 @@ def test_the_end_of_a_night_as_users_write_it():
     for parse in (lambda: seconds_in("9"), lambda: next_moment("25:00", datetime.now())):
         with pytest.raises(StreamscoreError, match="cannot be"):
             parse()
+
+
+def test_a_joined_night_is_resumed_without_its_second_device_which_may_return(tmp_path):
+    def joined():
+        main = LslSource("skull")
+        return Joined(main, [LslSource("jaw", 1, beside=main)])
+
+    x, muscle, path = eeg(90), np.random.default_rng(0).normal(0, 9, 30 * 256), tmp_path / "a.edf"
+    main, other, first = Amplifier("skull", "skull"), Amplifier("jaw", "jaw", ["EMG"], 256), lsl.load().local_clock()
+    with watching(joined(), Plan(record=path, out=tmp_path / "a.csv", epochs=1)) as seen:
+        other.send(muscle, first)
+        main.send(x[:3000], first)
+        until(lambda: not seen.thread.is_alive())
+    del main, other
+    main, source = Amplifier("skull", "skull"), joined()
+    with watching(source, Plan(record=path, out=tmp_path / "a.csv", resume=True)) as seen:
+        until(lambda: "Resumed" in seen.said or not seen.thread.is_alive())
+        assert list(source.troubles) == ["--with jaw"]
+        main.send(x[3000:6000], first + 30)
+        until(lambda: seen.epochs)
+        other = Amplifier("jaw", "jaw", ["EMG"], 256)
+        other.send(muscle, first + 60)
+        until(lambda: "jaw: It is back" in seen.said)
+        main.send(x[6000:], first + 60)
+        until(lambda: len(seen.epochs) == 2)
+    recording = open_recording(path)
+    np.testing.assert_allclose(recording.read([0], 0, 9000)[:, 0], x, atol=0.101)
+    expected = np.r_[muscle, np.full(30 * 256, np.nan), muscle]
+    np.testing.assert_allclose(recording.read([1], 0, 90 * 256)[:, 0], expected, atol=0.101)
