@@ -214,7 +214,8 @@ class StampedSource(Source):
 
     def _leave_suspension_gap(self, seconds: float, uncounted: float) -> Iterator[Array]:
         """Say that the computer was suspended, and add the part of that time that the timeline cannot see."""
-        self._say(f"The computer was suspended for {elapsed(seconds)}. That time is a gap in the night", Level.ALARM)
+        length = elapsed(round(seconds))
+        self._say(f"The computer was suspended for {length}. That time is a gap in the night", Level.ALARM)
         while uncounted > 0 and self.timeline.clock and not self._stop.is_set():
             piece = min(uncounted, GAP_PIECE)
             yield from self.timeline.insert_gap(piece)
