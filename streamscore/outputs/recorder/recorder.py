@@ -382,7 +382,7 @@ class Recorder(Output):
 
     def _note_gaps(self, block: Array) -> None:
         """Follow the stretches in which every channel is missing, and annotate each when it ends."""
-        is_missing = ~np.isfinite(block).any(axis=1)
+        is_missing = np.count_nonzero(np.isfinite(block), axis=1) == 0
         if self._gap_start is None and not is_missing.any():
             return
         for edge in np.flatnonzero(np.diff(is_missing, prepend=self._gap_start is not None)).tolist():
