@@ -39,7 +39,7 @@ class Fault(NamedTuple):
 
 
 class Night:
-    """What the amplifier has, and in memory that outlives a kill, what has arrived and what was called."""
+    """A night's samples and faults. `arrived` and `called` are in shared memory, so that they outlive a kill."""
 
     def __init__(self, seed: int, faults: int) -> None:
         self.random = rng = np.random.default_rng(seed)
@@ -67,7 +67,7 @@ class Night:
 
 
 class Amplifier(stamped.StampedSource):
-    """Sends a night from sample `first` on, and brings its faults about."""
+    """Sends a night from sample `first` on, and causes each of its faults in turn."""
 
     def __init__(self, night: Night, first: int, out: Path) -> None:
         self.night, self.at, self.out = night, first, out
@@ -115,6 +115,8 @@ class Amplifier(stamped.StampedSource):
 
 
 class Witness(Output):
+    """Notes each stage as it is called, to compare with the rows that reach the disk."""
+
     immediate = True
 
     def __init__(self, night: Night) -> None:
@@ -133,7 +135,7 @@ def failing(when: Callable[[], bool], immediate: bool) -> Output:
 
 
 def run_from(night: Night, first: int, plan: Plan) -> None:
-    """In a process of its own, until the night ends or it is killed."""
+    """Score the night from sample `first` in a process of its own, until the night ends or the process is killed."""
     if child := os.fork():
         status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
         assert status in (0, -signal.SIGKILL), status
@@ -150,7 +152,7 @@ def run_from(night: Night, first: int, plan: Plan) -> None:
 
 
 def one_night(folder: Path, seed: int, faults: int) -> tuple[Counter[str], list[float]]:
-    """The counts, and the seconds that each kill cost."""
+    """Run one night. Return the counts of faults and losses, and the seconds of signal that each kill cost."""
     night, plan = Night(seed, faults), Plan(out=folder / f"{seed}.csv", record=folder / f"{seed}.edf", resume=True)
     kills = [fault for fault in night.faults if fault.kind == "kill"]
     for first in (0, *(fault.last for fault in kills)):

@@ -1,4 +1,4 @@
-"""What a night in the lab asks for, measured with real processes. It needs Linux, and the `test` extra.
+"""Measure what long, crowded and faulty nights cost, with real processes. It needs Linux, and the `test` extra.
 
     python benchmarks/overnight.py beds|days|faults|kills|pace
 
@@ -40,6 +40,7 @@ BEDS, RULE = 64, "W|N1|N2|N3|REM on=slow-wave"  # in every stage, so that each b
 
 @contextmanager
 def running(*arguments: object, **options: Any) -> Iterator["subprocess.Popen[bytes]"]:
+    """Run a streamscore command for as long as the block lasts."""
     options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL} | options
     with subprocess.Popen([sys.executable, "-m", "streamscore", *map(str, arguments)], **options) as process:
         try:
@@ -50,6 +51,7 @@ def running(*arguments: object, **options: Any) -> Iterator["subprocess.Popen[by
 
 @contextmanager
 def sending(recording: Recording, names: list[str]) -> Iterator[None]:
+    """Broadcast a recording under each name for as long as the block lasts."""
     stop = threading.Event()
     threads = [threading.Thread(target=broadcast, args=(recording, name), kwargs={"stop": stop}) for name in names]
     for thread in threads:
@@ -131,7 +133,7 @@ def kills(folder: Path) -> None:
                 printed = {text.split()[0].decode() for text in process.stdout}
             losses.append(killed - began - open_recording(path).duration)
             rows_lost += len(printed - {row["epoch"] for row in rows(out)})
-        with running(*line, "--epochs", 1) as process:
+        with running(*line, "--epochs", len(rows(out)) + 1) as process:
             process.wait()
     with pyedflib.EdfReader(str(path)) as reader:
         seconds = {reader.getFileDuration(), edfio.read_edf(path).duration}

@@ -37,8 +37,8 @@ def named_sleepers(labels: Sequence[str]) -> list[_Tag]:
 def sleepers(labels: Sequence[str], kinds: Sequence[Kind], rodent: bool) -> list[_Tag]:
     """Group the channels by the sleeper that they surely belong to.
 
-    Channels are taken to be one person's unless their labels name several sleepers, or pair each EEG with an EMG as in a
-    rack of cages (`EEG1`, `EMG1`, `EEG2`, `EMG2`). For rodents the doubt goes the other way: channels whose labels
+    Channels are taken to be one person's unless their labels name several sleepers, or pair each EEG with an EMG as in
+    a rack of cages (`EEG1`, `EMG1`, `EEG2`, `EMG2`). For rodents the doubt goes the other way: channels whose labels
     differ in a number or a name may be different animals'.
 
     Parameters

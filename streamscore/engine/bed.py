@@ -16,7 +16,7 @@ from streamscore.core.event import Event, Level, elapsed
 from streamscore.core.text import printable
 from streamscore.cues.devices import Devices
 from streamscore.cues.rule import with_seeds
-from streamscore.engine import run_files
+from streamscore.engine import disk_space, run_files
 from streamscore.engine.alarm_command import FAILURE_KEY, AlarmCommands
 from streamscore.engine.closed_loop import ClosedLoop
 from streamscore.engine.commands import CommandHandler, Receipt, event_for
@@ -238,8 +238,8 @@ class Bed:
         scorer = self._prepare(earlier, devices)
         if (plan.triggers or earlier.rules) and not plan.blinding:
             store_rules(plan.triggers, journals, self._notifier)
-        if rules_warning:
-            self.say(rules_warning, Level.ALARM)
+        for warning in filter(None, [rules_warning, disk_space.shortage(plan, source, earlier.seconds, self.beds)]):
+            self.say(warning, Level.ALARM)
         if self._closed_loop:
             self._closed_loop.warn_of_dead_rules(scorer.stager.callable_stages, among_others)
         if plan.seconds is not None and not source.waits:

@@ -12,7 +12,7 @@ SAMPLE_BYTES = 3  # An EDF+ recording takes 2, but it turns into BDF+ with its f
 ANNOTATION_BYTES_PER_SECOND = 256  # A generous allowance for annotations and the rows of the tables.
 
 
-def shortage(plan: Plan, source: Source, seconds_done: float) -> str:
+def shortage(plan: Plan, source: Source, seconds_done: float, beds: int) -> str:
     """Compare the room that the rest of the recording needs with the room that is free.
 
     Parameters
@@ -23,6 +23,8 @@ def shortage(plan: Plan, source: Source, seconds_done: float) -> str:
         The open source.
     seconds_done : float
         The seconds that were recorded before a resume.
+    beds : int
+        The number of beds in the run. The others are taken to need as much of the same disk.
 
     Returns
     -------
@@ -37,7 +39,7 @@ def shortage(plan: Plan, source: Source, seconds_done: float) -> str:
     except OSError:
         return ""
     rates = [channel.rate if source.own_rates and channel.rate else source.rate for channel in source.channels]
-    bytes_per_second = SAMPLE_BYTES * sum(rates) + ANNOTATION_BYTES_PER_SECOND
+    bytes_per_second = beds * (SAMPLE_BYTES * sum(rates) + ANNOTATION_BYTES_PER_SECOND)
     seconds = _seconds_left(plan, source, seconds_done)
     if free >= bytes_per_second * seconds:
         return ""

@@ -8,12 +8,11 @@ from pathlib import Path
 
 from streamscore.core.command import Action
 from streamscore.core.errors import ERROR_LOG, StreamscoreError
-from streamscore.core.event import Event, Level
+from streamscore.core.event import Event
 from streamscore.core.files import claim
 from streamscore.core.provenance import Provenance
 from streamscore.core.text import printable
 from streamscore.core.watched_file import unused_name
-from streamscore.engine.disk_space import shortage
 from streamscore.engine.notifier import Notifier
 from streamscore.engine.plan import Plan
 from streamscore.engine.resume import EarlierRun
@@ -150,8 +149,6 @@ def open_files(plan: Plan, source: Source, scorer: Scorer, earlier: EarlierRun, 
             corrections.rename(unused_name(corrections, "earlier"))
         source.set_sample_callbacks(late=recorder.mend)
         notifier.outputs.add(recorder)
-        if warning := shortage(plan, source, earlier.seconds):
-            notifier.say(warning, Level.ALARM)
     return recorder
 
 
