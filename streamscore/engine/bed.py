@@ -1,5 +1,6 @@
 """One bed's run, from the opening of its source to the closing of its files."""
 
+import math
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -209,33 +210,28 @@ class Bed:
 
     def _run_night(self, held: ExitStack, among_others: bool) -> str:
         """Open everything, score the night, and return why it ended. `held` keeps what must outlast the outputs."""
+        held.enter_context(self.plan.claimed())
+        if self.plan.log:
+            held.enter_context(run_files.open_log(self.plan.log, self._notifier))
+        earlier = EarlierRun(self.plan)
+        self.state.clock, self._notifier.seconds = earlier.clock, earlier.seconds
+        rules_warning = self._take_up_rules(earlier)
         plan, source = self.plan, self.source
-        held.enter_context(plan.claimed())
-        if plan.log:
-            held.enter_context(run_files.open_log(plan.log, self._notifier))
-        earlier = EarlierRun(plan)
-        rules_warning = ""
-        if not plan.blinding:  # A blind night keeps and compares its rules in its sealed files.
-            self.plan = plan = replace(plan, triggers=with_seeds(plan.triggers, earlier.rules or ()))
-            if earlier:
-                rules_warning = compare_rules(earlier.rules, earlier.cues or (), plan.triggers, plan.force)
         if reason := earlier.complete(plan, live=not source.waits):
             return f"the night was already complete: {reason}"
+
         journals = run_files.open_journals(plan, bool(earlier), self._notifier)
         self._commands.open(journals, earlier.commands)
         devices = held.enter_context(closing(self.open_devices()))
         devices.start_watchdog(self._device_changed)
         if plan.detects:
             self.warm_up()
-        for stream in plan.markers:
-            self._marker_receivers.append(MarkerReceiver(stream, source, partial(self._store_marker, stream), self.say))
-            self._marker_receivers[-1].start()
-        if earlier:
-            source.expect_channels(earlier.channels)
-        if not source.open(self._stop, self._source_alarms.say):
+        if not self._open_source(earlier):
             return self._stop_reason or "its source could not be opened"
 
         scorer = self._prepare(earlier, devices)
+        for journal in journals:
+            journal.begin()
         if (plan.triggers or earlier.rules) and not plan.blinding:
             store_rules(plan.triggers, journals, self._notifier)
         for warning in filter(None, [rules_warning, disk_space.shortage(plan, source, earlier.seconds, self.beds)]):
@@ -243,13 +239,31 @@ class Bed:
         if self._closed_loop:
             self._closed_loop.warn_of_dead_rules(scorer.stager.callable_stages, among_others)
         if plan.seconds is not None and not source.waits:
-            end = (earlier.clock or time.time() - self._notifier.seconds) + plan.seconds + LAST_SAMPLES_SECONDS
-            self.deadline = min(end, self.deadline or end)
+            start = earlier.clock or time.time() - earlier.seconds
+            self.deadline = min(start + plan.seconds + LAST_SAMPLES_SECONDS, self.deadline or math.inf)
+
         lights = FileLights(source, plan.model.epoch_seconds, self._commands.follow_file)
         loop = ScoringLoop(source, plan, scorer, self._closed_loop, lights, self.state, self._notifier)
         self.state.montage = scorer.montage
         reason = loop.run(self._stop)
         return self._stop_reason or reason
+
+    def _take_up_rules(self, earlier: EarlierRun) -> str:
+        """Give the rules their random seeds, and return a warning if they differ from those of the earlier run."""
+        if self.plan.blinding:  # A blind night keeps and compares its rules in its sealed files.
+            return ""
+        self.plan = plan = replace(self.plan, triggers=with_seeds(self.plan.triggers, earlier.rules or ()))
+        return compare_rules(earlier.rules, earlier.cues or (), plan.triggers, plan.force) if earlier else ""
+
+    def _open_source(self, earlier: EarlierRun) -> bool:
+        """Start listening for markers, and wait for the source. Return False if the bed was stopped first."""
+        for stream in self.plan.markers:
+            receiver = MarkerReceiver(stream, self.source, partial(self._store_marker, stream), self.say)
+            self._marker_receivers.append(receiver)
+            receiver.start()
+        if earlier:
+            self.source.expect_channels(earlier.channels)
+        return self.source.open(self._stop, self._source_alarms.say)
 
     def _prepare(self, earlier: EarlierRun, devices: Devices) -> Scorer:
         """Build the scorer, the closed loop and the outputs for a source that has just been opened."""
@@ -348,10 +362,13 @@ class Bed:
     def _now(self) -> float:
         """Return the seconds since the first sample. A live night goes by the clock, since its samples may be away."""
         source, seconds = self.source, self._notifier.seconds
-        is_live = self.state.montage is not None and not source.waits and source.age > 0
-        if is_live and source.clock is not None:
-            return max(seconds, time.time() - source.clock)
-        return seconds
+        if source.waits:
+            clock = None
+        elif self.state.montage is None:  # Only a night that is being resumed has a clock by now.
+            clock = self.state.clock
+        else:
+            clock = source.clock if source.age > 0 else None
+        return seconds if clock is None else max(seconds, time.time() - clock)
 
     def _store_marker(self, stream: str, onset: float, text: str) -> None:
         self._notifier.send(Event(onset, f"Marker {stream}: {text}", Level.MARK))

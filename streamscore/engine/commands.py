@@ -94,7 +94,9 @@ class CommandHandler:
         """Carry out a command, and wait until it is stored. See `Bed.command`."""
         with self._lock:
             self._check(command)
-            command = replace(command, onset=self._get_onset(), clock=time.time())
+            # Onsets never run backwards, so that sorting the commands by them keeps their order.
+            latest = max((earlier.onset or 0.0 for earlier in self._state.commands[-1:]), default=0.0)
+            command = replace(command, onset=max(self._get_onset(), latest), clock=time.time())
             if command.action is Action.ACKNOWLEDGE:
                 command = replace(command, argument=self._acknowledge(command.argument))
             elif command.action is Action.TEST_CUE:

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from streamscore.core.command import Action
@@ -75,7 +76,7 @@ def open_journals(plan: Plan, resumed: bool, notifier: Notifier) -> list[Journal
         The bed's plan.
     resumed : bool
         Whether the night goes on from an earlier run. If it does not, a journal that exists belongs to another night.
-        That journal is removed, or is kept as `NAME.journal.earlier.jsonl` if it holds a note.
+        When the night begins, that journal is removed, or is renamed if it holds a note.
     notifier : Notifier
         The bed's notifier.
 
@@ -84,13 +85,14 @@ def open_journals(plan: Plan, resumed: bool, notifier: Notifier) -> list[Journal
     list of Journal
         One for each of the plan's `journal_paths`.
     """
-    for path in plan.journal_paths:
-        if path.is_file() and not resumed:
-            if any(command.action is Action.NOTE for command in read_journal(path).commands):
-                path.rename(unused_name(path, "earlier"))
-            else:
-                path.unlink()
-    return [Journal(path, notifier.say) for path in plan.journal_paths]
+    return [Journal(path, notifier.say, None if resumed else partial(_set_aside, path)) for path in plan.journal_paths]
+
+
+def _set_aside(journal: Path) -> None:
+    if any(command.action is Action.NOTE for command in read_journal(journal).commands):
+        journal.rename(unused_name(journal, "earlier"))
+    elif journal.is_file():
+        journal.unlink()
 
 
 def open_files(plan: Plan, source: Source, scorer: Scorer, earlier: EarlierRun, notifier: Notifier) -> Recorder | None:

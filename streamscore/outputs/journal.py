@@ -3,7 +3,7 @@
 import json
 import threading
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 
@@ -25,19 +25,30 @@ class Journal(Output):
         The journal. Lines are added to what it holds.
     say : callable or None
         Receives an alarm if another program deletes, moves or replaces the file, which is then put back.
+    make_way : callable or None
+        Is called once, by `begin`, to take away a journal that another night has left at `path`.
     """
 
     keeps_file = True
 
-    def __init__(self, path: Path, say: Say | None = None) -> None:
+    def __init__(self, path: Path, say: Say | None = None, make_way: Callable[[], None] | None = None) -> None:
         self.name = str(path)
         self._path = path
         self._say = say
+        self._make_way = make_way
+        self._beginning = threading.Lock()
         self._file: WatchedFile | None = None
         self._waiting: deque[tuple[Mapping[str, object], Command | None]] = deque()
         self._saved: list[Command] = []
         self._changed = threading.Condition()
         self._failed_attempts = 0
+
+    def begin(self) -> None:
+        """Make the path this night's. Until this call or the first line, a run that is refused has changed nothing."""
+        with self._beginning:
+            if self._make_way:
+                self._make_way()
+                self._make_way = None
 
     def add_rules(self, rules: Sequence[str], onset: float, clock: float) -> None:
         """Have the `rules` of a run that starts at `onset` and `clock` written with the next message or epoch."""
@@ -89,6 +100,7 @@ class Journal(Output):
 
     def _append(self, line: str) -> None:
         if self._file is None:
+            self.begin()
             self._file = WatchedFile(self._path, "r+" if self._path.exists() else "w+", self._say, keep_copy=True)
             sync_folder(self._path.parent)
         file = self._file

@@ -16,7 +16,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from replay import Annotation, open_recording
+from replay import Annotation, lsl, open_recording
 from streamscore import Bed, Channel, Command, Level, Output, Plan, Rule, Source, StreamscoreError, run
 from streamscore.cli.live import _end_of_night
 from streamscore.core.command import Action, CommandError
@@ -221,6 +221,26 @@ def test_results_that_share_a_recordings_name_leave_its_journal_alone(files):
     assert [each.argument for each in commands_of(files["out"])] == ["of the replay"]
 
 
+def test_a_run_that_finds_no_stream_leaves_the_old_journal_with_its_night(files):
+    with running(Plan(**files)) as bed:
+        bed.command(Command("note", "old"))
+    absent = Fed()
+    absent.open = lambda stop, say: False
+    run_bed(absent, Plan(**files, force=True))
+    assert [command.argument for command in commands_of(files["out"])] == ["old"]
+
+
+def test_a_command_during_the_wait_for_a_resumed_stream_is_placed_by_the_clock(files):
+    first = played()
+    first.clock = time.time() - 600
+    run_bed(first, Plan(out=files["out"], epochs=2))
+    absent = Fed()
+    bed = Bed(absent, Plan(out=files["out"], resume=True))
+    absent.open = lambda stop, say: not bed.command(Command("lights-on"))
+    run([bed])
+    assert 600 <= commands_of(files["out"])[0].onset < 600 + PATIENCE
+
+
 def test_a_torn_journal_loses_only_its_last_line(files, tmp_path):
     with running(Plan(**files)) as bed:
         feed(bed, 30)
@@ -395,3 +415,17 @@ def test_the_wake_lock_is_held_throughout_and_a_refusal_is_said(monkeypatch):
     with awake.keep_awake(steps.append):
         steps.append("night")
     assert steps == ["held", "night", "released", awake.NOT_KEPT_AWAKE, "night"]
+
+
+def test_the_markers_of_another_program_are_stored_at_their_own_times(files):
+    pylsl = lsl.load()
+    sender = pylsl.StreamOutlet(pylsl.StreamInfo("steering-task", "Markers", 1, 0, "string", "steering-task"))
+    with running(Plan(**files, markers=("steering-task",))) as bed:
+        bed.source.lsl_time = pylsl.local_clock() - 20
+        feed(bed, 20)
+        until(sender.have_consumers)
+        sender.push_sample(["Lights on"], bed.source.lsl_time + 12.5)
+        until(lambda: "Marker" in files["log"].read_text())
+    [marker] = [mark for mark in open_recording(files["record"]).annotations() if "Lights" in mark.text]
+    assert (marker.onset, marker.text) == (pytest.approx(12.5, abs=0.01), "Marker steering-task: Lights on")
+    assert bed.state.lights_on is None
