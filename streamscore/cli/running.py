@@ -3,14 +3,17 @@
 import inspect
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
 from functools import wraps
 from typing import TYPE_CHECKING, Any
 
+from typer import Context
+
 from streamscore.cli import options
 from streamscore.cli.page import Listen, Web
 from streamscore.cli.scoring import chosen_model, results_paths
+from streamscore.cli.study_options import SessionNumber, Study, Subject, study_night
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.text import printable
 
@@ -53,6 +56,12 @@ class RunOptions:
     truth: options.Truth = None
     codes: options.Codes = None
     epochs: options.Epochs = None
+    study: Study = None
+    subject: Subject = None
+    session: SessionNumber = None
+    complete_plan: "Callable[[Plan], Plan] | None" = (
+        None  # This is no option. A study adds its files and rules with it.
+    )
 
     def plan(self, stream: str | None = None) -> "Plan":
         """Return the plan that the options describe. `stream` is the one to score in an XDF file."""
@@ -76,7 +85,8 @@ class RunOptions:
             invert=self.invert,
             on_alarm=tuple(self.on_alarm or ()),
         )
-        return plan.with_results(results_paths(self.out))
+        plan = plan.with_results(results_paths(self.out))
+        return self.complete_plan(plan) if self.complete_plan else plan
 
     def bed_channels(self) -> "BedChannels":
         """Return the labels of each `--bed`, by its name."""
@@ -99,14 +109,17 @@ def plans_for_channels(plan: "Plan", beds: "BedChannels") -> list["Plan"]:
 def with_run_options(command: Callable[..., None]) -> Callable[..., None]:
     """Give a `command` the shared options after its own. It receives them together, as its argument `run`."""
 
+    shared = [each for each in inspect.signature(RunOptions).parameters.values() if each.name != "complete_plan"]
+
     @wraps(command)
-    def with_all_options(**given: Any) -> None:
-        shared = {field.name: given.pop(field.name) for field in fields(RunOptions)}
-        command(run=RunOptions(**shared), **given)
+    def with_all_options(context: Context, **given: Any) -> None:
+        with study_night(context, given) as complete_plan:
+            run = RunOptions(**{each.name: given.pop(each.name) for each in shared}, complete_plan=complete_plan)
+            command(run=run, **given)
 
     # Typer finds a command's options in its signature and its annotations.
     own = [each for each in inspect.signature(command).parameters.values() if each.name != "run"]
-    parameters = [*own, *inspect.signature(RunOptions).parameters.values()]
+    parameters = [inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=Context), *own, *shared]
     signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in parameters])
     with_all_options.__signature__ = signature  # type: ignore[attr-defined]
     with_all_options.__annotations__ = {each.name: each.annotation for each in parameters}

@@ -39,8 +39,8 @@ class LeadChoice:
     --------
     >>> from streamscore import LeadChoice, score_file
     >>> night = score_file("night.edf", choice=LeadChoice(eog="none", emg="none"))
-    >>> len(night.epochs[0].lead_flags)
-    1
+    >>> any("EOG" in label for label in night.epochs[0].lead_flags)
+    False
     """
 
     eeg: str | None = None

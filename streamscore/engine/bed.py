@@ -215,6 +215,8 @@ class Bed:
             held.enter_context(run_files.open_log(self.plan.log, self._notifier))
         earlier = EarlierRun(self.plan)
         self.state.clock, self._notifier.seconds = earlier.clock, earlier.seconds
+        for notice in self.plan.notices:
+            self.say(notice)
         rules_warning = self._take_up_rules(earlier)
         plan, source = self.plan, self.source
         if reason := earlier.complete(plan, live=not source.waits):

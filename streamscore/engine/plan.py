@@ -77,6 +77,8 @@ class Plan:
     blinding : Blinding or None
         Hides from the operator which arm of a study the night belongs to. The rules are then stored only in its sealed
         files.
+    notices : tuple of str
+        Messages for the screen and the log at the start of the run.
 
     Examples
     --------
@@ -109,6 +111,7 @@ class Plan:
     on_alarm: tuple[str, ...] = ()
     markers: tuple[str, ...] = ()
     blinding: Blinding | None = None
+    notices: tuple[str, ...] = ()
 
     @property
     def detects(self) -> bool:

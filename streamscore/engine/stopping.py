@@ -13,6 +13,7 @@ SIGNAL_REASONS = {
     "SIGHUP": "its terminal was closed (SIGHUP)",
     "SIGBREAK": "Ctrl-Break was pressed",
 }
+STOP_SIGNALS = [getattr(signal, name) for name in SIGNAL_REASONS if hasattr(signal, name)]
 CONSOLE_REASONS = {2: "its console was closed", 5: "the user logged off", 6: "the computer was shut down"}
 
 
@@ -34,7 +35,7 @@ def catch_stop_requests() -> Iterator[list[str]]:
         reasons.append(SIGNAL_REASONS[signal.Signals(number).name])
 
     if threading.current_thread() is threading.main_thread():
-        for number in (getattr(signal, name) for name in SIGNAL_REASONS if hasattr(signal, name)):
+        for number in STOP_SIGNALS:
             if number == signal.SIGINT or signal.getsignal(number) is not signal.SIG_IGN:
                 earlier_handlers[number] = signal.signal(number, on_signal)
     try:
