@@ -28,7 +28,7 @@ from streamscore.methods.store import load_model
 from streamscore.staging.model import Model
 
 SEEDS = (0, 1, 2)
-HELD_OUT = 6  # every so many subjects
+HELD_OUT = 6  # every sixth subject is left out
 FOLDS = 10
 RATE, REPEATS = 256, 7  # for timing
 STARTS = (0, 4, 8, 12, 16, 20)  # hours into the mouse's day
@@ -38,7 +38,7 @@ sleepers = cache(Sleepers)
 
 @cache
 def training(data: Path, seed: int) -> list[Night]:
-    """The shipped models' nights, with this seed's surrogates."""
+    """Return the shipped models' training nights, with this seed's surrogates."""
     return sleepers(data).nights(seed)
 
 
@@ -48,18 +48,18 @@ def row(*cells: object) -> None:
 
 
 def spread(figures: Iterable[float]) -> str:
-    """The mean, and the range."""
+    """Format the mean and the range."""
     figures = list(figures)
     return f"{np.mean(figures):.2f} ({min(figures):.2f} to {max(figures):.2f})"
 
 
 def kappa(model: Model, nights: Sequence[Night]) -> float:
-    """Live, and pooled."""
+    """Measure the kappa of the live stages, pooled over the nights."""
     return evaluate(model, nights).live.kappa
 
 
 def shipped(data: Path) -> None:
-    """The shipped recipe, with each seed, on nights that it leaves out."""
+    """Measure the shipped recipe, with each seed, on recordings that do not train it."""
     pooled, cyton = checks(data).values()
     tests = {"Pooled": pooled, **{night.name: [night] for night in pooled}, "cyton": cyton}
     row("Method", *tests, "Trained without the equaliser: pooled; cyton", "0.1 on cyton")
@@ -75,7 +75,7 @@ def shipped(data: Path) -> None:
 
 
 def strangers(data: Path) -> None:
-    """The same recipe without some subjects of each set, on those; the first release's weights in brackets."""
+    """Train without some subjects of each set, and measure on those. Release 0.1's figures are in brackets."""
     sets, random = vars(sleepers(data)), np.random.default_rng(0)
     held = {subject for nights in sets.values() for subject in sorted({each.subject for each in nights})[2::HELD_OUT]}
     tests = {
@@ -92,7 +92,7 @@ def strangers(data: Path) -> None:
 
 
 def cost(model: Model, recording: Recording) -> float:
-    """Processor time per epoch for all that a Scorer does, given an epoch at a time: the least of several runs."""
+    """Time all that a Scorer does for an epoch, in processor time: the least of several runs."""
     blocks = list(recording.blocks(seconds=model.epoch_seconds))
     least = np.inf
     for _ in range(REPEATS):
@@ -105,7 +105,7 @@ def cost(model: Model, recording: Recording) -> float:
 
 
 def own(data: Path) -> None:
-    """Trained on other parts of the same night, and the cost of an epoch against the default model's."""
+    """Cross-validate within one night, and compare the cost of an epoch with the default model's."""
     timed = synthetic_night(1, rate=RATE, channels=["C3-M2"])
     row("Method", "With the filter", "Without", "Cost")
     for method in METHODS:
@@ -120,7 +120,7 @@ def own(data: Path) -> None:
 
 
 def rodents(data: Path) -> None:
-    """Maps of a scored mouse's surrogate day, with each seed, and of an unscored real recording."""
+    """Measure maps of a scored mouse's surrogate day, with each seed, and describe that of an unscored recording."""
     unlearnt, day = load_model("coimbra"), from_spectra(data, "mouse", replace(reading_for("coimbra"), labelled=True))
     stages, order = np.array(day.expert.stages), np.arange(len(day))
 

@@ -59,7 +59,7 @@ class Sleepers:
         )
 
     def nights(self, seed: int) -> list[Night]:
-        """Surrogates of the tables, and the raw nights as they are."""
+        """Return surrogates of the tables, and the raw nights as they are."""
         random = np.random.default_rng(seed)
         return [
             *(surrogate_of(night, SETS, random, HEALTHY_EPOCHS, random.uniform(*BACK)) for night in self.healthy),
@@ -68,17 +68,17 @@ class Sleepers:
         ]
 
     def about(self) -> str:
-        """For a model's card."""
+        """Describe the data for a model's card."""
         return ABOUT.format(**{kind: len({night.subject for night in nights}) for kind, nights in vars(self).items()})
 
 
 def fitted(nights: Sequence[Night], method: str, seed: int, **settings: float) -> Model:
-    """A model with the shipped one's settings, but for these."""
+    """Train a model with the shipped one's settings, changed by `settings`."""
     return train(nights, method, Options(seed, settings=SETTINGS[method] | settings))
 
 
 def from_spectra(data: Path, name: str, reading: Reading) -> Night:
-    """A surrogate of one of the tables in `spectra`, made by the script that comes with them."""
+    """Make a surrogate of one of the tables in `spectra`, with the script that comes with them."""
     with TemporaryDirectory() as folder:
         made = Path(folder) / f"{name}.edf"
         subprocess.run(
@@ -88,7 +88,7 @@ def from_spectra(data: Path, name: str, reading: Reading) -> Night:
 
 
 def checks(data: Path) -> dict[str, list[Night]]:
-    """The nights that no shipped model is trained on."""
+    """Load the nights that train none of the published methods' shipped models."""
     return {
         "ucddb018 and dynamo": load_nights(
             [data / f"recordings/{name}.edf" for name in ("ucddb018", "dynamo")], READING

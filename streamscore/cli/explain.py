@@ -1,7 +1,5 @@
 """`streamscore explain`: what a model has learnt."""
 
-from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
@@ -28,17 +26,17 @@ def explain(
       streamscore explain farag
       streamscore explain wang --out densities.png
     """
-    from streamscore.methods import PACKAGES
+    from streamscore.methods import method_module
     from streamscore.methods.store import load_model
 
     loaded = load_model(model)
-    module = f"{PACKAGES[loaded.method]}.plot"
-    if not find_spec(module):
+    plot = method_module(loaded.method, "plot")
+    if plot is None:
         raise StreamscoreError(
-            f"A {loaded.method} model is a neural network, with nothing to read or draw. "
+            f"The {loaded.method} method has no rules to print and no picture to draw. "
             "Give a model of farag or wang, or a saved map; `streamscore models` describes any."
         )
-    explained = import_module(module).explain(loaded)
+    explained = plot.explain(loaded)
     if not isinstance(explained, list):
         from streamscore.report.picture import claim_picture, save_picture
 

@@ -10,7 +10,7 @@ from streamscore.core.text import printable
 
 def models(
     names: Annotated[
-        list[str] | None, Argument(metavar="MODEL", help="Names or files; by default those that are shipped.")
+        list[str] | None, Argument(metavar="MODEL", help="Names or files; by default all that are installed.")
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print the models' cards as one JSON object.")] = False,
 ) -> None:
@@ -22,9 +22,9 @@ def models(
       streamscore models lab.npz
     """
     from streamscore.learning.summary import card_lines
-    from streamscore.methods.store import card_of, load_model, shipped_models
+    from streamscore.methods.store import card_of, installed_models, load_model
 
-    loaded = {name: load_model(name) for name in names or shipped_models()}
+    loaded = {name: load_model(name) for name in names or installed_models()}
     if as_json:
         echo(json.dumps({name: card_of(model) for name, model in loaded.items()}))
     else:

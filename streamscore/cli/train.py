@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option, echo
+from typer import echo
 
 from streamscore.cli.learning import (
     Aasm,
@@ -19,14 +19,30 @@ from streamscore.cli.learning import (
     read_nights,
     training_options,
 )
-from streamscore.cli.options import Codes, Eeg, Emg, Eog, Force, Jobs, NoFilter, Stream, Truth, Unit, With
+from streamscore.cli.options import (
+    FILES,
+    MODEL,
+    Codes,
+    Eeg,
+    Emg,
+    Eog,
+    Force,
+    Jobs,
+    NoFilter,
+    Spares,
+    Stream,
+    Truth,
+    Unit,
+    With,
+    option,
+)
 from streamscore.core.files import claim
 from streamscore.core.text import printable
 
 
 def train(
     inputs: Inputs,
-    out: Annotated[Path, Option("--out", metavar="MODEL", help="The model file to write, such as lab.npz.")],
+    out: Annotated[Path, option("--out", "MODEL", FILES, "The model file to write, such as lab.npz.")],
     method: Method = None,
     base: Base = None,
     leads: Leads = None,
@@ -36,13 +52,13 @@ def train(
     no_filter: NoFilter = False,
     aasm: Aasm = False,
     folds: Annotated[
-        int | None, Option(min=2, metavar="K", help="Also cross-validate, and keep the agreement in the model.")
+        int | None, option("--folds", "K", MODEL, "Also cross-validate, and keep the agreement in the model.", min=2)
     ] = None,
     check: Annotated[
         list[Path] | None,
-        Option(metavar="INPUT", help="Other nights to measure it on, kept in the model; may be repeated."),
+        option("--check", "INPUT", MODEL, "Measure on these nights too, and keep the agreement. May be repeated."),
     ] = None,
-    about: Annotated[str | None, Option(metavar="TEXT", help="Describe and credit the training data.")] = None,
+    about: Annotated[str | None, option("--about", "TEXT", MODEL, "Describe and credit the training data.")] = None,
     eeg: Eeg = None,
     eog: Eog = None,
     emg: Emg = None,
@@ -53,6 +69,7 @@ def train(
     codes: Codes = None,
     jobs: Jobs = 1,
     force: Force = False,
+    spares: Spares = None,
 ) -> None:
     """Fit a model to nights that an expert has scored, from scratch or by adapting another.
 
@@ -68,22 +85,27 @@ def train(
     from streamscore.sources.file import StreamChoice
 
     claim(out, force)
-    choice = StreamChoice(eeg, eog, emg, unit, stream=stream, others=tuple(joined or ()))
+    choice = StreamChoice(eeg, eog, emg, unit, spares=spares, stream=stream, others=tuple(joined or ()))
     method, options = training_options(method, base, leads, settings, seed, no_filter, aasm, choice)
     reading = replace(reading_for(method, options), choice=choice, codes=codes)
     nights = read_nights(inputs, shares, replace(reading, truth=truth, labelled=reading.labelled or bool(folds)), jobs)
     others = {path: load_nights([path], replace(reading, labelled=True), jobs=jobs) for path in check or ()}
-    agreement, seen = {}, ", with training subjects"
+    agreement = {}
     if folds:
         with progress_bar("Cross-validating", slow=True) as progress:
             result = cross_validate(nights, method, folds, replace(options, progress=progress), jobs=jobs)
-        agreement[result.split + seen * bool(result.seen)] = result.headline()
+        agreement[_label(result.split, bool(result.seen))] = result.headline()
     with progress_bar("Training", slow=True) as progress:
         model = training.train(nights, method, replace(options, progress=progress))
     for path, other in others.items():
         result = evaluate(model, other)
-        agreement[path.resolve().name + seen * bool(result.seen)] = result.headline()
+        agreement[_label(path.resolve().name, bool(result.seen))] = result.headline()
     trained_on = f"{about}: {model.trained_on}" if about else model.trained_on
     model = replace(model, trained_on=trained_on, agreement={**model.agreement, **agreement})
     save_model(model, claim(out, force))  # again: another run may have taken the name meanwhile
     echo("\n".join([printable(f"Wrote {out}"), *card_lines(model)]))
+
+
+def _label(measurement: str, was_seen: bool) -> str:
+    """Name a measurement on a model's card, and say so if the model had learnt from its subjects."""
+    return f"{measurement}, with training subjects" if was_seen else measurement

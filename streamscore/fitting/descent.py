@@ -11,14 +11,34 @@ MOST_ROWS = 20_000  # a few hundred weights learn no more from more, so a larger
 BLOCK = 1000  # rows of the Jacobian held at a time
 SETTLED = 1e-5  # the relative fall in the loss at which a fit stops
 
-# From the first weights, standardised inputs, one-hot targets and the weight decay, to the last weights.
+# Takes the starting weights, standardised inputs, one-hot targets and the weight decay. Returns the fitted weights.
 Descent = Callable[[Perceptron, Array, Array, float], Perceptron]
 
 
 def fit_perceptron(
     inputs: Array, labels: Array, classes: int, units: int, decay: float, seed: int, descent: Descent
 ) -> Perceptron:
-    """Inputs are standardised for the fit, and that is then folded into the hidden layer."""
+    """Fit a perceptron from random starting weights.
+
+    Parameters
+    ----------
+    inputs : ndarray, shape (rows, inputs)
+        The training rows. They are standardised for the fit, and that scaling is then folded into the hidden layer.
+    labels : ndarray of int, shape (rows,)
+        Each row's class.
+    classes, units : int
+        The numbers of outputs and of hidden units.
+    decay : float
+        The penalty on the squared weights.
+    seed : int
+        For the starting weights, and for the sample of a large set.
+    descent : callable
+        `back_propagation` or `levenberg_marquardt`.
+
+    Returns
+    -------
+    Perceptron
+    """
     random = np.random.default_rng(seed)
     rows = random.permutation(len(labels))[:MOST_ROWS]
     inputs, targets = inputs[rows], np.eye(classes)[labels[rows]]
@@ -31,7 +51,23 @@ def fit_perceptron(
 
 
 def back_propagation(first: Perceptron, inputs: Array, targets: Array, decay: float, steps: int = 200) -> Perceptron:
-    """Cross-entropy, whose back-propagated gradient L-BFGS follows."""
+    """Minimise the cross-entropy by L-BFGS, with the gradient from back-propagation.
+
+    Parameters
+    ----------
+    first : Perceptron
+        The starting weights.
+    inputs, targets : ndarray
+        The standardised rows, and their classes in one-hot form.
+    decay : float
+        The penalty on the squared weights.
+    steps : int
+        The most iterations.
+
+    Returns
+    -------
+    Perceptron
+    """
     from scipy.optimize import minimize
 
     biased = _biased(inputs)
@@ -50,7 +86,17 @@ def back_propagation(first: Perceptron, inputs: Array, targets: Array, decay: fl
 
 
 def levenberg_marquardt(first: Perceptron, inputs: Array, targets: Array, decay: float, steps: int = 60) -> Perceptron:
-    """Squared error. Each step lies between Gauss-Newton's and steepest descent, as the damping falls or rises."""
+    """Minimise the squared error. Each step lies between Gauss-Newton's and steepest descent, by an adaptive damping.
+
+    Parameters
+    ----------
+    first, inputs, targets, decay, steps
+        As for `back_propagation`.
+
+    Returns
+    -------
+    Perceptron
+    """
 
     def loss(weights: Array) -> float:
         return float(np.sum((_shaped(weights, first)(inputs) - targets) ** 2) + decay * weights @ weights)
@@ -75,7 +121,7 @@ def levenberg_marquardt(first: Perceptron, inputs: Array, targets: Array, decay:
 
 
 def _jacobians(network: Perceptron, inputs: Array, targets: Array) -> Iterator[tuple[Array, Array]]:
-    """Block by block: how each output of each row changes with each weight, and its error."""
+    """Yield, a block of rows at a time, the derivative of each output by each weight, and each output's error."""
     for start in range(0, len(inputs), BLOCK):
         block = inputs[start : start + BLOCK]
         active, answers = network.layers(block)

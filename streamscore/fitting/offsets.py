@@ -13,9 +13,27 @@ GAIN_ERROR = 1.0  # in log power: how far off a gain may be that was judged from
 def fit_offsets(
     inputs: Array, labels: Array, recording: Array, stages: int, by_gain: Array | float = 0.0
 ) -> tuple[dict[str, Array], Array]:
-    """The equaliser's arrays, and each row's offset. `recording` numbers them from 0; a label of -1 is no stage.
+    """Estimate each stage's mean features, each recording's offset from those, and how both vary.
 
-    `by_gain` says how each input follows the log gain, for inputs from which each recording's gain has been taken.
+    Parameters
+    ----------
+    inputs : ndarray, shape (rows, inputs)
+        The features.
+    labels : ndarray of int, shape (rows,)
+        Each row's stage, or -1.
+    recording : ndarray of int, shape (rows,)
+        Each row's recording, numbered from 0.
+    stages : int
+        The number of stages.
+    by_gain : ndarray or float
+        How much each input changes with the log gain, if each recording's gain has been taken off the inputs.
+
+    Returns
+    -------
+    arrays : dict
+        The arrays that an `Equaliser` reads.
+    offsets : ndarray, shape (rows, inputs)
+        The offset of each row's recording.
     """
     usable = (labels >= 0) & np.isfinite(inputs).all(axis=1)
     cell, rows = (recording[usable], labels[usable]), inputs[usable]

@@ -10,7 +10,7 @@ from streamscore.core.roles import Role
 from streamscore.core.text import listing
 from streamscore.staging.model import Model
 
-# Told the share of the work that is done, from 0 to 1.
+# Called with the share of the work that is done, from 0 to 1.
 Progress = Callable[[float], None]
 
 # The leads as users name them.
@@ -23,36 +23,64 @@ LEADS = {
 
 
 def unwatched(share: float) -> None:
-    """The progress of a run that nobody watches."""
+    """Ignore the `share` of the work that is done."""
 
 
 @dataclass(frozen=True)
 class Options:
-    """How to train, whatever the method."""
+    """How to train, whatever the method.
+
+    Attributes
+    ----------
+    seed : int
+        The same nights, options and seed give the same model.
+    base : Model or None
+        The model to adapt, or None to start from scratch.
+    filter : bool
+        Whether the model's answers go through the Bayes filter.
+    leads : tuple of Role or None
+        The leads to read, or None for the method's usual ones. A method is given no columns of any other lead, except
+        those of its `HINTS`.
+    aasm : bool
+        Whether to merge stages 3 and 4 even where the labels keep them apart.
+    settings : mapping
+        The method's own settings. Its `fit` is given every one that it declares, checked and converted.
+    progress : callable
+        Called with the share of the work that is done.
+
+    Examples
+    --------
+    >>> from streamscore import Options, load_model
+    >>> options = Options(base=load_model("default"), settings={"networks": False})
+    """
 
     seed: int = 0
     base: Model | None = None
-    """The model to adapt; None to start from scratch."""
     filter: bool = True
     leads: tuple[Role, ...] | None = None
-    """None for the method's usual ones. A method is given no columns of any other lead, but for its HINTS."""
     aasm: bool = False
-    """Merge stages 3 and 4 even where the labels keep them apart."""
     settings: Mapping[str, Any] = field(default_factory=dict)
-    """A method is given all that it declares, checked and of the type of their defaults."""
     progress: Progress = unwatched
 
 
 @dataclass(frozen=True)
 class Setting:
-    """A number or a switch of a method, which `--set name=value` changes."""
+    """A number or a switch of a method, which `--set name=value` changes.
+
+    Attributes
+    ----------
+    default : bool, int or float
+        The value unless one is given, which also sets the type.
+    low, high : float
+        The range of a number.
+    """
 
     default: bool | int | float
     low: float = 0
     high: float = 1e6
 
     def parse(self, name: str, value: object) -> bool | int | float:
-        """`value` as the type of the default, if it is in range."""
+        """Convert the `value` that was given for the setting `name` to the type of the default, and check its range."""
         text = str(value).strip().lower()
         if isinstance(self.default, bool):
             if text not in ("true", "false"):
@@ -68,13 +96,13 @@ class Setting:
 
 
 def named_leads(choice: LeadChoice) -> tuple[Role, ...]:
-    """The further leads for which the user has named a channel, and so expects a model to read."""
+    """List the further leads for which `choice` names a channel, which the user then expects a model to read."""
     named = {"occipital": (choice.eeg or "").partition(",")[2], "eog": choice.eog, "emg": choice.emg}
     return tuple(role for name, label in named.items() if label and label.lower() != "none" for role in LEADS[name])
 
 
 def parse_leads(text: str | None) -> tuple[Role, ...] | None:
-    """The roles of a list such as `eeg,eog`, or of `all`. The EEG is always among them."""
+    """Turn the `text` of `--leads`, such as `eeg,eog` or `all`, into roles. The EEG is always among them."""
     if text is None:
         return None
     names = list(LEADS) if text.strip().lower() == "all" else [name.strip() for name in text.lower().split(",")]

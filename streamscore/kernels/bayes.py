@@ -1,4 +1,4 @@
-"""The recursive Bayes filter. `transitions[i, j]` is the chance that state j follows state i."""
+"""The recursive Bayes filter. `transitions[i, j]` is the probability that state j follows state i."""
 
 from streamscore.core.arrays import Array
 from streamscore.kernels.jit import kernel
@@ -6,9 +6,23 @@ from streamscore.kernels.jit import kernel
 
 @kernel
 def update(before: Array, transitions: Array, evidence: Array, after: Array) -> int:
-    """Predict from the belief `before`, weigh by the likelihoods, and return the most probable state of `after`.
+    """Take one step of the filter: predict with the transitions, and then weigh by the evidence.
 
-    Evidence that rules out every state that can be reached, or is not finite, is ignored.
+    Parameters
+    ----------
+    before : ndarray, shape (states,)
+        The belief after the last step.
+    transitions : ndarray, shape (states, states)
+        The transition probabilities.
+    evidence : ndarray, shape (states,)
+        Each state's likelihood. It is ignored if it is not finite, or rules out every state that can be reached.
+    after : ndarray, shape (states,)
+        Receives the new belief.
+
+    Returns
+    -------
+    int
+        The most probable state.
     """
     states = len(before)
     total = 0.0
@@ -28,12 +42,28 @@ def update(before: Array, transitions: Array, evidence: Array, after: Array) -> 
 
 @kernel
 def look_back(beliefs: Array, transitions: Array, newest: int, back: int, work: Array) -> int:
-    """The most probable state `back` steps before step `newest`, given all the evidence up to `newest`.
+    """Estimate an earlier state from all the evidence so far, by backward smoothing.
 
-    `beliefs` is a ring of filtered beliefs by step. The smoothed belief is left in `work[0]`; `work[1]` is scratch.
+    Parameters
+    ----------
+    beliefs : ndarray, shape (size, states)
+        A ring buffer of the filter's beliefs, in which step `n` is at row `n % size`.
+    transitions : ndarray, shape (states, states)
+        The transition probabilities.
+    newest : int
+        The last step.
+    back : int
+        How many steps before `newest` to estimate.
+    work : ndarray, shape (2, states)
+        The first row receives the smoothed belief, and the second is working space.
+
+    Returns
+    -------
+    int
+        The most probable state.
     """
     size, states = beliefs.shape
-    smoothed, surprise = work[0], work[1]
+    smoothed, ratio = work[0], work[1]
     for j in range(states):
         smoothed[j] = beliefs[newest % size, j]
     for step in range(newest - 1, newest - back - 1, -1):
@@ -42,11 +72,11 @@ def look_back(beliefs: Array, transitions: Array, newest: int, back: int, work: 
             predicted = 0.0
             for i in range(states):
                 predicted += filtered[i] * transitions[i, j]
-            surprise[j] = smoothed[j] / predicted if predicted > 1e-300 else 0.0
+            ratio[j] = smoothed[j] / predicted if predicted > 1e-300 else 0.0
         for i in range(states):
             onward = 0.0
             for j in range(states):
-                onward += transitions[i, j] * surprise[j]
+                onward += transitions[i, j] * ratio[j]
             smoothed[i] = filtered[i] * onward
     best = 0
     for j in range(states):

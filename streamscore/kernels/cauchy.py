@@ -8,9 +8,16 @@ from streamscore.kernels.jit import kernel
 
 @kernel
 def likelihoods(values: Array, location: Array, scale: Array, out: Array) -> None:
-    """The product of each state's densities, as (segments, states). A parameter that is NaN drops out.
+    """Multiply the Cauchy densities of all parameters, for each segment and state.
 
-    `values` is (parameters, segments), and `location` and `scale` are (parameters, states).
+    Parameters
+    ----------
+    values : ndarray, shape (parameters, segments)
+        The measured values. One that is NaN is left out of the product.
+    location, scale : ndarray, shape (parameters, states)
+        The densities.
+    out : ndarray, shape (segments, states)
+        Receives the products.
     """
     out[:] = 1.0
     for parameter in range(len(values)):

@@ -12,20 +12,45 @@ FIRST_RADIUS, LAST_RADIUS = 5.0, 0.6  # in units of the grid
 
 @kernel
 def best_unit(weights: Array, vector: Array) -> tuple[int, float]:
-    """The nearest of the (units, elements) `weights`, and its distance. An element that is NaN does not count."""
+    """Find the unit of a map that is nearest to a vector.
+
+    Parameters
+    ----------
+    weights : ndarray, shape (units, elements)
+        The map.
+    vector : ndarray, shape (elements,)
+        The vector. An element that is NaN does not count.
+
+    Returns
+    -------
+    unit : int
+    distance : float
+    """
     best, least = 0, np.inf
     for unit in range(len(weights)):
         distance = 0.0
         for i in range(len(vector)):
             step = vector[i] - weights[unit, i]
-            distance += step * step if step == step else 0.0
+            distance += 0.0 if np.isnan(step) else step * step
         if distance < least:
             best, least = unit, distance
     return best, np.sqrt(least)
 
 
 def organise(weights: Array, side: int, vectors: Array, picks: Array) -> None:
-    """Show a square map the `vectors` in the order of `picks`. Each draws its best unit and those around towards it."""
+    """Train a square map. Each vector in turn pulls its best unit, and the units around that, towards itself.
+
+    Parameters
+    ----------
+    weights : ndarray, shape (side * side, elements)
+        The map, row after row, which is updated in place.
+    side : int
+        The number of units along each side.
+    vectors : ndarray, shape (count, elements)
+        The training vectors.
+    picks : ndarray of int
+        The vector to show at each step.
+    """
     _organise(weights, side, vectors, picks, np.empty(side))  # a kernel cannot allocate
 
 

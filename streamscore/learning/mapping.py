@@ -12,7 +12,21 @@ from streamscore.staging.model import Model
 
 
 def map_file(file: str | Path | Recording, model: Model, choice: LeadChoice) -> MapRun:
-    """The path over the map of `model`, which learns from the recording first if it has none."""
+    """Score a recording with a Kohonen map, and keep its path over the map.
+
+    Parameters
+    ----------
+    file : str, Path or Recording
+        A rodent's recording.
+    model : Model
+        A coimbra model. If it has no map, one is learnt from the recording first.
+    choice : LeadChoice
+        The leads that the user named.
+
+    Returns
+    -------
+    MapRun
+    """
     if model.method != "coimbra":
         raise StreamscoreError(f"A {model.method} model has no map. Leave out --model, or give a map that was saved.")
     names, features = model_features(file, model, choice)

@@ -1,7 +1,7 @@
 """Surrogate nights: noise with each epoch's real spectrum, beside the real stages.
 
-A table of band powers holds none of the published methods' features. But those are spectral or nearly so, and can be
-measured on a signal that has the same band powers. It is not EEG: it has no spindles or K-complexes as events.
+A table of band powers holds none of the published methods' features. But those features are spectral or nearly so, and
+can be measured on noise with the same band powers. Such a surrogate is not EEG: it has no spindles or K-complexes.
 """
 
 from collections.abc import Sequence
@@ -46,10 +46,25 @@ MOST_BURSTS = 1.5  # log of mean over median power
 def surrogate_of(
     night: Night, feature_sets: Sequence[str], random: Generator, epochs: int | None = None, back: float = 0.0
 ) -> Night:
-    """The `feature_sets` of a surrogate of `night`'s EEG lead. Only about so many `epochs` have signal, if given.
+    """Measure features on a surrogate of a night's EEG lead.
 
-    `back` moves the lead that share of the way to the occipital one, in log power: a central lead lies between that
-    and a frontal lead.
+    Parameters
+    ----------
+    night : Night
+        A night with the band powers `COLUMNS`.
+    feature_sets : sequence of str
+        The sets to run on the surrogate, beyond the standard ones.
+    random : Generator
+        Draws the noise.
+    epochs : int, optional
+        Make only about this many epochs, in short runs. The others have no signal.
+    back : float
+        Move the lead this share of the way to the occipital lead, in log power. A central lead lies between the two.
+
+    Returns
+    -------
+    Night
+        The same stages, with the surrogate's features.
     """
     bands = night.columns(COLUMNS, "surrogate")
     chosen = np.isfinite(logs(bands)).all(axis=1)
@@ -69,7 +84,20 @@ def surrogate_of(
 
 
 def spectra_of(bands: Array) -> tuple[Array, Array]:
-    """The smoothest densities on `HERTZ` that give these rows of `COLUMNS`, and how bursty each of `MEDIANS` is."""
+    """Estimate the smoothest spectra that have the given band powers.
+
+    Parameters
+    ----------
+    bands : ndarray, shape (epochs, `COLUMNS`)
+        The band powers.
+
+    Returns
+    -------
+    spectra : ndarray, shape (epochs, `HERTZ`)
+        The densities.
+    bursts : ndarray, shape (epochs, `MEDIANS`)
+        The log of each band's mean power over its median power.
+    """
     responses, wanted = _responses(), np.log(bands)
     apart = np.subtract.outer(*[np.log(HERTZ + 1)] * 2)
     prior = sum(size**2 * np.exp(-((apart / width) ** 2) / 2) for size, width in (BROAD, FINE))
@@ -90,7 +118,20 @@ def spectra_of(bands: Array) -> tuple[Array, Array]:
 
 
 def noise_with(spectra: Array, bursts: Array, random: Generator) -> Array:
-    """An epoch of random phases for each spectrum, end to end. Each band waxes and wanes as much as `bursts` says."""
+    """Make an epoch of random-phase noise for each spectrum.
+
+    Parameters
+    ----------
+    spectra, bursts : ndarray
+        From `spectra_of`. Each band waxes and wanes as much as `bursts` says.
+    random : Generator
+        Draws the phases and the bursts.
+
+    Returns
+    -------
+    ndarray
+        The epochs end to end, at `RATE`.
+    """
     length = RATE * SECONDS
     hertz = fft.rfftfreq(length, 1 / RATE)
     unfiltered = spectra * (1 + (HIGH_PASS_HZ / HERTZ) ** 2)  # the pipeline takes this off again
@@ -117,7 +158,7 @@ class _Noise(Recording):
 
 
 def _towards_occipital(night: Night) -> Array:
-    """(epochs, `HERTZ`): the occipital lead's log density less the scored lead's, but for its gain; zero if unknown."""
+    """Return the occipital lead's log density less the scored lead's, apart from its gain; or zeros without it."""
     back = night.columns([Role.OCCIPITAL.prefix + name for name in MEDIANS], "surrogate", optional=True)
     difference = np.ma.masked_invalid(logs(back) - logs(night.columns(MEDIANS, "surrogate")))
     centres = np.log(list(welch.BANDS_HZ.values())).mean(axis=1)
@@ -127,7 +168,7 @@ def _towards_occipital(night: Night) -> Array:
 
 @cache
 def _responses() -> Array:
-    """(`COLUMNS`, `HERTZ`): what a density of one in each bin adds to each column."""
+    """Compute what a density of one in each bin of `HERTZ` adds to each of `COLUMNS`."""
     time = np.arange(RATE * SECONDS) / RATE
     sines = np.sqrt(2 * (HERTZ[1] - HERTZ[0])) * np.sin(2 * np.pi * HERTZ[:, None] * time)
     rows = [np.sum(array**2, axis=1) / len(time) for array in pywt.wavedec(sines, "db4", level=5)[: len(_DWT)]]

@@ -1,4 +1,4 @@
-"""Feature tables: a row an epoch, with an expert's stage. A lab can share them without sharing raw EEG."""
+"""Feature tables: a row for each epoch, with an expert's stage. A lab can share them without sharing raw EEG."""
 
 import csv
 import gzip
@@ -23,30 +23,41 @@ SUFFIXES = (".csv", ".csv.gz")
 NOT_FEATURES = ("subject", "night", "epoch", "onset", "duration", "stage")
 USUAL_EPOCH_SECONDS = 30.0
 TITLE_ROWS = 20  # the most that may stand above the header
-PLAINLY_NUMBERS = 20  # more numbers than words, at which a column need not be read on to know it for a feature
+PLAINLY_NUMBERS = 20  # a column is taken for a feature once it has shown this many more numbers than words
 LONGEST_GAP = 30_000  # epochs missing from one night: over a day, even of 4 s epochs
 
 _STAGES = {**{stage.value: stage for stage in Stage}, "": Stage.UNSCORED, "R": Stage.REM, "WAKE": Stage.W}
 
 
 def is_table(path: Path) -> bool:
-    """Whether a file is named like a table, and is not a recording that an amplifier's program saved as CSV."""
+    """Return whether `path` is named like a table, and is not a recording that an amplifier's program saved as CSV."""
     return path.name.lower().endswith(SUFFIXES) and not is_recording(path)
 
 
 def is_feature_table(path: Path) -> bool:
-    """Whether a CSV file that lies in a folder is meant as one, rather than being a hypnogram, results or notes."""
+    """Return whether the CSV file `path`, found in a folder, is a feature table and not a hypnogram or results."""
     try:
         header, _ = _split(path)
     except StreamscoreError:
         return path.suffix.lower() == ".gz"  # a damaged table must be reported, not passed over
-    return {"subject", "stage"} <= set(header) and len(header) > len(NOT_FEATURES) and not _is_our_own(header)
+    return {"subject", "stage"} <= set(header) and len(header) > len(NOT_FEATURES) and not _is_results_table(header)
 
 
 def read_table(path: Path) -> list[Night]:
-    """The nights of a table. A new one starts where the subject or night changes, or `epoch` counts from the start."""
+    """Read a feature table.
+
+    Parameters
+    ----------
+    path : Path
+        A CSV file, which may be compressed with gzip.
+
+    Returns
+    -------
+    list of Night
+        A new night starts wherever the subject or the night changes, or the epoch's number falls.
+    """
     header, rows = _split(path)
-    if _is_our_own(header):
+    if _is_results_table(header):
         raise StreamscoreError(
             f"{path.name} is a results table: its stages are a model's calls, not an expert's.\n"
             "Give the recording with its expert's hypnogram, or a table from `streamscore export`."
@@ -92,7 +103,7 @@ def read_table(path: Path) -> list[Night]:
 
 
 def write_table(night: Night, path: Path) -> None:
-    """Write a night, compressed if the name ends in `.gz`."""
+    """Write `night` as a feature table to `path`, compressed if the name ends in `.gz`."""
     opener: Any = gzip.open if path.suffix.lower() == ".gz" else open
     try:
         with replacing(path) as draft, opener(draft, "wt", encoding="utf-8", newline="") as file:
@@ -106,7 +117,7 @@ def write_table(night: Night, path: Path) -> None:
 
 
 def _split(path: Path) -> tuple[list[str], list[text.Row]]:
-    """The header, in lower case, and the rows below it. A title above it is passed over."""
+    """Return the header, in lower case, and the rows below it. A title above the header is skipped."""
     rows = text.read_table(path).rows
     names = ([name.lower() for name in row.cells] for row in rows[:TITLE_ROWS])
     at = next((index for index, cells in enumerate(names) if "stage" in cells), 0)
@@ -116,13 +127,13 @@ def _split(path: Path) -> tuple[list[str], list[text.Row]]:
     return header, rows[at + 1 :]
 
 
-def _is_our_own(header: Sequence[str]) -> bool:
-    """Any one of a results table's own columns gives it away, even when the others have been deleted."""
+def _is_results_table(header: Sequence[str]) -> bool:
+    """Recognise a results table by any one of its own columns, even when the others have been deleted."""
     return any(name in ("confidence", "settled") or name.startswith("p_") for name in header)
 
 
 def _notes(header: Sequence[str], rows: Sequence[text.Row]) -> set[int]:
-    """The places of columns that someone has added for remarks: they have no name, or hold more words than numbers."""
+    """Find the columns that someone has added for remarks: they have no name, or hold more words than numbers."""
 
     def is_words(place: int) -> bool:
         numbers = words = 0
@@ -146,13 +157,13 @@ def _value(cells: Mapping[str, str], name: str, grouping: str) -> float:
 
 
 def _grouping_mark(rows: Sequence[text.Row], places: Sequence[int]) -> str:
-    """In a table that has both points and commas, the rarer of them parts thousands."""
+    """Find the thousands separator: in a table that has both points and commas, it is the rarer of the two."""
     written = "".join(each for row in rows for each in map(row.cell, places) if each[-1:].isdigit())
     return min(",.", key=written.count) if "," in written and "." in written else ""
 
 
 def _whole(written: str) -> int:
-    """Three digits after a mark are thousands: an epoch's number has no fraction."""
+    """Parse an epoch's number. It has no fraction, so three digits after a point or comma are thousands."""
     value = text.number(re.sub(r"[.,](?=\d{3}\b)", "", written))
     if not value.is_integer():
         raise ValueError(f"'{written}' is no epoch number")

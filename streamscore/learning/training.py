@@ -1,11 +1,11 @@
-"""Fit a method to nights."""
+"""Fitting a method to nights."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.stage import Stage
-from streamscore.core.text import listing
+from streamscore.core.text import counted, listing
 from streamscore.fitting.night import Night
 from streamscore.fitting.options import Options
 from streamscore.learning.identity import marks_of, with_true_subjects
@@ -14,7 +14,28 @@ from streamscore.staging.model import Model
 
 
 def train(nights: Sequence[Night], method: str = "default", options: Options | None = None) -> Model:
-    """Fit `method`. The same nights, options and seed give the same model."""
+    """Fit a model to nights that an expert has scored.
+
+    Parameters
+    ----------
+    nights : sequence of Night
+        From `load_nights`, read as `reading_for` says for this method.
+    method : str
+        A built-in or an installed method.
+    options : Options, optional
+        The seed, a model to adapt, and the method's settings. The same nights and options give the same model.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> from streamscore import load_nights, reading_for, train
+    >>> nights = load_nights(["night.edf"], reading_for("kerkeni"))
+    >>> train(nights, "kerkeni").trained_on
+    '1 night of 1 subject, 0.3 h (night)'
+    """
     options = options or Options()
     chosen = trainer(method)
     settings = chosen.check(options)
@@ -39,7 +60,7 @@ def train(nights: Sequence[Night], method: str = "default", options: Options | N
 
 
 def check_epochs(night: Night, epoch_seconds: int, method: str) -> None:
-    """Refuse a night whose epochs are not of the method's length."""
+    """Refuse a `night` whose epochs do not last the `epoch_seconds` that `method` scores."""
     if night.expert.epoch_seconds != epoch_seconds:
         raise StreamscoreError(
             f"{night.name} has epochs of {night.expert.epoch_seconds:g} s, but the {method} method scores "
@@ -50,8 +71,6 @@ def check_epochs(night: Night, epoch_seconds: int, method: str) -> None:
 def _describe(nights: Sequence[Night], base: Model | None) -> str:
     subjects = len({night.subject for night in nights})
     hours = sum(night.expert.duration for night in nights) / 3600
-    text = (
-        f"{len(nights)} night{'s' * (len(nights) != 1)} of {subjects} subject{'s' * (subjects != 1)}, {hours:.1f} h "
-        f"({listing((night.name for night in nights), 3)})"
-    )
+    names = listing((night.name for night in nights), 3)
+    text = f"{counted(len(nights), 'night')} of {counted(subjects, 'subject')}, {hours:.1f} h ({names})"
     return f"{text}, adapting a model of: {base.trained_on}" if base else text

@@ -1,4 +1,4 @@
-"""Model files: a zip of `card.json` and one `.npy` an array. Nothing in one is ever run."""
+"""Model files: a zip of `card.json` and one `.npy` file for each array. Nothing in a model file is ever run."""
 
 import io
 import json
@@ -21,7 +21,7 @@ from streamscore.core.files import replacing
 from streamscore.core.roles import Role
 from streamscore.core.stage import Stage
 from streamscore.core.text import listing, printable
-from streamscore.methods import PACKAGES, STAGERS
+from streamscore.methods import PACKAGES, is_installed, method_names, register_installed_methods
 from streamscore.staging.model import Model
 
 ModelSource = str | PathLike[str] | Model
@@ -35,15 +35,21 @@ MOST_CARD_BYTES = 2**20
 MOST_ARRAYS = 1000
 LONGEST_EPOCH_SECONDS = 300
 
-# What zipfile, json and numpy raise at bytes that make no sense.
-_NONSENSE = (
+# What zipfile, json and numpy raise for a damaged file.
+_DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, RuntimeError, OverflowError),
     *(ValueError, KeyError, TypeError, SyntaxError, tokenize.TokenError, Warning),
 )
 
 
 def shipped_models() -> dict[str, Path]:
-    """The file of each model that comes with a method, by its name."""
+    """List the models that come with the built-in methods, and with any others that have been registered.
+
+    Returns
+    -------
+    dict
+        The file of each model, by the model's name.
+    """
     return {
         name + path.stem.removeprefix("weights"): path
         for name, package in PACKAGES.items()
@@ -51,34 +57,77 @@ def shipped_models() -> dict[str, Path]:
     }
 
 
+def installed_models() -> dict[str, Path]:
+    """List the `shipped_models` of every installed method. This imports each package that provides one."""
+    register_installed_methods()
+    return shipped_models()
+
+
 def load_model(source: ModelSource = "default") -> Model:
-    """A shipped model by its name, or a model file by its path."""
+    """Load a model.
+
+    Parameters
+    ----------
+    source : str, path or Model
+        A name from `streamscore models`, or the path of a model file. A `Model` is returned as it is.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    StreamscoreError
+        If there is no such model, the file is damaged, or its method is not installed.
+
+    Examples
+    --------
+    >>> from streamscore import load_model
+    >>> model = load_model("default")
+    >>> " ".join(model.stages), model.epoch_seconds
+    ('W N1 N2 N3 REM', 30)
+    """
     if isinstance(source, Model):
         return source
-    path = (shipped_models().get(source) if isinstance(source, str) else None) or Path(source)
     try:
-        if not path.is_file():
-            raise StreamscoreError(
-                f"There is no model '{source}'. Give a file from `streamscore train`, "
-                f"or one of: {listing(shipped_models())}."
-            )
+        path = _path_of(source)
         with path.open("rb") as file:
             content = file.read(min(path.stat().st_size, MOST_BYTES) + 1)
     except OSError as error:
-        raise StreamscoreError(f"Cannot read the model {path}: {error.strerror}.") from None
+        raise StreamscoreError(f"Cannot read the model {source}: {error.strerror}.") from None
     try:
-        return _unpack(content, path.name)
+        model = _unpack(content, path.name)
     except StreamscoreError:
         raise
-    except _NONSENSE as error:
+    except _DAMAGE as error:
         raise StreamscoreError(
             f"{path.name} is damaged, or is not a streamscore model ({printable(str(error))[:100]}).\n"
             "Copy the file again, or make one with `streamscore train`."
         ) from None
+    if not is_installed(model.method):
+        raise StreamscoreError(
+            f"{path.name} is a model of the method '{printable(model.method[:40])}', which is not installed.\n"
+            f"Install the package that provides it. The installed methods are: {listing(method_names())}."
+        )
+    return model
+
+
+def _path_of(source: str | PathLike[str]) -> Path:
+    """Find the file of a model that is given by its name or its path."""
+    if isinstance(source, str) and (shipped := shipped_models().get(source)):
+        return shipped
+    if Path(source).is_file():
+        return Path(source)
+    installed = installed_models()
+    if source not in installed:
+        raise StreamscoreError(
+            f"There is no model '{source}'. Give a file from `streamscore train`, or one of: {listing(installed)}."
+        )
+    return installed[str(source)]
 
 
 def card_of(model: Model) -> dict[str, Any]:
-    """What describes a model, as JSON values."""
+    """Describe `model` in JSON values: all of it but its arrays and the digests of its training nights."""
     return {
         "format": FORMAT_VERSION,
         "method": model.method,
@@ -93,19 +142,42 @@ def card_of(model: Model) -> dict[str, Any]:
 
 
 def save_model(model: Model, path: str | PathLike[str]) -> None:
-    """Write `model`. The same model always gives the same bytes."""
+    """Write a model to a file. The same model always gives the same bytes.
+
+    Parameters
+    ----------
+    model : Model
+        The model. Its arrays must hold numbers.
+    path : str or path
+        The file, which is replaced if it exists.
+
+    Examples
+    --------
+    >>> from streamscore import load_model, save_model
+    >>> save_model(load_model("kerkeni"), "copy.npz")
+    >>> load_model("copy.npz").method
+    'kerkeni'
+    """
     content, card = io.BytesIO(), card_of(model) | ({"seen": " ".join(sorted(model.seen))} if model.seen else {})
     with zipfile.ZipFile(content, "w") as archive:
         _add(archive, CARD, json.dumps(card, indent=1, sort_keys=True, allow_nan=False).encode())
         for name in sorted(model.arrays):
-            member = io.BytesIO()
-            npy.write_array(member, np.asarray(model.arrays[name], order="C"), (1, 0), allow_pickle=False)
+            member, array = io.BytesIO(), np.asarray(model.arrays[name], order="C")
+            if not _holds_numbers(array.dtype):
+                raise StreamscoreError(
+                    f"The model's array '{name}' holds {array.dtype}. A model can store only numbers."
+                )
+            npy.write_array(member, array, (1, 0), allow_pickle=False)
             _add(archive, f"{name}.npy", member.getvalue())
     try:
         with replacing(path) as draft:
             draft.write_bytes(content.getvalue())
     except OSError as error:
         raise StreamscoreError(f"Cannot write the model to {path}: {error.strerror}. Choose another place.") from None
+
+
+def _holds_numbers(dtype: np.dtype) -> bool:
+    return dtype.kind in "biuf" and dtype.itemsize <= 8
 
 
 def _add(archive: zipfile.ZipFile, name: str, content: bytes) -> None:
@@ -145,16 +217,16 @@ def _unpack(content: bytes, name: str) -> Model:
 def _read(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
     _require(member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED), "compression")
     with archive.open(member) as file:
-        return file.read(member.file_size)  # with a size, a member that lies about its own cannot inflate past it
+        return file.read(member.file_size)  # so that a member cannot inflate past the size that it declares
 
 
 def _array(content: bytes) -> Array:
-    """A view of the bytes that are really there, so a header that lies cannot cause an allocation."""
+    """Read a `.npy` file as a view of its bytes, so that a false size in its header cannot cause an allocation."""
     file = io.BytesIO(content)
     _require(npy.read_magic(file) == (1, 0), "array version")
     with warnings.catch_warnings(action="error"):
         shape, fortran_order, dtype = npy.read_array_header_1_0(file)
-    _require(dtype.kind in "biuf" and dtype.itemsize <= 8 and min(shape, default=0) >= 0, "array type")
+    _require(_holds_numbers(dtype) and min(shape, default=0) >= 0, "array type")
     return np.frombuffer(content, dtype, offset=file.tell()).reshape(shape, order="F" if fortran_order else "C")
 
 
@@ -163,7 +235,6 @@ def _model(card: dict[str, Any], arrays: dict[str, Array]) -> Model:
     for key, kind in (kinds | dict.fromkeys(("feature_sets", "agreement", "settings"), dict)).items():
         _require(type(card[key]) is kind, key)
     _require(type(card.get("seen", "")) is str, "seen")
-    _require(card["method"] in STAGERS, "method")
     _require(1 <= card["epoch_seconds"] <= LONGEST_EPOCH_SECONDS, "epoch_seconds")
     stages = tuple(Stage(name) for name in _names(card["stages"], "stages"))
     _require(len(stages) > 1 and Stage.UNSCORED not in stages, "stages")

@@ -1,22 +1,20 @@
-"""How each method is trained. The `train.py` in its folder has:
+"""How each method is trained. The `train.py` in a method's package must define the first three of these.
 
-    FEATURE_SETS   role -> the feature sets that it can use on that lead, beyond the standard ones on the EEG
-    EPOCH_SECONDS
-    fit(nights, options) -> Model
-
-It may also have:
-
-    LEADS          the roles that it uses unless told otherwise; by default all those of FEATURE_SETS
-    HINTS          roles that `fit` is always given, to learn from, though the model need not read them
-    SETTINGS       name -> Setting, for `--set name=value`
-    NEEDS_LABELS   False if it learns without an expert's stages
-    ADAPTS         True if `fit` can start from `options.base`
-    WEIGHS         True if `fit` heeds each night's `weight`
+=====================  ==================================================================================
+fit(nights, options)   Returns a `Model`
+FEATURE_SETS           For each lead's role, the feature sets that it needs beyond the EEG's standard ones
+EPOCH_SECONDS          The length of its epochs
+LEADS                  The roles that it uses unless told otherwise; by default all of `FEATURE_SETS`
+HINTS                  Roles that `fit` is always given to learn from, though the model need not read them
+SETTINGS               A `Setting` for each name that `--set name=value` can change
+NEEDS_LABELS           False if it learns without an expert's stages
+ADAPTS                 True if `fit` can start from `options.base`
+WEIGHS                 True if `fit` uses each night's `weight`
+=====================  ==================================================================================
 """
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from importlib import import_module
 from typing import Any
 
 from streamscore.core.errors import StreamscoreError
@@ -24,13 +22,23 @@ from streamscore.core.roles import Role
 from streamscore.core.text import listing
 from streamscore.fitting.night import Night
 from streamscore.fitting.options import Options, Setting
-from streamscore.methods import PACKAGES, check_method
+from streamscore.methods import method_module
 from streamscore.staging.model import Model
 
 
 @dataclass(frozen=True)
 class Trainer:
-    """What a method's `train.py` declares."""
+    """What a method's `train.py` declares, with defaults for what it leaves out.
+
+    Attributes
+    ----------
+    name : str
+        The method.
+    feature_sets, epoch_seconds, fit, hints, settings, needs_labels, adapts, weighs
+        The declarations of the same names.
+    usual_leads : tuple of Role
+        Its `LEADS`.
+    """
 
     name: str
     feature_sets: Mapping[Role, Sequence[str]]
@@ -44,17 +52,17 @@ class Trainer:
     weighs: bool
 
     def leads_for(self, options: Options) -> tuple[Role, ...]:
-        """The leads that the model is to read, where the nights have them."""
+        """List the leads that a model trained with `options` is to read, where the nights have them."""
         asked = options.leads or (options.base.feature_sets if options.base else self.usual_leads)
         return tuple(role for role in Role if role is Role.EEG or (role in asked and role in self.feature_sets))
 
     def sets_for(self, options: Options) -> dict[Role, tuple[str, ...]]:
-        """What must run on each lead of a training night."""
+        """List the feature sets that must run on each lead of a night, to train with `options`."""
         leads = (*self.leads_for(options), *self.hints)
         return {role: tuple(sets) for role, sets in {Role.EEG: (), **self.feature_sets}.items() if role in leads}
 
     def check(self, options: Options) -> dict[str, Any]:
-        """Refuse options that the method cannot follow, and return all its settings."""
+        """Refuse `options` that the method cannot follow, and return a value for each of its settings."""
         if options.base and options.base.method != self.name:
             raise StreamscoreError(f"--from names a {options.base.method} model, but the method is {self.name}.")
         if options.base and not self.adapts:
@@ -69,8 +77,11 @@ class Trainer:
 
 
 def trainer(name: str) -> Trainer:
-    """The trainer of the method with this name."""
-    module = import_module(f"{PACKAGES[check_method(name)]}.train")
+    """Return the `Trainer` of the method with this `name`."""
+    module = method_module(name, "train")
+    if missing := [each for each in ("fit", "FEATURE_SETS", "EPOCH_SECONDS") if not hasattr(module, each)]:
+        raise StreamscoreError(f"The {name} method cannot be trained: it needs a train.py with {listing(missing)}.")
+    assert module is not None
     return Trainer(
         name,
         module.FEATURE_SETS,

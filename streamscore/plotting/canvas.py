@@ -1,4 +1,4 @@
-"""The look that the figures share. No text from a file is ever drawn: it stays in the HTML, where it is escaped."""
+"""The style that the figures share. No figure shows text from a file: that stays in the HTML, which escapes it."""
 
 import base64
 import io
@@ -28,7 +28,7 @@ COLOURS = {
 
 
 def house_style() -> AbstractContextManager[Any]:
-    """Our settings over matplotlib's own, whatever the user's matplotlibrc says."""
+    """Return a context in which figures have our style, whatever the user's matplotlibrc says."""
     ours = {
         "font.size": 9,
         "text.color": INK,
@@ -46,7 +46,7 @@ def house_style() -> AbstractContextManager[Any]:
 
 
 def data_uri(figure: Figure) -> str:
-    """The figure as a PNG that a page can hold."""
+    """Encode `figure` as a PNG in a data URI, for a page that must be a single file."""
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=DPI, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()

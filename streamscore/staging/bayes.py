@@ -19,7 +19,27 @@ PSEUDOCOUNT = 0.5  # Jeffreys's prior: a change that the training nights lack is
 
 
 def count_priors(hypnograms: Iterable[Hypnogram], stages: Sequence[Stage]) -> dict[str, Array]:
-    """The arrays `transitions` (from row to column) and `prior` (each stage's share) for a model."""
+    """Count the Bayes filter's probabilities from hypnograms.
+
+    Parameters
+    ----------
+    hypnograms : iterable of Hypnogram
+        Experts' scorings.
+    stages : sequence of Stage
+        The model's stages. Epochs of any other stage are not counted.
+
+    Returns
+    -------
+    dict
+        Two arrays for a `Model`: `transitions`, from the row's stage to the column's, and `prior`, each stage's share.
+
+    Examples
+    --------
+    >>> from streamscore import Hypnogram, Stage, count_priors
+    >>> night = Hypnogram((Stage.W,) * 2 + (Stage.N2,) * 7)
+    >>> count_priors([night], (Stage.W, Stage.N2))["prior"]
+    array([0.25, 0.75])
+    """
     place = {stage: index for index, stage in enumerate(stages)}
     changes = np.full((len(stages), len(stages)), PSEUDOCOUNT)
     totals = np.full(len(stages), PSEUDOCOUNT)
@@ -33,7 +53,20 @@ def count_priors(hypnograms: Iterable[Hypnogram], stages: Sequence[Stage]) -> di
 
 
 def priors_of(model: Model, states: int | None = None) -> tuple[Array, Array]:
-    """A model's checked transitions and prior. With its filter off, every step starts afresh from the prior."""
+    """Read and check a model's probabilities for the filter.
+
+    Parameters
+    ----------
+    model : Model
+        The model. With its filter off, every row of the transitions is the prior, so that each step starts afresh.
+    states : int, optional
+        The number of the filter's states, if they are not the model's stages.
+
+    Returns
+    -------
+    transitions : ndarray, shape (states, states)
+    prior : ndarray, shape (states,)
+    """
     states = states or len(model.stages)
     transitions = checked_array(model, "transitions", (states, states), low=0, high=1)
     prior = checked_array(model, "prior", (states,), low=0, high=1)
@@ -45,16 +78,45 @@ def priors_of(model: Model, states: int | None = None) -> tuple[Array, Array]:
 
 
 def lean_of(model: Model, shares: Array) -> Array:
-    """What to multiply each step's evidence by, given the `shares` of the states' stages in training.
+    """Compute the factors that lean the filter towards the common stages.
 
-    The filter takes every step for fresh evidence, but a sleeper who is unlike those of training is so for many steps
-    running, which favours the rare stages. The setting `lean` counts a part of the shares again at each step.
+    The filter takes every step for fresh evidence. But a sleeper who is unlike those of training is so for many steps
+    in a row, which favours the rare stages. The setting `lean` counts a part of the shares again at each step.
+
+    Parameters
+    ----------
+    model : Model
+        The model.
+    shares : ndarray
+        The share in training of each state's stage.
+
+    Returns
+    -------
+    ndarray
+        What to multiply each step's evidence by.
     """
     return shares ** (checked_setting(model, "lean", 0.0, 0, 1) if model.filtered else 0)
 
 
 class BayesFilter:
-    """The belief over at most 256 states, from `prior` one step before the first. It keeps one byte a step."""
+    """A recursive Bayes filter, which also smooths each step with a few later ones. It keeps one byte for each step.
+
+    Parameters
+    ----------
+    transitions : ndarray, shape (states, states)
+        The probability that the column's state follows the row's. There can be up to 256 states.
+    prior : ndarray, shape (states,)
+        The belief before the first step.
+    lag : int
+        How many later steps a settled state takes into account.
+
+    Attributes
+    ----------
+    belief : ndarray
+        The probability of each state after the last step. Later steps reuse the array, so copy it to keep it.
+    steps : int
+        The number of steps so far.
+    """
 
     def __init__(self, transitions: Array, prior: Array, lag: int = LAG) -> None:
         self._transitions = np.array(transitions, np.float64, order="C")
@@ -67,7 +129,7 @@ class BayesFilter:
         self._settled = bytearray()
         self.steps = 0
         self.belief: Array = self._beliefs[-1]
-        """After the last step. Later steps reuse the array: copy it to keep it."""
+        # Run both kernels once, so that neither compiles during the night.
         update(self.belief, self._transitions, self._evidence, self._work[0])
         look_back(self._beliefs, self._transitions, 0, 0, self._work)
 
@@ -89,18 +151,43 @@ class BayesFilter:
         return self.update(1.0)
 
     def smoothed(self, back: int) -> Array:
-        """The belief about the step `back` before the last, at most `lag`, given all the evidence so far."""
+        """Return the belief about the step `back` before the last, at most `lag`, given all the evidence so far."""
         look_back(self._beliefs, self._transitions, self.steps - 1, back, self._work)
         return self._work[0].copy()
 
     def settled(self) -> list[int]:
-        """The most probable state of every step, given `lag` further steps or as many as there are."""
+        """Return the most probable state of every step, given `lag` further steps or as many as there are."""
         unsettled = self.steps - len(self._settled)
         return [*self._settled, *(int(self.smoothed(back).argmax()) for back in reversed(range(unsettled)))]
 
 
 class FilteredStager(Stager):
-    """A classifier of single epochs behind the filter. Its model has the arrays of `count_priors`."""
+    """The base of a method that classifies single epochs, and leaves their context to the Bayes filter.
+
+    A subclass defines `evidence`.
+
+    Parameters
+    ----------
+    model : Model
+        The model, whose arrays include those of `count_priors`.
+    names : sequence of str
+        The columns that `evidence` will be given.
+
+    Attributes
+    ----------
+    prior : ndarray
+        Each stage's share of the training epochs.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from streamscore import FilteredStager, load_model
+    >>> class ByDelta(FilteredStager):
+    ...     def evidence(self, features):
+    ...         return np.array([1, 1, 1, 1000 if features[0] > 500 else 1, 1])
+    >>> print(ByDelta(load_model("kerkeni"), ["welch_delta"]).step(np.array([900.0])))
+    N3
+    """
 
     def __init__(self, model: Model, names: Sequence[str]) -> None:
         super().__init__(model, names)
@@ -111,10 +198,22 @@ class FilteredStager(Stager):
 
     @abstractmethod
     def evidence(self, features: Array) -> Array | None:
-        """Each stage's likelihood, at any scale; None to answer `?`."""
+        """Judge one epoch on its own.
+
+        Parameters
+        ----------
+        features : ndarray
+            A value for each of `names`. Those of a lead without signal are NaN.
+
+        Returns
+        -------
+        ndarray or None
+            The likelihood of each of the model's stages, at any scale: for a classifier, its probabilities divided by
+            `prior`. None makes the stage `?`.
+        """
 
     def step(self, features: Array) -> Stage:
-        """The most probable stage after this epoch's evidence."""
+        """Return the most probable stage after this epoch's evidence."""
         evidence = self.evidence(features)
         best = self._filter.predict() if evidence is None else self._filter.update(evidence * self._lean)
         self.probabilities[:] = self._filter.belief
@@ -122,6 +221,6 @@ class FilteredStager(Stager):
         return Stage.UNSCORED if evidence is None else self.model.stages[best]
 
     def settled(self) -> list[Stage]:
-        """With `LAG` epochs of hindsight."""
+        """Return the stage of every epoch so far, given the `LAG` epochs after it."""
         pairs = zip(self._filter.settled(), self._called, strict=True)
         return [self.model.stages[state] if called else Stage.UNSCORED for state, called in pairs]

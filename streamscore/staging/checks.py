@@ -1,4 +1,4 @@
-"""What a Stager takes from a model. Kernels check no bounds, so nothing reaches one except through here."""
+"""Checked access to a model's arrays and settings. Kernels check no bounds, so what they read is checked here."""
 
 from collections.abc import Sequence
 from typing import TypeVar
@@ -19,7 +19,7 @@ LARGEST_WEIGHT = 1e9
 
 
 def damaged(what: str) -> StreamscoreError:
-    """The error for a model whose parts make no sense."""
+    """Make the error for a model whose parts do not fit; `what` says which."""
     return StreamscoreError(f"The model is damaged: {what}. Copy the file again, or train it again.")
 
 
@@ -31,9 +31,25 @@ def checked_array(
     low: float = -LARGEST_WEIGHT,
     high: float = LARGEST_WEIGHT,
 ) -> Array:
-    """A contiguous copy of one of the model's arrays, with all values from `low` to `high`.
+    """Read one of a model's arrays, and raise the error of a damaged model if it is not as expected.
 
-    None in `shape` stands for any length but zero.
+    Parameters
+    ----------
+    model : Model
+        The model.
+    name : str
+        The array's name.
+    shape : sequence of int or None
+        The expected shape, in which None stands for any length but zero.
+    dtype : dtype
+        The type to convert to. Floats are not converted to integers.
+    low, high : float
+        The range of the values.
+
+    Returns
+    -------
+    ndarray
+        A contiguous copy.
     """
     if name not in model.arrays:
         raise damaged(f"it has no array '{name}'")
@@ -51,7 +67,23 @@ def checked_array(
 
 
 def checked_setting(model: Model, name: str, default: Value, low: float = -np.inf, high: float = np.inf) -> Value:
-    """One of the model's settings, of the type of `default` and, if a number, from `low` to `high`."""
+    """Read one of a model's settings, and raise the error of a damaged model if it is not as expected.
+
+    Parameters
+    ----------
+    model : Model
+        The model.
+    name : str
+        The setting's name.
+    default : bool, int, float or str
+        The value if the model has no such setting. The setting must be of its type.
+    low, high : float
+        The range of a number.
+
+    Returns
+    -------
+    bool, int, float or str
+    """
     value = model.settings.get(name, default)
     if type(value) is int and type(default) is float and abs(value) <= LARGEST_WEIGHT:
         value = float(value)
@@ -61,7 +93,23 @@ def checked_setting(model: Model, name: str, default: Value, low: float = -np.in
 
 
 def find_columns(names: Sequence[str], wanted: Sequence[str], method: str, *, optional: bool = False) -> Array:
-    """Where each of `wanted` is among `names`. One that is absent is an error, or -1 if they are `optional`."""
+    """Find the places of some columns.
+
+    Parameters
+    ----------
+    names : sequence of str
+        The columns that there are.
+    wanted : sequence of str
+        The columns to find.
+    method : str
+        The method that wants them, for the error message.
+    optional : bool
+        Whether an absent column gets the place -1. Otherwise it is an error.
+
+    Returns
+    -------
+    ndarray of int
+    """
     places = {name: place for place, name in enumerate(names)}
     if not optional and (missing := [name for name in wanted if name not in places]):
         raise StreamscoreError(
@@ -72,5 +120,5 @@ def find_columns(names: Sequence[str], wanted: Sequence[str], method: str, *, op
 
 
 def role_of(column: str) -> Role:
-    """The lead that a feature is measured on."""
+    """Return the role of the lead on which the feature `column` is measured, by its prefix."""
     return max((role for role in Role if column.startswith(role.prefix)), key=lambda role: len(role.prefix))

@@ -1,8 +1,8 @@
-"""How a lead's features differ, all night and in every stage, from those that a model was trained on.
+"""Removing what sets one lead's features apart, in every stage, from those that a model was trained on.
 
 Heads, electrode sites and amplifiers differ as much as stages do. The night's mean would not show by how much, since it
-depends on which stages the night has had. So each stage's mean so far is compared with that stage's in training, and
-the part of the difference that the stages share is taken off the features before they are classified.
+depends on which stages the night has had. So each stage's mean so far is compared with that stage's mean in training,
+and the part of the difference that all stages share is subtracted from the features before they are classified.
 """
 
 from collections.abc import Sequence
@@ -16,12 +16,25 @@ from streamscore.staging.checks import checked_array, checked_setting
 from streamscore.staging.model import Model
 
 HALF_TRUST = 5  # epochs of a stage at which their mean has half of its full weight
-LARGEST = 10.0  # offset, in logs, beyond any that a lead of EEG has
+LARGEST = 10.0  # the largest offset, in natural logs; no EEG lead comes near it
 MEMORY = 40  # epochs of each stage; older ones fade, and with them early mistakes and an electrode's former state
 
 
 class Equaliser:
-    """It changes nothing for a model that learnt from too few recordings to know how leads differ."""
+    """A running estimate of a lead's offset from the training data.
+
+    Parameters
+    ----------
+    model : Model
+        The model, with the arrays of `fit_offsets`.
+    inputs : int
+        The number of features.
+
+    Attributes
+    ----------
+    on : bool
+        False for a model that learnt from too few people to know how leads differ. The equaliser then changes nothing.
+    """
 
     def __init__(self, model: Model, inputs: int) -> None:
         stages, strength = len(model.stages), checked_setting(model, "equalise", 1.0, 0, 1)
@@ -34,7 +47,7 @@ class Equaliser:
         self._last: Array | None = None  # (stages, inputs): how the epoch that is being called differs from each
 
     def offset(self, inputs: Array, guess: Array | float = 0.0) -> Array:
-        """What to subtract from this epoch's inputs: `guess`, as from a gain, corrected by the epochs before it."""
+        """Return what to subtract from this epoch's `inputs`: a `guess`, such as a gain, corrected by past epochs."""
         if not self.on:
             return np.zeros_like(inputs) + guess
         offset = guess + shared_offset(self._seen - guess, self._counts, self._spread, self._whitening)
@@ -44,7 +57,7 @@ class Equaliser:
         return offset
 
     def learn(self, probabilities: Array) -> None:
-        """Take that epoch in, now that it has been called."""
+        """Add the epoch last given to `offset` to each stage's mean, in proportion to its `probabilities`."""
         if self._last is None:
             return
         self._counts = np.minimum(self._counts + probabilities, MEMORY)
@@ -57,9 +70,23 @@ class Equaliser:
 
 
 def shared_offset(differences: Array, counts: Array, spread: Array, whitening: Array) -> Array:
-    """The most probable offset behind the (stages, inputs) `differences`, each a mean of `counts` epochs.
+    """Estimate the offset that all stages share.
 
-    Offsets are `spread` times a standard normal vector. A stage's `whitening` makes its own departure into one.
+    Parameters
+    ----------
+    differences : ndarray, shape (stages, inputs)
+        Each stage's mean features, less its mean in training.
+    counts : ndarray, shape (stages,)
+        The number of epochs in each mean.
+    spread : ndarray, shape (inputs, inputs)
+        The prior: an offset is this matrix times a standard normal vector.
+    whitening : ndarray, shape (stages, inputs, inputs)
+        Turns a stage's own departure from the shared offset into a standard normal vector.
+
+    Returns
+    -------
+    ndarray, shape (inputs,)
+        The most probable offset.
     """
     trusted = np.sqrt(counts / (counts + HALF_TRUST))[:, None, None] * whitening
     design = np.concatenate(trusted) @ spread
@@ -70,14 +97,26 @@ def shared_offset(differences: Array, counts: Array, spread: Array, whitening: A
 
 
 class EqualisedStager(FilteredStager):
-    """A classifier behind the filter, whose `evidence` asks `equaliser` for the offset of its `inputs` features."""
+    """A `FilteredStager` whose `evidence` corrects its features with an `Equaliser`.
+
+    Parameters
+    ----------
+    model, names
+        As for `FilteredStager`.
+    inputs : int
+        The number of features that are corrected.
+
+    Attributes
+    ----------
+    equaliser : Equaliser
+    """
 
     def __init__(self, model: Model, names: Sequence[str], inputs: int) -> None:
         super().__init__(model, names)
         self.equaliser = Equaliser(model, inputs)
 
     def step(self, features: Array) -> Stage:
-        """Call the epoch, and let the equaliser learn from the call."""
+        """Stage the epoch, and let the equaliser learn from the result."""
         stage = super().step(features)
         self.equaliser.learn(self.probabilities)
         return stage

@@ -13,33 +13,54 @@ DOUBT = 0.02  # the share of a classifier's belief that goes back to the prior, 
 
 @dataclass(frozen=True, eq=False)
 class Perceptron:
-    """Tanh units, then a softmax. The last row of each layer holds its biases."""
+    """A hidden layer of tanh units, and then a softmax.
+
+    Attributes
+    ----------
+    hidden : ndarray, shape (inputs + 1, units)
+        The hidden layer's weights. The last row holds the biases.
+    output : ndarray, shape (units + 1, classes)
+        The same for the output layer.
+    """
 
     hidden: Array
     output: Array
 
     @classmethod
     def of(cls, model: Model, name: str, inputs: int, outputs: int) -> "Perceptron":
-        """The one of this name in a model, checked."""
+        """Read the perceptron called `name` from `model`, and check its numbers of `inputs` and `outputs`."""
         hidden = checked_array(model, f"{name}_hidden", (inputs + 1, None))
         return cls(hidden, checked_array(model, f"{name}_output", (hidden.shape[1] + 1, outputs)))
 
     def arrays(self, name: str) -> dict[str, Array]:
-        """What `of` reads."""
+        """Return the arrays that store it in a model under `name`."""
         return {f"{name}_hidden": self.hidden, f"{name}_output": self.output}
 
     def layers(self, inputs: Array) -> tuple[Array, Array]:
-        """The hidden units' activity and the class probabilities, for one row of inputs or many."""
+        """Return the hidden units' activity and the class probabilities, for one row of `inputs` or many."""
         active = np.tanh(inputs @ self.hidden[:-1] + self.hidden[-1])
         scores = active @ self.output[:-1] + self.output[-1]
         odds = np.exp(scores - scores.max(axis=-1, keepdims=True))
         return active, odds / odds.sum(axis=-1, keepdims=True)
 
     def __call__(self, inputs: Array) -> Array:
-        """The class probabilities."""
+        """Return the class probabilities for `inputs`."""
         return self.layers(inputs)[1]
 
 
 def as_evidence(probabilities: Array, prior: Array) -> Array:
-    """Likelihoods, from the answer of a classifier that learnt from classes with the shares `prior`."""
+    """Turn a classifier's probabilities into likelihoods for the Bayes filter.
+
+    Parameters
+    ----------
+    probabilities : ndarray
+        The classifier's answer.
+    prior : ndarray
+        Each class's share of its training data.
+
+    Returns
+    -------
+    ndarray
+        Likelihoods, none of which is below `DOUBT`.
+    """
     return (1 - DOUBT) * probabilities / np.maximum(prior, 1e-9) + DOUBT

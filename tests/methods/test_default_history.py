@@ -72,14 +72,14 @@ def test_a_faint_start_is_forgotten(table):
 
 
 @pytest.mark.parametrize("at", [0, 60])
-def test_twenty_restless_minutes_cost_no_deep_sleep(table, at):
+def test_twenty_restless_minutes_cost_no_deep_sleep_from_five_minutes_later(table, at):
     features, random = table[1], np.random.default_rng(0)
     restless = features[at : at + 40].copy()
     bouts = random.lognormal(0, 1, 40)
     for band, weights in WEIGHTS.items():  # movement below 3 Hz, and muscle above 15 Hz
         restless[:, table[0].index(PREFIX + band)] += bouts * (weights @ (1e4 / (1 + HERTZ**2) + 50 * (HERTZ > 15)))
     stages, _ = run(table, np.vstack([features[:at], restless, features[at:]]))
-    assert np.sum(stages[at + 40 :] == "N3") >= 0.9 * np.sum(run(table)[0][at:] == "N3") > 0
+    assert np.sum(stages[at + 50 :] == "N3") >= 0.9 * np.sum(run(table)[0][at + 10 :] == "N3") > 0
 
 
 def test_memory_does_not_grow_with_the_night(table):

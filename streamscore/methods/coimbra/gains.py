@@ -1,7 +1,8 @@
-"""Each lead's gain against that in learning. Muscle tone is steady in NREM only, so it is measured closely there."""
+"""Each lead's gain against its gain when the map was learnt. NREM, with its steady muscle tone, shows it best."""
 
 from collections import deque
 from collections.abc import Sequence
+from math import isnan
 from statistics import median
 
 from streamscore.core.arrays import Array
@@ -20,7 +21,15 @@ NREM_FROM = 0.6  # of the way from the one to the other
 
 
 class ByDepth:
-    """Tells NREM whatever the gains: as the deep end of what has been seen, once that spans both wake and sleep."""
+    """Recognises NREM whatever the gains: as the deep end of the epochs so far, once they span both wake and sleep.
+
+    Parameters
+    ----------
+    model : Model
+        A model with a map.
+    leads : sequence of Role
+        The leads that the map reads.
+    """
 
     def __init__(self, model: Model, leads: Sequence[Role]) -> None:
         self._span, self._leads = float(checked_array(model, "nrem_depth", ())), leads
@@ -28,9 +37,9 @@ class ByDepth:
         self._seen = Recent(DEPTH_MEMORY)
 
     def __call__(self, log_row: Array) -> bool:
-        """Whether this epoch lies within NREM."""
+        """Return whether the epoch with the log features `log_row` lies within NREM."""
         latest = float(depth(log_row, self._leads))
-        if latest != latest:
+        if isnan(latest):
             return False
         self._last.append(latest)
         self._seen.add(median(self._last))
@@ -39,20 +48,34 @@ class ByDepth:
 
 
 class ByDelta:
-    """Tells NREM by delta's share of the power, for a map that was saved without a depth."""
+    """Recognises NREM by delta's share of the power, for a map of release 0.1, which stored no depth.
+
+    Parameters
+    ----------
+    model : Model
+        A model with a map.
+    """
 
     def __init__(self, model: Model) -> None:
         self._least = float(checked_array(model, "nrem_delta", ()))
         self._slow_epochs = 0  # in a row; a moving animal has slow artifacts too, but not for long
 
     def __call__(self, log_row: Array) -> bool:
-        """Whether this epoch lies within NREM."""
+        """Return whether the epoch with the log features `log_row` lies within NREM."""
         self._slow_epochs = self._slow_epochs + 1 if spectral_shape(log_row)[0] >= self._least else 0
         return self._slow_epochs >= BOUT
 
 
 class Gains:
-    """A rough estimate from every epoch, until there is a close one from NREM."""
+    """Each lead's gain: a rough estimate from every epoch, until there is a close one from NREM.
+
+    Parameters
+    ----------
+    model : Model
+        A model with a map.
+    leads : sequence of Role
+        The leads that the map reads.
+    """
 
     def __init__(self, model: Model, leads: Sequence[Role]) -> None:
         self._model, self._leads = model, leads
@@ -61,7 +84,7 @@ class Gains:
         self._in_nrem = self._new_test()
 
     def remove_from(self, log_row: Array) -> None:
-        """Take an epoch in, and correct it in place."""
+        """Update the gains with an epoch's log features `log_row`, and subtract them from it in place."""
         shape, in_nrem = spectral_shape(log_row), self._in_nrem(log_row)
         for role, close in self._close.items():
             scaled = LEADS[role][1]
@@ -71,7 +94,7 @@ class Gains:
             log_row[scaled] -= close.value if len(close) >= CLOSE_EPOCHS else rough
 
     def forget_eeg(self) -> None:
-        """Another lead has taken over as the EEG."""
+        """Forget the EEG's gain, because another lead has replaced it."""
         self._rough[Role.EEG].forget()
         self._close[Role.EEG].forget()
         self._in_nrem = self._new_test()

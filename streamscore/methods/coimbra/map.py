@@ -32,7 +32,7 @@ LEADS = {
     Role.EMG: (slice(10, 11), slice(10, 11)),
 }
 
-EMG_WEIGHT = 1.5  # one column against five or ten of EEG, and the only one that tells REM from wake
+EMG_WEIGHT = 1.5  # the EMG has one column against the EEG's five or ten, and alone tells REM from wake
 REACH = 3.0  # a vector with every element this many spreads out has a length of one
 FENCE = 4.0  # an epoch is unusual this many quartile ranges above the third quartile of distances in learning
 
@@ -41,34 +41,57 @@ TRANSITIONS = np.array([[0.9667, 0.0268, 0.0001], [0.0277, 0.9527, 0.0070], [0.0
 
 
 def spectral_shape(log_rows: Array) -> Array:
-    """The first lead's bands against its total power, which no gain changes."""
+    """Return the first lead's bands less its total power, from `log_rows` of `COLUMNS`. No gain changes these."""
     return log_rows[..., DELTA : BETA + 1] - log_rows[..., TOTAL, None]
 
 
 def depth(log_rows: Array, leads: Sequence[Role]) -> Array:
-    """A strong, slow EEG against the muscles: highest in NREM. A gain shifts it alike in every state."""
+    """Measure how deep the sleep is: slow EEG power, less the EMG. A gain shifts this equally in every state.
+
+    Parameters
+    ----------
+    log_rows : ndarray
+        The logs of `COLUMNS`, for one epoch or many.
+    leads : sequence of Role
+        The leads that the map reads.
+
+    Returns
+    -------
+    ndarray
+        Highest in NREM.
+    """
     slow = (log_rows[..., TOTAL] + log_rows[..., DELTA]) / 2
     return slow - log_rows[..., EMG] if Role.EMG in leads else slow
 
 
 @dataclass(frozen=True, eq=False)
 class KohonenMap:
-    """A grid of units, each a typical epoch, and the states that they stand for."""
+    """A grid of units, each a typical epoch, and the states that they stand for.
+
+    Attributes
+    ----------
+    centre, scale : ndarray
+        The log of each of `COLUMNS` becomes `(log - centre) * scale`. The scale is zero for a lead that is not read.
+    weights : ndarray, shape (units, 12)
+        The units' vectors, row after row of the grid.
+    hits : ndarray, shape (units,)
+        How many epochs each unit won in learning.
+    memberships : ndarray, shape (units, stages)
+        How far each unit belongs to each state; all zeros if the states could not be told apart.
+    limit : float
+        The distance from its best unit beyond which an epoch is unusual.
+    """
 
     centre: Array
     scale: Array
-    """What each of `COLUMNS`, as a log less `centre`, is multiplied by; zero for a lead that the map is without."""
     weights: Array
-    """(units, 12), row after row."""
     hits: Array
     memberships: Array
-    """(units, stages); all zero where the clusters could not be named."""
     limit: float
-    """The distance from the best unit beyond which an epoch is unusual."""
 
     @classmethod
     def of(cls, model: Model) -> "KohonenMap":
-        """The map in a model, checked."""
+        """Read the map from `model`, and check it."""
         if model.stages != RODENT:
             raise damaged("its stages are not W, NREM and REM")
         loaded = cls(
@@ -84,17 +107,17 @@ class KohonenMap:
         return loaded
 
     def arrays(self) -> dict[str, Array]:
-        """What `of` reads."""
+        """Return the arrays that store the map in a model."""
         return {name: np.asarray(value) for name, value in vars(self).items()}
 
     @property
     def leads(self) -> list[Role]:
-        """Those that it was learnt with."""
+        """The leads that the map was learnt with."""
         return [role for role, (columns, _) in LEADS.items() if self.scale[columns].all()]
 
     @property
     def named(self) -> bool:
-        """Whether it tells wake from sleep."""
+        """Whether the map tells wake from sleep."""
         return bool(self.memberships.any())
 
     @property
@@ -104,17 +127,17 @@ class KohonenMap:
 
     @property
     def rem_epochs(self) -> float:
-        """How many of those in learning were REM."""
+        """How many of the epochs in learning were REM."""
         return float(self.hits @ self.memberships[:, REM])
 
     @property
     def lacks_rem(self) -> bool:
-        """Whether it has the leads to find REM, and found none."""
+        """Whether the map has the leads to find REM, and found none."""
         return Role.EMG in self.leads and Stage.REM not in self.stages
 
     @property
     def levels(self) -> Array:
-        """(units, `COLUMNS`): the weights, back as logs of the features."""
+        """The units' weights as logs of the features, in the shape (units, `COLUMNS`)."""
         return self.centre + self.weights[:, :-1] / np.where(self.scale > 0, self.scale, np.nan)
 
     @property
@@ -127,14 +150,27 @@ class KohonenMap:
         return "no REM was found in learning, so none is scored" if self.lacks_rem else ""
 
     def vectors(self, log_rows: Array) -> Array:
-        """The normalised features, and a 12th element that brings the length to one. NaN for a dead lead."""
+        """Normalise `log_rows`, and add a 12th element that brings their length to one. A dead lead stays NaN."""
         scaled = np.where(self.scale > 0, (log_rows - self.centre) * self.scale, 0)
         squares = np.nansum(scaled**2, axis=-1, keepdims=True)
         return np.concatenate([scaled / np.sqrt(np.maximum(squares, 1)), np.sqrt(np.maximum(1 - squares, 0))], axis=-1)
 
 
 def learn_map(recordings: Sequence[Array], seed: int = 0) -> dict[str, Array] | None:
-    """A model's arrays, from (epochs, `COLUMNS`) tables; None if too few epochs have signal."""
+    """Learn a map, its states and the leads' gains.
+
+    Parameters
+    ----------
+    recordings : sequence of ndarray, shape (epochs, `COLUMNS`)
+        The features of each recording. Their gains may differ.
+    seed : int
+        For the starting weights and the order of the epochs.
+
+    Returns
+    -------
+    dict or None
+        A model's arrays, or None if too few epochs have signal.
+    """
     rows = logs(np.concatenate(recordings))
     source = np.repeat(np.arange(len(recordings)), [len(each) for each in recordings])
     alive = {role: np.isfinite(rows[:, columns]).all(axis=1) for role, (columns, _) in LEADS.items()}
@@ -150,11 +186,11 @@ def learn_map(recordings: Sequence[Array], seed: int = 0) -> dict[str, Array] | 
         arrays[f"{role}_gain"], log_gains = fit_gain(spectral_shape(rows), rows[:, scaled.start], source)
         rows[:, scaled] -= log_gains[:, None]
     rows[:, importance == 0] = 0
-    tame = np.clip(rows, *np.percentile(rows, (1, 99), axis=0))
-    scale = importance / (tame.std(axis=0) + 0.01) / (REACH * np.linalg.norm(importance))
+    clipped = np.clip(rows, *np.percentile(rows, (1, 99), axis=0))
+    scale = importance / (clipped.std(axis=0) + 0.01) / (REACH * np.linalg.norm(importance))
 
     random = np.random.default_rng(seed)
-    blank = KohonenMap(tame.mean(axis=0), scale, np.empty(0), np.empty(0), np.empty(0), 0.0)
+    blank = KohonenMap(clipped.mean(axis=0), scale, np.empty(0), np.empty(0), np.empty(0), 0.0)
     vectors = blank.vectors(rows)
     weights = vectors[random.integers(len(vectors), size=UNITS)]
     organise(weights, SIDE, vectors, random.integers(len(vectors), size=STEPS))
@@ -167,9 +203,9 @@ def learn_map(recordings: Sequence[Array], seed: int = 0) -> dict[str, Array] | 
         muscle = [table[:, EMG]] if Role.EMG in leads else []
         return np.column_stack([table[:, TOTAL], table[:, DELTA], table[:, THETA] - table[:, DELTA], *muscle])
 
-    learnt = replace(learnt, memberships=memberships(landmarks(learnt.levels), landmarks(tame), best))
+    learnt = replace(learnt, memberships=memberships(landmarks(learnt.levels), landmarks(clipped), best))
     states = learnt.memberships[best].argmax(axis=1)
-    # A map without names scores nothing, and any gain will do.
+    # If a state was not found, all epochs stand in for it. Such a map scores nothing, so its gains do not matter.
     in_wake, in_nrem = ((states == state) | (state not in states) for state in (WAKE, NREM))
     shape, depths = spectral_shape(rows[in_nrem]), depth(rows, leads)
     arrays["nrem_depth"] = np.asarray(np.median(depths[in_nrem]) - np.median(depths[in_wake]))

@@ -21,18 +21,32 @@ from streamscore.staging.perceptron import as_evidence
 
 
 def map_places(names: Sequence[str]) -> Array:
-    """Where each of the map's columns is among `names`, or -1. Those of the first EEG lead must be there."""
+    """Find each of the map's columns among `names`, or -1. Those of the first EEG lead must be there."""
     find_columns(names, COLUMNS[LEADS[Role.EEG][0]], "coimbra")
     return find_columns(names, COLUMNS, "coimbra", optional=True)
 
 
 def picked(features: Array, places: Array) -> Array:
-    """The map's columns of one row or many; NaN for a lead that is absent."""
+    """Select the map's columns, at `places`, from one row of `features` or many. An absent lead gives NaN."""
     return np.where(places >= 0, features[..., places], np.nan)
 
 
 class MapStager(FilteredStager):
-    """Each epoch's evidence is how far its best unit belongs to each state."""
+    """Stages each epoch by the states that its best unit belongs to.
+
+    Parameters
+    ----------
+    model : Model
+        A model with a map.
+    names : sequence of str
+        The columns that `step` will be given.
+
+    Attributes
+    ----------
+    map : KohonenMap
+    unit : int or None
+        The last epoch's best unit, or None if it had no signal.
+    """
 
     def __init__(self, model: Model, names: Sequence[str]) -> None:
         super().__init__(model, names)
@@ -47,7 +61,6 @@ class MapStager(FilteredStager):
         self._evidence = as_evidence(self.map.memberships, self.prior) * self.map.memberships.any(axis=0)
         self._named, self.status = self.map.named, self.map.caveat
         self.unit: int | None = None
-        """The best unit for the last epoch."""
 
     @property
     def callable_stages(self) -> tuple[Stage, ...]:
@@ -55,7 +68,7 @@ class MapStager(FilteredStager):
         return tuple(stage for stage, shares in zip(RODENT, self.map.memberships.T, strict=True) if shares.any())
 
     def evidence(self, features: Array) -> Array | None:
-        """Find the best unit, and mark the epoch if even that is far off."""
+        """Find the best unit, and mark the epoch as unusual if even that unit is far from it."""
         row = logs(picked(features, self._places))
         self.unit, self.marks = None, frozenset()
         if np.isnan(row[LEADS[Role.EEG][0]].sum()):
@@ -73,18 +86,27 @@ class MapStager(FilteredStager):
 
 @dataclass(frozen=True, eq=False)
 class MapRun:
-    """A recording's path over a map, epoch by epoch."""
+    """A recording's path over a map, epoch by epoch.
+
+    Attributes
+    ----------
+    model : Model
+        The model with the map.
+    features : ndarray, shape (epochs, `COLUMNS`)
+    units : ndarray of int
+        Each epoch's best unit, or -1 without signal.
+    unusual : ndarray of bool
+    stages : list of Stage
+    """
 
     model: Model
     features: Array
-    """(epochs, `COLUMNS`)."""
     units: Array
-    """The best unit; -1 without signal."""
     unusual: Array
     stages: list[Stage]
 
     def stretch(self, start: float, minutes: float) -> slice:
-        """The epochs from minute `start` on."""
+        """Select the epochs of a stretch that begins at the minute `start` and lasts `minutes`."""
         each, epochs = self.model.epoch_seconds / 60, len(self.stages)
         if not (0 <= start < epochs * each and minutes >= each):
             raise StreamscoreError(
@@ -94,7 +116,7 @@ class MapRun:
         return slice(int(start / each), round(min((start + minutes) / each, epochs)))
 
     def summary(self) -> str:
-        """The share of each state, in a line."""
+        """Describe the share of each state in one line."""
         shares = (
             f"{stage} {self.stages.count(stage) / len(self.stages):.0%}" for stage in Stage if stage in self.stages
         )
@@ -102,7 +124,21 @@ class MapRun:
 
 
 def run_map(model: Model, names: Sequence[str], features: Array) -> MapRun:
-    """Score a table of features with a map that has been learnt."""
+    """Score a table of features with a map.
+
+    Parameters
+    ----------
+    model : Model
+        A model with a map.
+    names : sequence of str
+        The table's columns.
+    features : ndarray, shape (epochs, names)
+        The table.
+
+    Returns
+    -------
+    MapRun
+    """
     stager = MapStager(model, names)
     units, unusual, stages = [], [], []
     for row in features:

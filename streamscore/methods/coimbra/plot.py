@@ -24,14 +24,26 @@ DETAILED = 150  # epochs up to which a trajectory is drawn step by step
 
 
 def run_figure(run: MapRun, start: float = 0, minutes: float = np.inf) -> Figure:
-    """The paper's figure: the features over time, and the activation map and trajectory of a stretch of them."""
+    """Draw the paper's figure: the features over time, and the activation map and trajectory of a stretch.
+
+    Parameters
+    ----------
+    run : MapRun
+        The recording's path over the map.
+    start, minutes : float
+        The minute at which the stretch begins, and its length.
+
+    Returns
+    -------
+    Figure
+    """
     found, chosen = KohonenMap.of(run.model), run.stretch(start, minutes)
     units = run.units[chosen][run.units[chosen] >= 0]
     with house_style():
         figure = Figure(figsize=(WIDTH, 9.4), layout="constrained")
         grid = figure.add_gridspec(2, 1, height_ratios=(3.7, 5.7))
         above, below = map(figure.add_subfigure, (grid[0], grid[1]))
-        traces = _landmarks(logs(run.features))
+        traces = _main_features(logs(run.features))
         panels = above.subplots(1 + len(traces), 1, sharex=True, height_ratios=(0.5, *[1] * len(traces)))
         _over_time(panels, run, traces, chosen)
         left, right = below.subplots(1, 2)
@@ -42,11 +54,11 @@ def run_figure(run: MapRun, start: float = 0, minutes: float = np.inf) -> Figure
 
 
 def explain(model: Model) -> Figure:
-    """A saved map: each unit's stage and use in learning, and its weights for delta, theta and EMG."""
+    """Draw the map of `model`: each unit's stage and use in learning, and its weights for delta, theta and EMG."""
     if not model.arrays:
         raise StreamscoreError("This model has no map yet. Make one with: streamscore map FILE --save-model MODEL")
     found = KohonenMap.of(model)
-    planes = _landmarks(found.levels)
+    planes = _main_features(found.levels)
     with house_style():
         figure = Figure(figsize=(WIDTH, 4.1), layout="constrained")
         first, *others = figure.subplots(1, 1 + len(planes))
@@ -56,7 +68,7 @@ def explain(model: Model) -> Figure:
             image = axes.imshow(np.exp(plane).reshape(SIDE, SIDE), POWER_COLOURS, norm="log")
             bar = figure.colorbar(image, location="bottom", shrink=0.8)
             ticks = np.exp(np.linspace(plane.min(), plane.max(), 3)).tolist()
-            bar.set_ticks(ticks, labels=[_plain(tick) for tick in ticks])
+            bar.set_ticks(ticks, labels=[_two_digits(tick) for tick in ticks])
             bar.minorticks_off()
             axes.set_title(title, loc="left")
             axes.set_axis_off()
@@ -64,11 +76,11 @@ def explain(model: Model) -> Figure:
     return figure
 
 
-def _plain(value: float) -> str:
+def _two_digits(value: float) -> str:
     return f"{float(f'{value:.2g}'):g}"
 
 
-def _landmarks(log_rows: Array) -> dict[str, Array]:
+def _main_features(log_rows: Array) -> dict[str, Array]:
     delta = log_rows[:, DELTA]
     every = {"EMG integral": log_rows[:, EMG], "Delta power": delta, "Theta / delta": log_rows[:, THETA] - delta}
     return {title: values for title, values in every.items() if np.isfinite(values).any()}
@@ -91,7 +103,7 @@ def _over_time(panels: Array, run: MapRun, traces: dict[str, Array], chosen: sli
         mean = np.bincount(groups, np.nan_to_num(values)) / np.where(known, known, np.nan)
         axes.semilogy(time, np.exp(mean), color=INK, lw=0.6)
         ticks = np.exp([np.nanmin(mean), np.nanmax(mean)]).tolist()
-        axes.set_yticks(ticks, [_plain(tick) for tick in ticks])
+        axes.set_yticks(ticks, [_two_digits(tick) for tick in ticks])
         axes.set_ylabel(title.replace(" ", "\n", 1), rotation=0, ha="right", va="center")
         axes.minorticks_off()
         if chosen.stop - chosen.start < epochs:

@@ -24,7 +24,7 @@ from streamscore.staging.stager import FirstEpochs, Stager
 LEARN_MINUTES, MOST_MINUTES = 120.0, 1440.0
 RETRY_SECONDS = 600  # between attempts, while the map lacks a state
 ENOUGH_REM = 45  # epochs; a map that was learnt from fewer is replaced when more have been seen
-TRAIL = 8  # best units that a view remembers
+TRAIL = 8  # the number of latest best units that the monitor shows
 
 # What `weights.npz` holds.
 UNLEARNT = Model(
@@ -42,12 +42,12 @@ UNLEARNT = Model(
 
 
 def is_unlearnt(model: Model) -> bool:
-    """Whether this is a coimbra model without a map."""
+    """Return whether `model` is a coimbra model without a map."""
     return model.method == "coimbra" and not model.arrays
 
 
 def epochs_to_learn(model: Model) -> int:
-    """The length of the learning period, checked."""
+    """Return the length of the learning period of `model`, in epochs."""
     minutes = model.settings.get("learn_minutes", LEARN_MINUTES)
     if not isinstance(minutes, int | float) or not 0 < minutes <= MOST_MINUTES:
         raise StreamscoreError(f"The learning time is out of range. Give --learn-minutes above 0, to {MOST_MINUTES:g}.")
@@ -55,7 +55,20 @@ def epochs_to_learn(model: Model) -> int:
 
 
 def with_map(model: Model, recordings: Sequence[Array]) -> Model | None:
-    """An unlearnt `model` with a map of these tables of `COLUMNS`; None if too few epochs have signal."""
+    """Learn a map.
+
+    Parameters
+    ----------
+    model : Model
+        A coimbra model without a map.
+    recordings : sequence of ndarray, shape (epochs, `COLUMNS`)
+        The features to learn from.
+
+    Returns
+    -------
+    Model or None
+        A copy of `model` with the map, or None if too few epochs have signal.
+    """
     arrays = learn_map(recordings, checked_setting(model, "seed", 0, 0))
     if arrays is None:
         return None
@@ -76,7 +89,7 @@ def _states_in(model: Model | None) -> int:
 
 
 def _learn_from(model: Model, name: str, first: FirstEpochs) -> Model:
-    """From the learning period or, if that lacks a state that the whole recording has, from everything."""
+    """Learn from a recording's learning period or, if that lacks a state, from the whole recording."""
     period = epochs_to_learn(model)
     names, features = first(period)
     learnt = with_map(model, [picked(features, map_places(names))])
@@ -98,16 +111,23 @@ def _learn_from(model: Model, name: str, first: FirstEpochs) -> Model:
 
 
 class CoimbraStager(Stager):
-    """Answers `?` while an unlearnt model gathers its epochs, and then hands over to a `MapStager`.
+    """Answers `?` while a model without a map collects its epochs, and then hands over to a `MapStager`.
 
-    REM is rare enough to be missed in the learning period, so learning goes on beside scoring until it has been seen.
+    REM is rare enough to be missed in the learning period, so learning goes on beside scoring until REM has been seen.
+
+    Parameters
+    ----------
+    model : Model
+        A coimbra model, with or without a map.
+    names : sequence of str
+        The columns that `step` will be given.
     """
 
     def __init__(self, model: Model, names: Sequence[str]) -> None:
         super().__init__(model, names)
         self._names, self._places = names, map_places(names)
         self._scoring: MapStager | None = None
-        self._earlier: list[Stage] = []  # the settled stages from before its time
+        self._earlier: list[Stage] = []  # the settled stages from before the present map
         self._learning = is_unlearnt(model)
         self.view: MapView | None = None
         # Run each kernel once, so that none is compiled or loaded in mid-night.
@@ -123,20 +143,20 @@ class CoimbraStager(Stager):
 
     @property
     def callable_stages(self) -> tuple[Stage, ...]:
-        """All three until there is a map, and then those on it."""
+        """All three stages until there is a map, and then those on the map."""
         return self._scoring.callable_stages if self._scoring else self.model.stages
 
     @classmethod
     def ready_for(cls, model: Model, name: str, first: FirstEpochs) -> Model:
-        """`model` itself or, if it has no map, a copy that has learnt one."""
+        """Return `model` itself or, if it has no map, a copy that has learnt one."""
         return _learn_from(model, name, first) if is_unlearnt(model) else model
 
     def learnt(self) -> Model | None:
-        """The model with its map, for `save_model`; None until there is one."""
+        """Return the model with its map, for `save_model`; or None until there is a map."""
         return self._scoring.model if self._scoring else None
 
     def step(self, features: Array) -> Stage:
-        """Call the epoch with the map so far, and then learn from it if the map is still wanting."""
+        """Stage the epoch with the present map, and keep it for learning if the map still lacks a state."""
         if self._scoring:
             stage = self._scoring.step(features)
             self.probabilities, self.marks = self._scoring.probabilities, self._scoring.marks
@@ -146,11 +166,11 @@ class CoimbraStager(Stager):
             stage = Stage.UNSCORED
             self._earlier.append(stage)
         if self._learning:
-            self._gather(features)
+            self._learn(features)
         return stage
 
     def settled(self) -> list[Stage]:
-        """Each epoch's stage by the map that was in use then."""
+        """Return each epoch's stage by the map that was in use at its time."""
         return self._earlier + (self._scoring.settled() if self._scoring else [])
 
     def rebase(self) -> None:
@@ -161,7 +181,7 @@ class CoimbraStager(Stager):
             self._rows.clear()
             self._due = self._period
 
-    def _gather(self, features: Array) -> None:
+    def _learn(self, features: Array) -> None:
         self._rows.append(picked(features, self._places))
         self._due -= 1
         if not self._due:
@@ -170,7 +190,8 @@ class CoimbraStager(Stager):
             if model and self._improved_by(found := KohonenMap.of(model)):
                 self._adopt(model)
                 self._learning = Role.EMG in found.leads and found.rem_epochs < ENOUGH_REM
-                self.status += "; still looking" * found.lacks_rem
+                if found.lacks_rem:
+                    self.status += "; still looking"
         if not self._scoring:
             self._report_progress()
 
@@ -195,6 +216,8 @@ class CoimbraStager(Stager):
 
 
 def _visited(view: MapView, row: int, column: int) -> MapView:
-    hits = list(view.hits)
-    hits[row] = tuple(count + (place == column) for place, count in enumerate(hits[row]))
-    return MapView(view.stages, tuple(hits), (*view.recent, (row, column))[-TRAIL:])
+    """Return `view` with one more hit on the unit at `row` and `column`."""
+    counts = list(view.hits[row])
+    counts[column] += 1
+    hits = (*view.hits[:row], tuple(counts), *view.hits[row + 1 :])
+    return MapView(view.stages, hits, (*view.recent, (row, column))[-TRAIL:])

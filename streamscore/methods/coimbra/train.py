@@ -19,7 +19,7 @@ NEEDS_LABELS = False
 
 
 def fit(nights: Sequence[Night], options: Options) -> Model:
-    """One map for all the recordings, whose gains may differ."""
+    """Learn one map from all the `nights`, whose gains may differ, with the seed and settings of `options`."""
     unlearnt = UNLEARNT.with_settings(seed=options.seed, **options.settings)
     period = epochs_to_learn(unlearnt)
     model = with_map(unlearnt, [picked(night.features[:period], map_places(night.names)) for night in nights])

@@ -1,4 +1,4 @@
-"""What amplifiers and loose wires do to band powers, for training on tables that have no signal to do it to."""
+"""Simulating what amplifiers and loose wires do to band powers, for training on tables that have no raw signal."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -14,20 +14,40 @@ from streamscore.methods.default.schedules import sometimes
 
 LOW_PASS = 5.0  # the most log power that a filter takes above 30 Hz
 QUIETEST_NOISE = -3.5  # in log density against the night's theta; the loudest is as strong as that
-CHANGING_NOISE = 0.3  # the chance that it starts or stops in mid-night
+CHANGING_NOISE = 0.3  # the chance that the noise starts or stops during the night
 LOOKS = 25  # independent values in each hertz of an epoch's spectrum
-SLICES_HZ = (0, 2, 4, 8, 12, 16, 22, 30, 48)  # the noise in each scatters on its own, and bands share it
+SLICES_HZ = (0, 2, 4, 8, 12, 16, 22, 30, 48)  # the noise in each slice scatters independently of the others
 
 
 def low_passed(powers: Array, strength: float, random: Generator) -> Array:
-    """Powers above 30 Hz as another amplifier gives them: weakened by a filter, over a noise floor of its own."""
+    """Imitate another amplifier's powers above 30 Hz: weakened by a filter, and over a noise floor of its own.
+
+    Parameters
+    ----------
+    powers : ndarray, shape (epochs, bands)
+        The powers of the fast bands.
+    strength : float
+        Scales the change.
+    random : Generator
+        Draws the filter and the floor.
+
+    Returns
+    -------
+    ndarray
+    """
     usual = np.nan_to_num(powers, posinf=0, neginf=0)
     floor = np.median(usual, axis=0) * np.exp(random.uniform(-6, 0.5) + 0.1 * random.normal(size=powers.shape))
     return powers * np.exp(-strength * LOW_PASS * sometimes(random)) + strength * floor
 
 
 class Hiss:
-    """Adds broadband noise to the powers of `bands`, with the scatter that it has from epoch to epoch."""
+    """Adds broadband noise to band powers, with the scatter from epoch to epoch that real noise has.
+
+    Parameters
+    ----------
+    bands : sequence of str
+        The standard name of each column.
+    """
 
     def __init__(self, bands: Sequence[str]) -> None:
         slices = [(low <= HERTZ) & (high > HERTZ) for low, high in pairwise(SLICES_HZ)]
@@ -37,26 +57,42 @@ class Hiss:
         self._medians = np.isin(bands, WELCH)  # which scatter more than means
 
     def __call__(self, powers: Array, theta: float, random: Generator) -> Array:
-        """`powers` with noise that is mostly white, and up to as dense as the power `theta` of that band."""
+        """Add mostly white noise to `powers`. At most it is as dense as the theta band, whose usual power is `theta`."""
         tilt = (self._middles / 30) ** (-0.5 * sometimes(random) * random.integers(2))
         density = theta / WEIGHTS["stft_theta"].sum() * np.exp(random.uniform(QUIETEST_NOISE, 0)) * tilt
-        luck = random.normal(size=(len(powers), len(density))) / np.sqrt(LOOKS * np.diff(SLICES_HZ))
+        by_slice = random.normal(size=(len(powers), len(density))) / np.sqrt(LOOKS * np.diff(SLICES_HZ))
         own, crossed = self._scatter * random.normal(size=(2, *powers.shape))
-        noise = np.maximum((density * (1 + luck)) @ self._shares * (1 + 0.9 * self._medians * own), 0)
+        noise = np.maximum((density * (1 + by_slice)) @ self._shares * (1 + 0.9 * self._medians * own), 0)
         if random.random() < CHANGING_NOISE:
             np.split(noise, [random.integers(len(noise))])[int(random.random() < 0.4)][:] = 0
         return np.maximum(powers + noise + np.sqrt(2 * np.abs(powers) * noise) * crossed, 0.3 * noise)
 
 
 def mislabelled(lead: Array, eeg: Array, other: Array, muscle: Array, random: Generator) -> Array:
-    """In place of a helping lead's powers: those of the EEG itself, of the `other` helping lead, or of an EMG."""
+    """Imitate a helping lead that carries the wrong signal, all night or from some time on.
+
+    Parameters
+    ----------
+    lead : ndarray, shape (epochs, bands)
+        Its true powers.
+    eeg, other : ndarray, shape (epochs, bands)
+        The powers of the EEG and of the other helping lead, either of which may take its place.
+    muscle : ndarray, shape (epochs,)
+        A power that follows the muscles, to imitate an EMG in its place.
+    random : Generator
+        Draws the mistake.
+
+    Returns
+    -------
+    ndarray
+    """
     scatter = np.exp(0.2 * random.random() * random.normal(size=lead.shape))
     wrong = (eeg * scatter, other, other, muscle[:, None] * scatter)[random.integers(4)]
     return wrong if random.random() < 0.7 else _from_some_time(lead, wrong, random)
 
 
 def gone_bad(lead: Array, random: Generator) -> Array:
-    """A helping lead that turns into steady noise or another's EEG, which its correlation takes a while to show."""
+    """Turn the powers of a helping `lead` into steady noise or unrelated EEG, from a `random` time on."""
     spectrum = lead[random.integers(len(lead))] * np.exp(
         random.uniform(-1, 3) + random.random() * np.arange(lead.shape[1])
     )

@@ -28,7 +28,7 @@ from streamscore.methods.default.schedules import reorder, sometimes, usual_leng
 from streamscore.staging.checks import role_of
 
 WINDOWS, WINDOW_EPOCHS = 32, 96  # in a batch
-STREAMS = 256  # nights in play at once, so that one batch has little in common with the next
+STREAMS = 256  # recordings that are drawn from at once, so that one batch has little in common with the next
 POOL = 1500  # recent windows, from which a batch is filled up
 
 # The chance of each mishap.
@@ -38,8 +38,8 @@ MEDICATED = 0.15  # the steady rhythm that wake may have, in sleep too
 ABSENT, DYING = 0.12, 0.08  # of each optional lead or feature set
 MISLABELLED, GOING_BAD = 0.08, 0.1  # of each helping lead
 
-# The largest size of each imitation, in log power. Most spare half of the nights.
-BACK_SHARE = 0.6  # of how the occipital lead's changes differ: a central lead lies between that and a frontal one
+# The largest size of each imitation, in log power. Most of them are applied to only half of the nights.
+BACK_SHARE = 0.6  # the share of the way from a frontal lead to the occipital one, to imitate a central lead
 MASTOID = {0.9: -0.9, 10: 0.9, 21: -0.1}  # by Hz: against the mastoid there is less delta and more alpha
 MUSCLE = {6.0: 0, 16.0: 1.2}  # by Hz: the neck's, in wake
 ALPHA_PEAK, WAKE_PEAK = 0.5, 1.2  # a steady rhythm: alpha in sleep, or 8 to 20 Hz in wake, as sedatives give
@@ -60,33 +60,57 @@ CENTRE_HZ = {
 
 
 class Batch(NamedTuple):
-    """Each array starts with the axes (epochs, windows), or (epochs,) for a single night."""
+    """Training epochs. Each array starts with the axes (epochs, windows), or with (epochs,) for a single night.
+
+    Attributes
+    ----------
+    inputs : ndarray
+        The networks' inputs.
+    leads : ndarray
+        `NO_EEG`, `EEG_ALONE` or `HELPED`.
+    starts : ndarray
+        1 where a night begins, and otherwise 0.
+    targets : ndarray
+        The epoch's weight for the expert's stage, and 0 for the other stages.
+    """
 
     inputs: Array
     leads: Array
-    """Which count, as `kernels.baselines` says it."""
     starts: Array
-    """1 where a night begins."""
     targets: Array
-    """The epoch's weight for the expert's stage, and 0 for the others."""
 
 
 class _Source(NamedTuple):
+    """A training night, ready to be varied."""
+
     values: Array
-    backwards: Array
+    to_occipital: Array  # what to add to the log powers to move the lead to the back of the head
     labels: Array
-    theta: float
-    """Its usual power."""
+    theta: float  # the night's median theta power
 
 
 def values_of(night: Night, features: Sequence[str]) -> Array:
-    """A night's (epochs, features), with NaN for an optional column that it lacks."""
+    """Return the `features` of `night` as (epochs, features), with NaN for an optional column that it lacks."""
     night.columns(found_in(night.names, [PREFIX + band for band in BANDS]), "default")
     return night.columns(found_in(night.names, features), "default", optional=True)
 
 
 class Imitator:
-    """`strength` scales the imitation of other montages; the ways of recording always vary."""
+    """Draws varied recordings from the training nights.
+
+    Parameters
+    ----------
+    nights : sequence of Night
+        The training nights.
+    features : sequence of str
+        The columns that the networks read.
+    stages : sequence of Stage
+        The model's stages.
+    columns : ndarray
+        The state of `features` at the start of a night.
+    strength : float
+        Scales the imitation of other montages and of noise. The schedules and the lost leads always vary.
+    """
 
     def __init__(
         self, nights: Sequence[Night], features: Sequence[str], stages: Sequence[Stage], columns: Array, strength: float
@@ -97,13 +121,13 @@ class Imitator:
         bands, roles = [band_of(name) for name in features], [role_of(name) for name in features]
         on_eeg = np.equal(roles, Role.EEG)
         self._banded = np.isin(bands, list(CENTRE_HZ)) & on_eeg
-        self._along = _along([CENTRE_HZ.get(band, 1) for band in bands])
-        curves = np.array([np.cos(np.pi * k * self._along) / k**0.7 for k in (1, 2, 3, 4)]) * np.isin(
+        self._log_position = _log_position([CENTRE_HZ.get(band, 1) for band in bands])
+        curves = np.array([np.cos(np.pi * k * self._log_position) / k**0.7 for k in (1, 2, 3, 4)]) * np.isin(
             bands, list(CENTRE_HZ)
         )
         self._curves = curves * on_eeg
         self._lead_curves = np.vstack([curves * np.equal(roles, role) for role in dict.fromkeys(roles)])
-        self._mastoid, self._muscle = self._through(MASTOID), self._through(MUSCLE)
+        self._mastoid, self._muscle = self._interpolated(MASTOID), self._interpolated(MUSCLE)
         anchors = (columns["group"][:, None] == columns["group"]) * columns["anchor"][:, None]
         levels = anchors / np.maximum(anchors.sum(axis=0), 1)
         self._to_shapes = (np.eye(len(features)) - levels) / columns["spread"][:, 0]
@@ -119,9 +143,9 @@ class Imitator:
             np.flatnonzero((columns["group"] == group) & (columns["partner"] >= 0)) for group in range(len(bands))
         )
         self._helping = [places for places in helping if len(places)]
-        spreading = np.array([self._through({CENTRE_HZ[name]: name == band for name in WELCH}) for band in WELCH])
+        spreading = np.array([self._interpolated({CENTRE_HZ[name]: name == band for name in WELCH}) for band in WELCH])
         self._sources = [
-            _Source(values_of(night, features), _backwards(night) @ spreading, night.labels(stages), _theta(night))
+            _Source(values_of(night, features), _to_occipital(night) @ spreading, night.labels(stages), _theta(night))
             for night in nights
         ]
         # A long night gives longer recordings, but not in proportion: so each scored epoch gets its night's weight.
@@ -130,12 +154,12 @@ class Imitator:
         self._chances = chances / chances[-1]
 
     def night(self, random: Generator) -> Batch:
-        """One recording, varied in every way."""
+        """Draw one recording with `random`, varied in every way."""
         source = self._sources[np.searchsorted(self._chances, random.random(), "right")]
         order, only_awake = reorder(source.labels, random)
         values = source.values[order]
-        values *= np.exp(self._strength * self._montage(source.backwards[order], only_awake, random))
-        fast = self._banded & (self._along > 1)
+        values *= np.exp(self._strength * self._montage(source.to_occipital[order], only_awake, random))
+        fast = self._banded & (self._log_position > 1)
         values[:, fast] = low_passed(values[:, fast], self._strength, random)
         if random.random() < NOISY * self._strength:
             values[:, self._hissing] = self._hiss(values[:, self._hissing], source.theta, random)
@@ -145,7 +169,7 @@ class Imitator:
         return Batch(inputs, leads, starts, self._targets[source.labels[order]] * (leads != NO_EEG)[:, None])
 
     def batches(self, random: Generator, members: int = 1) -> Iterator[Batch]:
-        """For `members` that take turns. Making a window costs nearly as much as learning it, so they share them."""
+        """Draw batches with `random` for `members` that take turns. They share windows, which are costly to make."""
         streams = [self._stream(random) for _ in range(STREAMS)]
         pool: deque[Batch] = deque(maxlen=POOL)
         while True:
@@ -154,7 +178,7 @@ class Imitator:
             pool.extend(windows)
             windows += [pool[index] for index in random.integers(len(pool), size=WINDOWS - fresh)]
             batch = Batch(*(np.stack(arrays, axis=1) for arrays in zip(*windows, strict=True)))
-            # A steady gain curve leaves the baselines' inputs as they are, so each window can have its own for free.
+            # A steady gain curve changes only the first measure of each column, so it can be added to finished inputs.
             gains = GAIN_CURVE * random.normal(size=(WINDOWS, len(self._lead_curves))) @ self._lead_curves
             gains += BAND_JITTER * random.normal(size=gains.shape)
             shapes, absent = (batch.inputs[..., first_input(0) + i :: VIEWS] for i in (0, MEASURES))
@@ -162,6 +186,7 @@ class Imitator:
             yield batch
 
     def _lose_leads(self, values: Array, random: Generator) -> None:
+        """Mislabel, spoil or remove optional leads, and cut gaps, in place."""
         for places, others in zip(self._helping, self._helping[::-1], strict=True):
             if random.random() < MISLABELLED:
                 eeg, other = values[:, self._columns["partner"][places]], values[:, np.resize(others, len(places))]
@@ -175,27 +200,29 @@ class Imitator:
         if random.random() < GAP:
             values[random.integers(len(values)) :][: random.integers(1, 30)] = np.nan
 
-    def _through(self, points: Mapping[float, float]) -> Array:
-        """A value for each band, on the line through `points` by Hz."""
-        return np.interp(self._along, _along(list(points)), list(points.values())) * self._banded
+    def _interpolated(self, points: Mapping[float, float]) -> Array:
+        """Interpolate a value for each band between `points`, whose keys are in Hz."""
+        return np.interp(self._log_position, _log_position(list(points)), list(points.values())) * self._banded
 
     def _peak(self, hertz: float) -> Array:
-        return np.exp(-(((self._along - _along([hertz])) / 0.12) ** 2)) * self._banded
+        """Return each band's share of a spectral peak at `hertz`."""
+        return np.exp(-(((self._log_position - _log_position([hertz])) / 0.12) ** 2)) * self._banded
 
-    def _montage(self, backwards: Array, only_awake: bool, random: Generator) -> Array:
-        """What another lead on another head adds to each log power."""
+    def _montage(self, to_occipital: Array, only_awake: bool, random: Generator) -> Array:
+        """Draw what another lead on another head adds to each log power."""
         steady = sometimes(random) * self._mastoid
         if not only_awake:
             steady += sometimes(random) * ALPHA_PEAK * self._peak(10)
             if random.random() < MEDICATED:
                 steady += random.random() * WAKE_PEAK * self._peak(8 * 2.5 ** random.random())
-            return steady + sometimes(random) * BACK_SHARE * backwards
+            return steady + sometimes(random) * BACK_SHARE * to_occipital
         # With no sleep to compare it with, wake must be known in any guise.
         steady += WAKE_CURVE * random.normal(size=4) @ self._curves + sometimes(random) * self._muscle
         steady += random.random() * WAKE_PEAK * self._peak(8 * 2.5 ** random.random())
-        return steady + random.random() * backwards
+        return steady + random.random() * to_occipital
 
     def _stream(self, random: Generator) -> Iterator[Batch]:
+        """Yield consecutive windows of one recording after another."""
         ahead = self.night(random)
         skipped = int(random.integers(len(ahead.inputs)))  # or the first batches would hold nothing but evenings
         while True:
@@ -205,8 +232,8 @@ class Imitator:
             yield Batch(*(array[:WINDOW_EPOCHS].copy() for array in ahead))
 
 
-def _along(hertz: Sequence[float]) -> Array:
-    """From 0 at the slowest of the usual bands to 1 at the fastest, in octaves."""
+def _log_position(hertz: Sequence[float]) -> Array:
+    """Place frequencies on a log scale, from 0 at the slowest of the usual bands to 1 at the fastest."""
     slowest, fastest = CENTRE_HZ["dwt_a5"], CENTRE_HZ["welch_beta"]
     return np.log(np.divide(hertz, slowest)) / np.log(fastest / slowest)
 
@@ -216,8 +243,8 @@ def _theta(night: Night) -> float:
     return float(np.median(powers[np.isfinite(powers)])) if np.isfinite(powers).any() else 0.0
 
 
-def _backwards(night: Night) -> Array:
-    """The occipital lead's log powers less the scored lead's, about their mean in sleep; zero without that lead."""
+def _to_occipital(night: Night) -> Array:
+    """Return the occipital lead's log powers less the scored lead's, less their mean in sleep; or zeros without it."""
     back, own = (
         values_of(night, [role.prefix + PREFIX + name for name in WELCH]) for role in (Role.OCCIPITAL, Role.EEG)
     )

@@ -1,4 +1,4 @@
-"""Other recordings that a night could have been: started late, or spent awake. Wake is label 0."""
+"""Rearranging a night into other possible recordings: started late, or spent awake. Wake is label 0."""
 
 import numpy as np
 from numpy.random import Generator
@@ -6,25 +6,40 @@ from numpy.random import Generator
 from streamscore.core.arrays import Array
 
 # The chance of each way of recording. Otherwise a night runs from its start.
-JUST_STARTED = 0.36  # in mid-night, and only for a short while: the first minutes are the hardest, and are few
+JUST_STARTED = 0.36  # a short run from the middle of the night, since a run's first minutes are the hardest
 FROM_MID_NIGHT = 0.12
 ONLY_AWAKE = 0.22
 HOURS_AWAKE_FIRST = 0.03
-DROWSY = 0.7  # of a spell of such wake being taken from next to sleep
+DROWSY = 0.7  # the chance that a spell of such wake is taken from just before or after sleep
 
 
 def usual_length(epochs: int) -> float:
-    """About how long the recordings are that `reorder` makes of a night."""
+    """Estimate the mean length of the recordings that `reorder` makes from a night of this many `epochs`."""
     return 110 + (1 - JUST_STARTED - FROM_MID_NIGHT - ONLY_AWAKE) * epochs
 
 
 def sometimes(random: Generator) -> float:
-    """Zero half of the time, and otherwise anything up to one."""
+    """Draw zero from `random` half of the time, and otherwise a uniform number up to one."""
     return max(random.uniform(-1, 1), 0)
 
 
 def reorder(labels: Array, random: Generator) -> tuple[Array, bool]:
-    """Which epochs of a night make up another recording, and whether they are all wake."""
+    """Draw another recording from a night's epochs.
+
+    Parameters
+    ----------
+    labels : ndarray of int
+        The night's stages.
+    random : Generator
+        Draws the kind of recording.
+
+    Returns
+    -------
+    order : ndarray of int
+        The epochs that make up the recording.
+    only_awake : bool
+        Whether they are all wake.
+    """
     everything, wake = np.arange(len(labels)), np.flatnonzero(labels == 0)
     started, mid_night, only_awake, awake_first = random.random() < np.cumsum(
         [JUST_STARTED, FROM_MID_NIGHT, ONLY_AWAKE, HOURS_AWAKE_FIRST]
@@ -41,7 +56,7 @@ def reorder(labels: Array, random: Generator) -> tuple[Array, bool]:
 
 
 def _lying_awake(wake: Array, labels: Array, random: Generator) -> Array:
-    """Hours of wake in spells, each drawn from a few neighbouring epochs: settling down is not yet falling asleep."""
+    """Draw hours of wake, in spells of similar epochs, so that the model learns that settling down is not yet sleep."""
     drowsy = wake[np.convolve(labels > 0, np.ones(13))[wake + 6] > 0]  # within three minutes of sleep
     spells: list[Array] = []
     for longest in (20, 100, 100, 100, 100):

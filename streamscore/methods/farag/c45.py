@@ -14,15 +14,32 @@ DEEPEST = 60  # tests on the way to a leaf; the paper's tree has 17
 @dataclass
 class _Node:
     counts: Array
-    errors: float
-    """How many it is expected to make on new data."""
+    errors: float  # how many this node is expected to make on new data
     feature: int = -1
     threshold: float = 0.0
     children: tuple["_Node", ...] = ()
 
 
 def grow_tree(inputs: Array, labels: Array, classes: int, smallest_leaf: int = 2, confidence: float = 0.25) -> Tree:
-    """A lower `confidence` prunes harder."""
+    """Grow a tree, and prune it on the way back up.
+
+    Parameters
+    ----------
+    inputs : ndarray, shape (rows, inputs)
+        The training rows.
+    labels : ndarray of int, shape (rows,)
+        Their classes.
+    classes : int
+        The number of classes.
+    smallest_leaf : int
+        The fewest rows in a leaf.
+    confidence : float
+        For `pessimistic_errors`. A lower value prunes harder.
+
+    Returns
+    -------
+    Tree
+    """
     targets = np.eye(classes)[labels]
 
     def grow(rows: Array, depth: int) -> _Node:
@@ -42,13 +59,31 @@ def grow_tree(inputs: Array, labels: Array, classes: int, smallest_leaf: int = 2
 
 
 def pessimistic_errors(counts: Array, confidence: float) -> float:
-    """The rows of a leaf, times the upper confidence limit of its binomial error rate."""
+    """Estimate the errors of a leaf with these class `counts`, by the upper `confidence` limit of its error rate."""
     right, wrong = counts.max(), counts.sum() - counts.max()
     return float(counts.sum() * betaincinv(wrong + 1, right, 1 - confidence))
 
 
 def best_split(inputs: Array, targets: Array, smallest_leaf: int) -> tuple[int, float] | None:
-    """Each input offers its threshold of most gain. Of those with at least the mean gain, the best ratio wins."""
+    """Choose the test for a node.
+
+    Each input offers its threshold of most information gain. Of the offers with at least the mean gain, the one with
+    the best gain ratio wins.
+
+    Parameters
+    ----------
+    inputs : ndarray, shape (rows, inputs)
+        The node's rows.
+    targets : ndarray, shape (rows, classes)
+        Their classes, in one-hot form.
+    smallest_leaf : int
+        The fewest rows on either side.
+
+    Returns
+    -------
+    tuple of (int, float) or None
+        The input and its threshold, or None if no test gains anything.
+    """
     rows, counts = len(inputs), targets.sum(axis=0)
     offers = []
     for feature, values in enumerate(inputs.T):
@@ -71,7 +106,7 @@ def best_split(inputs: Array, targets: Array, smallest_leaf: int) -> tuple[int, 
 
 
 def _information(counts: Array) -> Array:
-    """Entropy in nats, times the number of rows."""
+    """Return the entropy in nats, times the number of rows."""
     rows = counts.sum(axis=-1)
     return xlogy(rows, rows) - xlogy(counts, counts).sum(axis=-1)
 

@@ -13,19 +13,27 @@ from streamscore.staging.model import Model
 
 @dataclass(frozen=True, eq=False)
 class Tree:
-    """Nodes in depth-first order: the child at or below a node's threshold is the next node."""
+    """A tree's nodes in depth-first order, so that the child at or below a node's threshold is the next node.
+
+    Attributes
+    ----------
+    feature : ndarray of int
+        The input that each node tests, or -1 for a leaf.
+    threshold : ndarray
+    above : ndarray of int
+        The child for values above the threshold.
+    counts : ndarray, shape (nodes, classes)
+        The training rows that reached each node.
+    """
 
     feature: Array
-    """The input that each node tests; -1 for a leaf."""
     threshold: Array
     above: Array
-    """The other child."""
     counts: Array
-    """(nodes, classes): the training rows that reached each node."""
 
     @classmethod
     def of(cls, model: Model, inputs: int) -> "Tree":
-        """The tree in a model, checked so that no walk can loop or leave it."""
+        """Read the tree of this many `inputs` from `model`, and check that no walk can loop or leave it."""
         feature = checked_array(model, "tree_feature", (None,), np.int64, -1, inputs - 1)
         nodes = len(feature)
         above = checked_array(model, "tree_above", (nodes,), np.int64, 0, nodes - 1)
@@ -39,17 +47,17 @@ class Tree:
         return cls(feature, checked_array(model, "tree_threshold", (nodes,)), above, counts)
 
     def arrays(self) -> dict[str, Array]:
-        """What `of` reads."""
+        """Return the arrays that store the tree in a model."""
         return {f"tree_{name}": array for name, array in asdict(self).items()}
 
     def leaves(self, rows: Array) -> Array:
-        """The node at which each row ends."""
+        """Return the node at which each of `rows` ends."""
         leaves = np.empty(len(rows), np.int64)
         find_leaves(self.feature, self.threshold, self.above, np.ascontiguousarray(rows, np.float64), leaves)
         return leaves
 
     def rules(self, inputs: Sequence[str], classes: Sequence[str]) -> Iterator[str]:
-        """A line for each leaf. Tests of one input on the way there are merged into one range."""
+        """Yield a line for each leaf, in the names of `inputs` and `classes`. Tests of one input merge into a range."""
         pending: list[tuple[int, dict[int, tuple[float, float]]]] = [(0, {})]
         while pending:
             node, ranges = pending.pop()

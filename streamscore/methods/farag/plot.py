@@ -6,5 +6,5 @@ from streamscore.staging.model import Model
 
 
 def explain(model: Model) -> list[str]:
-    """A line for each leaf."""
+    """Return the tree of `model` as one rule for each leaf."""
     return list(Tree.of(model, len(INPUTS)).rules(INPUTS, model.stages))

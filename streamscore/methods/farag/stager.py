@@ -1,4 +1,4 @@
-"""Farag, El-Metwally and Morsy (2014): a C4.5 tree calls each second, and two perceptrons settle its confusions."""
+"""Farag, El-Metwally and Morsy (2014): a C4.5 tree stages each second, and two perceptrons resolve its confusions."""
 
 from collections.abc import Sequence
 
@@ -27,38 +27,44 @@ CONFUSED = {"light": (Stage.N1, Stage.REM), "deep": (Stage.N2, Stage.N3, Stage.N
 
 
 def confused_among(stages: Sequence[Stage], tree: Tree) -> dict[str, Array]:
-    """The places in `stages` of those that each perceptron tells apart, as far as the tree has met them."""
+    """Return, for each perceptron, the places in `stages` of those that it tells apart and that trained the `tree`."""
     met = [stage for stage, count in zip(stages, tree.counts[0], strict=True) if count]
     groups = {name: [stages.index(stage) for stage in group if stage in met] for name, group in CONFUSED.items()}
     return {name: np.array(group) for name, group in groups.items() if len(group) > 1}
 
 
 def perceptron_inputs(rows: Array) -> Array:
-    """The exponents as they are, and the logs of the shares and indices."""
+    """Return the DFA exponents of `rows` as they are, and the logs of their shares and indices."""
     return np.where(_IS_EXPONENT, rows, np.log(np.maximum(rows, 1e-9)))
 
 
 def without_offset(rows: Array, offset: Array) -> Array:
-    """`rows`, less an offset of their `perceptron_inputs`."""
+    """Return `rows` with an `offset` of their `perceptron_inputs` removed."""
     return np.where(_IS_EXPONENT, rows - offset, rows * np.exp(-offset))
 
 
 class FaragStager(EqualisedStager):
-    """The epoch's evidence is the mean of the answers for its seconds."""
+    """Takes the mean of the answers for an epoch's seconds as its evidence.
+
+    Parameters
+    ----------
+    model, names
+        As for `Stager`.
+    """
 
     def __init__(self, model: Model, names: Sequence[str]) -> None:
         super().__init__(model, names, len(INPUTS))
         self._columns = find_columns(names, COLUMNS, "farag").reshape(SECONDS, len(INPUTS))
         self._tree = Tree.of(model, len(INPUTS))
         self._shares = self._tree.counts / self._tree.counts.sum(axis=1, keepdims=True)
-        self._settlers = [
+        self._perceptrons = [
             (group, Perceptron.of(model, name, len(INPUTS), len(group)))
             for name, group in confused_among(model.stages, self._tree).items()
         ]
-        self._tree.leaves(np.zeros(self._columns.shape))
+        self._tree.leaves(np.zeros(self._columns.shape))  # so that the kernel does not compile during the night
 
     def evidence(self, features: Array) -> Array | None:
-        """From the seconds that have signal."""
+        """Average the answers for the seconds that have signal."""
         rows = features[self._columns]
         rows = rows[np.isfinite(rows).all(axis=1)]
         if not len(rows):
@@ -66,6 +72,6 @@ class FaragStager(EqualisedStager):
         rows = without_offset(rows, self.equaliser.offset(perceptron_inputs(rows).mean(axis=0)))
         answers, inputs = self._shares[self._tree.leaves(rows)], perceptron_inputs(rows)
         pooled = answers.mean(axis=0)
-        for group, perceptron in self._settlers:
+        for group, perceptron in self._perceptrons:
             pooled[group] = answers[:, group].sum(axis=1) @ perceptron(inputs) / len(rows)
         return as_evidence(pooled, self.prior) ** (NOVELTY if self.model.filtered else 1)

@@ -35,7 +35,17 @@ MOST_SECONDS = 200_000  # more are sampled, which keeps a fit within a minute
 
 
 def fit(nights: Sequence[Night], options: Options) -> Model:
-    """Grow the tree on single seconds, and then fit a perceptron to each group of stages that it confuses."""
+    """Grow the tree on single seconds, and then fit a perceptron to each group of stages that the tree confuses.
+
+    Parameters
+    ----------
+    nights : sequence of Night
+    options : Options
+
+    Returns
+    -------
+    Model
+    """
     table, settings = Labelled(nights, "farag"), options.settings
     seconds = table.columns(COLUMNS).reshape(-1, SECONDS, len(INPUTS))
     equaliser, offsets = table.offsets(perceptron_inputs(seconds).mean(axis=1), options)

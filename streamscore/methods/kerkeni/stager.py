@@ -18,7 +18,13 @@ TWO_LEADS = (*ONE_LEAD, *(Role.OCCIPITAL.prefix + name for name in ONE_LEAD))
 
 
 class KerkeniStager(EqualisedStager):
-    """A model of two leads also has a perceptron for the first alone, for the epochs in which the second is dead."""
+    """Runs the perceptron. A model of two leads also has one for the first lead alone, for when the second is dead.
+
+    Parameters
+    ----------
+    model, names
+        As for `Stager`.
+    """
 
     def __init__(self, model: Model, names: Sequence[str]) -> None:
         super().__init__(model, names, len(ONE_LEAD))
@@ -33,7 +39,7 @@ class KerkeniStager(EqualisedStager):
             self._choices.insert(0, both)
 
     def evidence(self, features: Array) -> Array | None:
-        """From the perceptron of as many leads as have signal."""
+        """Ask the perceptron that reads as many leads as have signal."""
         for columns, perceptron in self._choices:
             inputs = logs(features[columns])
             if not np.isnan(inputs.sum()):

@@ -23,7 +23,17 @@ SETTINGS = {
 
 
 def fit(nights: Sequence[Night], options: Options) -> Model:
-    """A perceptron for the first lead and, if there are two, another for both."""
+    """Fit a perceptron for the first lead and, if every night has two, another for both.
+
+    Parameters
+    ----------
+    nights : sequence of Night
+    options : Options
+
+    Returns
+    -------
+    Model
+    """
     table = Labelled(nights, "kerkeni")
     two = all(TWO_LEADS[-1] in night.names for night in nights)
     equaliser, offsets = table.offsets(logs(table.columns(ONE_LEAD)), options)

@@ -13,22 +13,25 @@ from streamscore.staging.model import Model
 from streamscore.staging.perceptron import Perceptron, as_evidence
 
 DECISION = 0.5  # the probability that a stage needs: more than all the others together
-FURTHEST = 200  # log energy: beyond any unit, and no ratio of two overflows
-
-# The energies summed above and below the line in features 9 to 13: delta, alpha, and K-complexes with spindles as
-# shares of the total; alpha and delta over theta.
-_TOPS = np.array([[e in top for top in ((1, 2), (4,), (1, 5), (4,), (1, 2))] for e in range(1, 8)], float)
-_BOTTOMS = np.array([[1, 1, 1, e == 3, e == 3] for e in range(1, 8)], float)
+FURTHEST = 200  # the limit of a log energy: no unit reaches it, and no ratio of two energies overflows
 
 
 def thirteen(energies: Array) -> Array:
-    """The paper's features from the seven band energies: those, their sum, and five ratios."""
-    total = energies.sum(axis=-1, keepdims=True)
-    return np.concatenate([energies, total, energies @ _TOPS / (energies @ _BOTTOMS)], axis=-1)
+    """Compute the paper's 13 features from the seven band `energies`: those, their sum, and five ratios."""
+    slow, delta, theta, alpha, spindle, _, _ = np.moveaxis(energies, -1, 0)
+    total, all_delta = energies.sum(axis=-1), slow + delta
+    shares = (all_delta / total, alpha / total, (slow + spindle) / total)  # the last is K-complexes with spindles
+    return np.concatenate([energies, np.stack([total, *shares, alpha / theta, all_delta / theta], axis=-1)], axis=-1)
 
 
 class OropesaStager(EqualisedStager):
-    """The band energies are corrected for the lead before the features are formed from them."""
+    """Corrects the band energies for the lead's gain and offset, and runs the perceptron on their 13 features.
+
+    Parameters
+    ----------
+    model, names
+        As for `Stager`.
+    """
 
     def __init__(self, model: Model, names: Sequence[str]) -> None:
         super().__init__(model, names, len(PACKETS))
@@ -38,7 +41,7 @@ class OropesaStager(EqualisedStager):
         self._decision = checked_setting(model, "decision", DECISION, 0, 1)
 
     def evidence(self, features: Array) -> Array | None:
-        """From the perceptron."""
+        """Ask the perceptron."""
         energies = logs(features[self._columns])
         shape, level = shape_and_level(energies)
         if np.isnan(level):
@@ -48,7 +51,7 @@ class OropesaStager(EqualisedStager):
         return as_evidence(self._perceptron(inputs), self.prior)
 
     def step(self, features: Array) -> Stage:
-        """Call the epoch, or answer `?` if no stage is probable enough."""
+        """Stage the epoch, or answer `?` if no stage is probable enough."""
         stage = super().step(features)
         if self.probabilities.max() < self._decision:
             self._called[-1] = False

@@ -25,7 +25,17 @@ SETTINGS = {
 
 
 def fit(nights: Sequence[Night], options: Options) -> Model:
-    """By Levenberg-Marquardt, on energies from which each recording's gain and offset have been taken."""
+    """Fit the perceptron by Levenberg-Marquardt, on energies without each recording's gain and offset.
+
+    Parameters
+    ----------
+    nights : sequence of Night
+    options : Options
+
+    Returns
+    -------
+    Model
+    """
     table = Labelled(nights, "oropesa")
     gain, log_gains = table.gain()
     energies = logs(table.columns(PACKETS)) - log_gains[:, None]

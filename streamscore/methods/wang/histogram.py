@@ -10,7 +10,17 @@ NARROWEST = 1e-3  # a scale for values that hardly vary
 
 
 def fit_cauchy(values: Array) -> tuple[float, float]:
-    """The location and the scale. The fit starts from the quartiles, which for a true Cauchy give both."""
+    """Fit a Cauchy density. The fit starts from the quartiles, which for a true Cauchy sample give the answer.
+
+    Parameters
+    ----------
+    values : ndarray
+        The sample.
+
+    Returns
+    -------
+    location, scale : float
+    """
     low, median, high = np.percentile(values, (25, 50, 75))
     unit = max((high - low) / 2, NARROWEST)
     counts, edges = np.histogram((values - median) / unit, int(np.clip(len(values) ** 0.5, 5, 40)), (-REACH, REACH))

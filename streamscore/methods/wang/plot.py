@@ -14,7 +14,7 @@ REACH = 3  # scales drawn on either side of the locations
 
 
 def explain(model: Model) -> Figure:
-    """A panel for each parameter that has densities, with a curve for each state and a dot at its location."""
+    """Draw a panel for each parameter of `model`, with a density curve for each state and a dot at its location."""
     densities = wang.Densities.of(model)
     shown = np.flatnonzero(densities.fitted)
     columns = 2 if len(shown) <= 4 else 3

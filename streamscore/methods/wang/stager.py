@@ -17,7 +17,7 @@ from streamscore.staging.stager import Stager
 
 SEGMENTS = 6
 LAG = 2 * SEGMENTS  # segments of hindsight for the settled stage
-FAR = np.log(30)  # an amplitude 30 times beyond every state's is not what the density describes, and drops out
+FAR = np.log(30)  # an amplitude that lies 30 times beyond every state's location is left out
 
 # The paper's eight, and alpha on the central lead, which stands in where there is no occipital one.
 PARAMETERS = {
@@ -40,22 +40,42 @@ EYES_OPEN, EYES_CLOSED, ARTIFACT = "eyes open", "eyes closed", "artifact"
 
 
 def states_of(stages: Sequence[Stage]) -> tuple[str, ...]:
-    """The paper's states: wake in two, the stages of sleep, and artifact."""
+    """List the paper's states for a model of these `stages`: two of wake, the stages of sleep, and artifact."""
     return (EYES_OPEN, EYES_CLOSED, *(str(stage) for stage in stages if stage != Stage.W), ARTIFACT)
 
 
 def parameters(columns: Array, log_gain: Array | float) -> Array:
-    """From (..., COLUMNS) to (..., parameters, segments), as logs. `log_gain` is of power, and one for each row."""
+    """Turn features into the logs of the paper's parameters.
+
+    Parameters
+    ----------
+    columns : ndarray, shape (..., COLUMNS)
+        The features of one epoch or many.
+    log_gain : ndarray or float
+        Each epoch's log gain in power, which is taken off the amplitudes.
+
+    Returns
+    -------
+    ndarray, shape (..., parameters, segments)
+    """
     values = logs(columns).reshape(*columns.shape[:-1], len(PARAMETERS), SEGMENTS)
     values[..., AMPLITUDES, :] -= np.asarray(log_gain)[..., None, None] / 2
     # Without both eyes, left minus right would only count one of them twice.
-    values[..., ACROSS, :] += 0 * (values[..., LEFT, :] + values[..., RIGHT, :])
+    one_eye_missing = np.isnan(values[..., LEFT, :]) | np.isnan(values[..., RIGHT, :])
+    values[..., ACROSS, :][one_eye_missing] = np.nan
     return values
 
 
 @dataclass(frozen=True, eq=False)
 class Densities:
-    """Of each parameter's logarithm in each state. A parameter that the training nights lacked has a scale of zero."""
+    """The Cauchy density of each parameter's logarithm in each state.
+
+    Attributes
+    ----------
+    states : tuple of str
+    location, scale : ndarray, shape (parameters, states)
+        A parameter that the training nights lacked has a scale of zero.
+    """
 
     states: tuple[str, ...]
     location: Array
@@ -63,7 +83,7 @@ class Densities:
 
     @classmethod
     def of(cls, model: Model) -> "Densities":
-        """Those in a model, checked."""
+        """Read the densities from `model`, and check them."""
         if Stage.W not in model.stages:
             raise damaged("it has no stage W")
         states = states_of(model.stages)
@@ -81,7 +101,18 @@ class Densities:
 
 
 class WangStager(Stager):
-    """The filter takes a step for each segment, and the epoch takes the stage of most of them."""
+    """Runs the filter over each 5 s segment. The epoch takes the stage of most of its segments.
+
+    Parameters
+    ----------
+    model, names
+        As for `Stager`.
+
+    Attributes
+    ----------
+    segments : tuple of str
+        The state of each segment of the last epoch, with `?` for one without signal.
+    """
 
     def __init__(self, model: Model, names: Sequence[str]) -> None:
         super().__init__(model, names)
@@ -101,39 +132,40 @@ class WangStager(Stager):
         self._stage_of = np.array([[stage == each for each in model.stages] for stage in stages], float)
         self._lean = lean_of(model, self._stage_of @ (prior @ self._stage_of))
         self._evidence = np.ones((SEGMENTS, len(stages)))
-        self._heard = bytearray()
+        self._has_signal = bytearray()
         self._calls: list[Stage] = []
-        self._idle = " (no densities for the other leads)" if (present & ~densities.fitted).any() else ""
+        self._status_note = " (no densities for the other leads)" if (present & ~densities.fitted).any() else ""
         self.segments: tuple[str, ...] = ()
-        """The state of each segment of the last epoch; `?` for one without signal."""
+        # Run the kernel once, so that it does not compile during the night.
         likelihoods(np.zeros((len(PARAMETERS), SEGMENTS)), densities.location, densities.scale + 1, self._evidence)
 
     def step(self, features: Array) -> Stage:
-        """Call the epoch's six segments, and then the epoch."""
+        """Find the state of each of the epoch's six segments, and from those the epoch's stage."""
         values = self._parameters(features)
-        heard = np.isfinite(values[SLOW])
+        has_signal = np.isfinite(values[SLOW])
         likelihoods(values, self._densities.location, self._densities.scale, self._evidence)
         states, belief = [], np.zeros(len(self._stage_of))
-        for evidence, usable in zip(self._evidence, heard, strict=True):
+        for evidence, usable in zip(self._evidence, has_signal, strict=True):
             states.append(self._filter.update(evidence * self._lean) if usable else self._filter.predict())
             belief += self._filter.belief
-        self._heard += heard.tobytes()
-        votes = self._votes(states, heard)
+        self._has_signal += has_signal.tobytes()
+        votes = self._votes(states, has_signal)
         # The beliefs count as one more vote, which breaks ties and cannot overturn a majority.
         self.probabilities[:] = (votes + belief @ self._stage_of / SEGMENTS) / (votes.sum() + 1)
         self._equaliser.learn(self.probabilities)
-        self.segments = tuple(self._densities.states[s] if h else "?" for s, h in zip(states, heard, strict=True))
+        pairs = zip(states, has_signal, strict=True)
+        self.segments = tuple(self._densities.states[state] if usable else "?" for state, usable in pairs)
         self.status = ", ".join(f"{state} {5 * self.segments.count(state)} s" for state in dict.fromkeys(self.segments))
-        self.status += self._idle
+        self.status += self._status_note
         self._calls.append(self.model.stages[self.probabilities.argmax()] if votes.any() else Stage.UNSCORED)
         return self._calls[-1]
 
     def settled(self) -> list[Stage]:
-        """By the majority of the segments' states with hindsight; a tie keeps the live stage."""
+        """Return each epoch's stage by the majority of its smoothed segments. A tie keeps the live stage."""
         states = np.reshape(self._filter.settled(), (-1, SEGMENTS)).tolist()
-        heard = np.array(self._heard, bool).reshape(-1, SEGMENTS)
+        has_signal = np.array(self._has_signal, bool).reshape(-1, SEGMENTS)
         settled = []
-        for live, votes in zip(self._calls, map(self._votes, states, heard), strict=True):
+        for live, votes in zip(self._calls, map(self._votes, states, has_signal), strict=True):
             stands = live is Stage.UNSCORED or votes[self.model.stages.index(live)] == votes.max()
             settled.append(live if stands else self.model.stages[votes.argmax()])
         return settled
@@ -154,9 +186,9 @@ class WangStager(Stager):
         values[CENTRAL_ALPHA, np.isfinite(values[OCCIPITAL_ALPHA])] = np.nan
         return values
 
-    def _votes(self, states: Sequence[int], heard: Array) -> Array:
-        """By stage. Artifacts abstain, unless they fill half of the epoch: then the paper calls it wake."""
-        counts = np.bincount(states, heard, len(self._stage_of))
+    def _votes(self, states: Sequence[int], has_signal: Array) -> Array:
+        """Count the segments of each stage. Artifacts abstain, unless they fill half the epoch, which makes it wake."""
+        counts = np.bincount(states, has_signal, len(self._stage_of))
         if 2 * counts[-1] < counts.sum():
             counts[-1] = 0
         else:

@@ -36,7 +36,17 @@ _SPOILT = tuple(f"wang_spoilt_{segment}" for segment in range(wang.SEGMENTS))
 
 
 def fit(nights: Sequence[Night], options: Options) -> Model:
-    """Densities for the parameters that the nights have, and transitions counted from segment to segment."""
+    """Fit densities for the parameters that the nights have, and count the transitions from segment to segment.
+
+    Parameters
+    ----------
+    nights : sequence of Night
+    options : Options
+
+    Returns
+    -------
+    Model
+    """
     table = Labelled(nights, "wang")
     spoilt = table.columns(_SPOILT).ravel() >= SPOILT_SECONDS
     gain, log_gains = table.gain()
@@ -54,8 +64,8 @@ def fit(nights: Sequence[Night], options: Options) -> Model:
         known = np.isfinite(row) & (states >= 0)
         if known.sum() >= FEWEST:
             for state, name in enumerate(names):
-                kin = awake if name in eyes else known
-                choices = (known & (states == state), known & kin, known)
+                similar = awake if name in eyes else known
+                choices = (known & (states == state), known & similar, known)
                 fitted = fit_cauchy(row[next(rows for rows in choices if rows.sum() >= FEWEST)])
                 location[parameter, state], scale[parameter, state] = fitted
     if not scale.any():
@@ -71,7 +81,7 @@ def fit(nights: Sequence[Night], options: Options) -> Model:
 
 
 def _states(table: Labelled, values: Array, spoilt: Array) -> Array:
-    """Each segment's state, or -1. Hypnograms mark neither the eyes nor artifacts, so those come from the signal."""
+    """Label each segment with its state, or -1. Hypnograms mark neither eyes nor artifacts, so the signal decides."""
     names = wang.states_of(table.stages)
     of_stage = [names.index(wang.EYES_OPEN if stage is Stage.W else stage) for stage in table.stages]
     states = np.repeat(np.array([*of_stage, -1])[table.labels], wang.SEGMENTS)
