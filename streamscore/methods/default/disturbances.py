@@ -57,7 +57,7 @@ class Hiss:
         self._medians = np.isin(bands, WELCH)  # which scatter more than means
 
     def __call__(self, powers: Array, theta: float, random: Generator) -> Array:
-        """Add mostly white noise to `powers`. At most it is as dense as the theta band, whose usual power is `theta`."""
+        """Add mostly white noise to `powers`, at most as dense as the theta band, whose usual power is `theta`."""
         tilt = (self._middles / 30) ** (-0.5 * sometimes(random) * random.integers(2))
         density = theta / WEIGHTS["stft_theta"].sum() * np.exp(random.uniform(QUIETEST_NOISE, 0)) * tilt
         by_slice = random.normal(size=(len(powers), len(density))) / np.sqrt(LOOKS * np.diff(SLICES_HZ))
