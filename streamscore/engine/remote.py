@@ -12,6 +12,7 @@ from streamscore.core.cue import outcomes_to_show
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.flags import in_order
 from streamscore.core.stage import Stage
+from streamscore.core.text import listing
 from streamscore.engine.bed import Bed
 from streamscore.engine.stopping import CONSOLE_REASONS, SIGNAL_REASONS
 from streamscore.web.channel import Message
@@ -19,6 +20,7 @@ from streamscore.web.channel import Message
 if TYPE_CHECKING:  # A run without a page never loads it.
     from streamscore.engine.page_feed import BedFeed
 
+MOST_NAMED = 8  # channels in one warning
 STALE_SECONDS = 10.0  # If a live bed scores no sample for this long, its last stage is not the present one.
 
 # A night that ends for one of these reasons has not been ended on purpose at its keyboard, so the page sounds.
@@ -95,11 +97,6 @@ def _present(state: BedState, now: Snapshot, is_stalled: bool) -> Message:
     epochs_in_stage = sum(1 for _ in takewhile(lambda call: last and call is last.stage, reversed(state.calls)))
     counts = dict(cues.counts)
     totals = {outcome: counts.get(outcome, 0) for outcome in outcomes_to_show(counts)} if counts else {}
-    warnings = [f"{label} is {fault}" for label, fault in state.lead_warnings.items()]
-    if not now.trouble:
-        warnings += [f"No signal on {label}" for label in now.lost if label not in state.lead_warnings]
-    if now.replaced:
-        warnings.append(f"{next(iter(now.leads), 'A spare')} is scored in place of {now.replaced}")
     return {
         "stage": None if last is None or state.ended else last.stage if is_current else Stage.UNSCORED,
         "confidence": last.confidence if last and is_current else None,
@@ -108,12 +105,26 @@ def _present(state: BedState, now: Snapshot, is_stalled: bool) -> Message:
         "stages": state.stages,
         "source": "; ".join(filter(None, [now.source, now.model_status])),
         "alarms": _alarms(state),
-        "warnings": [] if state.ended else warnings,
+        "warnings": [] if state.ended else _warnings(state, now),
         "faults": {} if state.ended else dict(state.lead_warnings),
         "lights": "off" if state.lights_are_off else "" if state.lights_on is None else "on",
         "cues": {"armed": cues.armed, "volume": cues.volume, "counts": totals} if cues.offered else None,
         "ended": state.ended,
     }
+
+
+def _warnings(state: BedState, now: Snapshot) -> list[str]:
+    """Say what is wrong with the channels, in one line for each kind of fault."""
+    labels_by_fault: dict[str, list[str]] = {}
+    for label, fault in state.lead_warnings.items():
+        labels_by_fault.setdefault(fault.capitalize(), []).append(label)
+    lost = [lead for lead in now.lost if not any(label in lead for label in state.lead_warnings)]
+    if lost and not now.trouble:  # This shows within seconds, while the other faults take half a minute.
+        labels_by_fault["No signal"] = lost
+    warnings = [f"{fault}: {listing(labels, MOST_NAMED)}" for fault, labels in labels_by_fault.items()]
+    if now.replaced:
+        warnings.append(f"{next(iter(now.leads), 'A spare')} is scored in place of {now.replaced}")
+    return warnings
 
 
 def _alarms(state: BedState) -> list[Message]:

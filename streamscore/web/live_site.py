@@ -102,8 +102,11 @@ class LiveView(BedView):
     def traces(self, page: PageRequest) -> list[Trace]:
         """Return the traces of a `page`, from the last minutes if those hold it, and else from the recording."""
         margin = max([HEALTH_SECONDS, *(settling_seconds(trace.high_pass) for trace in page.traces)])
-        if max(page.start - margin, 0) >= self._recent.earliest:
-            return self._reader.read(self._recent, page)
+        needed_from = max(page.start - margin, 0)
+        if self._record is None or needed_from >= self._recent.earliest:
+            traces = self._reader.read(self._recent, page)
+            if self._record is None or needed_from >= self._recent.earliest:  # A fast replay may have moved on.
+                return traces
         # The run may replace its recording by one with other steps at any moment. A page read across that is void.
         for _ in range(2):
             with suppress(OSError, ReplayError):
@@ -113,7 +116,7 @@ class LiveView(BedView):
                 traces = self._reader.read(self._open(path), page, converted=True)
                 if path.stat().st_ino == inode:
                     return traces
-        if page.start + page.seconds > self._recent.earliest or self._record is None:
+        if page.start + page.seconds > self._recent.earliest:
             return self._reader.read(self._recent, page)
         raise StreamscoreError(f"{self._record.name} cannot be read now.")
 

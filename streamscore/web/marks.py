@@ -55,7 +55,10 @@ def command_mark(command: Command) -> Mark:
 
 def cue_mark(cue: Cue) -> Mark:
     """Return the mark of a `cue`. A test cue and a trigger that is an alarm are not drawn among the stimuli."""
-    return Mark(cue.time, 0.0, cue.outcome if cue.is_stimulus else "command", printable(cue_text(cue)))
+    if not cue.is_stimulus:
+        return Mark(cue.time, 0.0, "command", printable(cue_text(cue)))
+    words = [cue.outcome, cue.reason and f"({cue.reason})", cue.sound]
+    return Mark(cue.time, 0.0, cue.outcome, printable(" ".join(filter(None, words))))
 
 
 def detection_mark(detection: Detection) -> Mark:

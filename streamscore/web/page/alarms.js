@@ -27,6 +27,8 @@ export class Alarms {
     this.sound = null;
     /** @type {Set<string>} The ids of the banners that were silenced on this page alone. */
     this.silenced = new Set();
+    /** @type {string[]} The ids of the banners that were sounding when they were last shown. */
+    this.sounding = [];
   }
 
   /** Whether an alarm waits to be acknowledged. */
@@ -38,6 +40,11 @@ export class Alarms {
   show() {
     const banners = this.#banners();
     this.silenced = new Set(banners.filter((banner) => banner.state === "silenced").map((banner) => banner.id));
+    const sounding = banners.filter((banner) => banner.state === "sounding").map((banner) => banner.id);
+    if (sounding.some((id) => !this.sounding.includes(id))) {
+      for (const dialog of document.querySelectorAll("dialog")) dialog.close(); // It would cover the new alarm.
+    }
+    this.sounding = sounding;
     fill(byId("alarms"), banners, () => banners.map((banner) => this.#element(banner)));
     if (this.connection.status?.live) this.sound ??= new AlarmSound(this.render);
     this.sound?.set(this.isSounding);

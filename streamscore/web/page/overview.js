@@ -39,11 +39,11 @@ export function showOverview(beds, run) {
     if (!present) return;
     if (canvas instanceof HTMLCanvasElement) drawOutline(canvas, present);
     const lights = present.lights && `Lights ${present.lights}`;
-    const facts = [lights, present.cues && cueSummary(present.cues), present.source].filter(Boolean).join(" · ");
+    const facts = [present.cues && cueSummary(present.cues), [lights, present.source].filter(Boolean).join(" · ")];
     fill(lines, [present.alarms, present.warnings, facts], () => [
       ...present.alarms.map((alarm) => make("li", { className: "failed" }, `Alarm: ${alarm.text}`)),
       ...present.warnings.map((warning) => make("li", { className: "warning" }, `⚠ ${warning}`)),
-      make("li", { className: "quiet" }, facts),
+      ...facts.map((fact) => fact && make("li", { className: "quiet" }, fact)),
     ]);
   });
 }

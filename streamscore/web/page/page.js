@@ -53,7 +53,7 @@ export class Page {
         await this.bed.night.update(wanted);
       } else {
         this.bed = new Bed(index, await Night.open(index, wanted), saved, this.connection, this.render);
-        say("Press ? for the keys");
+        say(matchMedia("(hover: none)").matches ? "" : "Press ? for the keys");
       }
     } catch (error) {
       console.warn("The night could not be fetched. The next status brings another attempt.", error);

@@ -13,6 +13,7 @@ import { BOTTOM, TOP, drawTraces } from "./traces.js";
 
 const LOWEST_LANE = 20; // pixels. With more channels than fit, the page scrolls.
 const ROOMY_LANE = 42; // pixels that a label of three lines needs
+const FAILURE = "The signal cannot be shown.";
 const WIDEST = 8192; // the most columns that the server gives
 
 export class Paper {
@@ -22,8 +23,7 @@ export class Paper {
     this.canvas = typed("traces", HTMLCanvasElement);
     /** What the canvas shows. */
     this.drawn = "";
-    /** The epoch that the canvas shows. A stage key is only for an epoch that the scorer has been shown. */
-    this.epoch = -1;
+    this.hasFailed = false;
     this.isFetching = false;
   }
 
@@ -35,9 +35,9 @@ export class Paper {
       while (this.bed.isShown && this.drawn !== this.#wanted()) await this.#draw();
     } catch (error) {
       this.drawn = "";
-      this.epoch = -1;
       this.canvas.width = 0; // Traces of another epoch must not stand under this epoch's number.
-      say(`The signal cannot be shown. ${reason(error)}`, "failed");
+      if (!this.hasFailed) say(`${FAILURE} ${reason(error)}`, "failed");
+      this.hasFailed = true;
     } finally {
       this.isFetching = false;
     }
@@ -78,7 +78,8 @@ export class Paper {
     });
     drawTraces(this.canvas, this.bed, sheet, traces);
     this.#showLabels(sheet.lane, traces);
-    [this.drawn, this.epoch] = [wanted, place.epoch];
+    if (this.hasFailed && byId("message").textContent?.startsWith(FAILURE)) say("");
+    [this.drawn, this.hasFailed] = [wanted, false];
     this.canvas.dataset.epoch = String(place.epoch + 1);
     if (!place.following) fetchTraces(night, display, { ...sheet, start: sheet.start + place.step }, columns);
   }

@@ -14,7 +14,7 @@ export function showToolbar(bed) {
   const { night, place, display } = bed;
   const number = typed("epoch-number", HTMLInputElement);
   if (document.activeElement !== number) number.value = String(place.epoch + 1);
-  setText("epoch-count", `of ${night.epochs}`);
+  setText("epoch-count", `of ${Math.max(night.epochs, place.epoch + 1)}`);
   setPressed("now-switch", place.following);
   typed("undo", HTMLButtonElement).disabled = !night.scoring.canUndo;
   const offered = night.setup.blind ? "unscored" : "in doubt";

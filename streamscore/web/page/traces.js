@@ -23,6 +23,14 @@ const GUIDE_MICROVOLTS = 37.5; // on either side of zero, for the AASM's rule th
 const REACH_PIXELS = 150; // A trace may cross its neighbours by this much, so that one wild lead hides no others.
 const FAR_PIXELS = 20_000; // Browsers drop a whole line if one of its points lies very far off.
 const GRID_SECONDS = [1, 5, 10, 30, 60, 120, 300];
+/** @type {Record<string, string>} */
+const MARK_COLOURS = {
+  alarm: COLOURS.alarm,
+  sent: COLOURS.accent,
+  sham: COLOURS.accent,
+  masked: COLOURS.accent,
+  withheld: COLOURS.quiet,
+};
 const DETECTIONS = ["slow-wave", "spindle", "arousal"];
 
 /**
@@ -202,10 +210,10 @@ function drawMarks(context, { night }, sheet) {
   marks.forEach((mark, place) => {
     const x = Math.max(Math.round(xOf(sheet, mark.onset)), 0);
     const isDetection = DETECTIONS.includes(mark.kind);
-    context.fillStyle = isDetection ? COLOURS.quiet : mark.kind === "alarm" ? COLOURS.alarm : COLOURS.warning;
+    context.fillStyle = isDetection ? COLOURS.quiet : (MARK_COLOURS[mark.kind] ?? COLOURS.warning);
     context.fillRect(x, TOP - 3, Math.max(xOf(sheet, mark.onset + mark.duration) - x, 1), 2);
     if (!isDetection && mark.onset >= sheet.start) {
-      context.globalAlpha = 0.6;
+      context.globalAlpha = 0.4;
       context.fillRect(x, TOP - 15, 1, sheet.height - TOP - BOTTOM + 15);
       context.globalAlpha = 1;
     }
