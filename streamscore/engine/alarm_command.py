@@ -7,13 +7,14 @@ from contextlib import suppress
 from datetime import datetime
 from queue import Empty, SimpleQueue
 
-from streamscore.core.bed_state import BedState
+from streamscore.core.bed_state import BED_ALARM, BedState
 from streamscore.core.errors import describe_error, log_error
 from streamscore.core.event import Alarm
 from streamscore.cues.commands import Commands
 
 REPEAT_SECONDS = 60.0  # How long an alarm that nobody has acknowledged waits before its commands are run again.
 TIMEOUT_SECONDS = 30.0  # A command that takes longer is ended. This is time enough to send a message.
+LAST_SECONDS = 5.0  # The time that a running command gets when the night ends in good order.
 FAILURE_KEY = "on-alarm"  # The key of the alarm for a command that failed. That alarm runs no command.
 
 
@@ -46,10 +47,10 @@ class AlarmCommands:
         return self
 
     def __exit__(self, *_: object) -> None:
-        """Wait for the commands that are running, since the last alarm may be the one that says the run has failed."""
+        """Give the running commands a moment. If the run has failed, the command that says so gets its full time."""
         self._new_alarms.put(None)
         self._thread.join()
-        self._commands.close(TIMEOUT_SECONDS)
+        self._commands.close(TIMEOUT_SECONDS if BED_ALARM in self._state.alarms else LAST_SECONDS)
 
     def on_alarm(self, alarm: Alarm) -> None:
         """Have the commands run for a new alarm. This returns at once."""
