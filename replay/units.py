@@ -7,7 +7,18 @@ _PREFIXES = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "\u03bc": 1.0, "micro": 
 
 
 def microvolts_per(unit: str) -> float | None:
-    """None for text that is no voltage. A bare power of ten is how mne-lsl says it: `0` for volts, `-6` for uV."""
+    """Find how many microvolts one unit is.
+
+    Parameters
+    ----------
+    unit : str
+        Such as `mV` or `microvolts`. A bare power of ten is how mne-lsl says it: `0` for volts, and `-6` for microvolts.
+
+    Returns
+    -------
+    float or None
+        None for text that names no voltage.
+    """
     text = unicodedata.normalize("NFKC", unit).strip().lower()
     if text in ("0", "-3", "-6", "-9"):
         return 10.0 ** (int(text) + 6)

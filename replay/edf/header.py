@@ -63,6 +63,7 @@ class Header:
     start: datetime | None  # to the second
     signals: tuple[SignalHeader, ...]  # annotation signals too
     notes: tuple[str, ...]
+    patient: str = ""
 
 
 def decode(field: bytes) -> str:
@@ -182,5 +183,14 @@ def read_header(path: Path) -> Header:
     start = None if start == UNDATED else start
     discontinuous = main[193:197].upper() == b"DF+D"
     return Header(
-        header_bytes, record_bytes, records, seconds, sample_bytes, discontinuous, start, tuple(signals), tuple(notes)
+        header_bytes,
+        record_bytes,
+        records,
+        seconds,
+        sample_bytes,
+        discontinuous,
+        start,
+        tuple(signals),
+        tuple(notes),
+        decode(main[8:88]),
     )

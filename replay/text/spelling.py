@@ -15,7 +15,7 @@ MARKS = (
 
 
 def encoding_of(head: bytes) -> str:
-    """The Unicode encoding that a file's first bytes show; UTF-8 if they show none."""
+    """Return the Unicode encoding that `head`, the first bytes of a file, shows. It is UTF-8 if they show none."""
     encoding = next((name for mark, name in MARKS if head.startswith(mark)), "utf-8")
     head = head[:400].rstrip(b"\0")
     if encoding == "utf-8" and head.count(0) > len(head) / 4:
@@ -24,7 +24,25 @@ def encoding_of(head: bytes) -> str:
 
 
 def number(cell: str, grouping: str = "") -> float:
-    """The number in a cell, with a decimal point or comma; NaN for an empty cell. Raises ValueError otherwise."""
+    """Read a number as any spreadsheet or locale spells it.
+
+    Parameters
+    ----------
+    cell : str
+        The text, with a decimal point or comma.
+    grouping : str
+        The mark that separates thousands, if the column is known to have one.
+
+    Returns
+    -------
+    float
+        NaN for an empty cell, or a word such as `n/a`.
+
+    Raises
+    ------
+    ValueError
+        If the text is no number.
+    """
     if grouping:
         cell = re.sub(rf"\{grouping}(?=\d{{3}}\b)", "", cell)
     try:

@@ -7,7 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from replay import JoinedRecording, Recording, open_recording
+from replay import Recording, open_recording
+from replay.merged import join
+from replay.rescaled import undo_rescaling
 from streamscore.core.arrays import Array
 from streamscore.core.blocks import Block, MultiRateBlock, other_rates, samples_beside
 from streamscore.core.channels import HIGHEST_RATE, LOWEST_RATE, Channel, needs_probe, probed
@@ -37,10 +39,9 @@ def opened(file: File, choice: LeadChoice) -> Recording:
     if isinstance(file, Recording):
         return file
     if not isinstance(file, str | os.PathLike):
-        parts = [opened(part, choice) for part in file]
-        return parts[0] if len(parts) == 1 else JoinedRecording(parts)
+        return join([opened(part, choice) for part in file])
     streams = choice if isinstance(choice, StreamChoice) else StreamChoice()
-    return open_recording(file, streams.stream, streams.others)
+    return undo_rescaling(open_recording(file, streams.stream, streams.others))
 
 
 class FileSource:

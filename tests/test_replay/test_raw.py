@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
 
-from replay import Annotation, RawRecording, ReplayError, Signal, is_recording, open_recording, raw
+from replay import Annotation, RawRecording, ReplayError, Signal, is_recording, mne_files, open_recording, raw
 
 START = datetime(2024, 3, 5, 23, 50, 7)
 SAMPLES = np.random.default_rng(0).normal(0, 20, (3000, 3))  # µV
@@ -120,7 +120,7 @@ def test_refusals_name_the_remedy(tmp_path, monkeypatch):
     eeglab.write_bytes(eeglab.read_bytes()[:300])
     with pytest.raises(ReplayError, match=r"MNE cannot read b\.set"):
         open_recording(eeglab)
-    monkeypatch.setattr(raw, "MOST_BYTES_AT_ONCE", 100)
+    monkeypatch.setattr(mne_files, "MOST_BYTES_AT_ONCE", 100)
     with pytest.raises(ReplayError, match=r"limit.*\.fdt"):
         open_recording(eeglab)
     monkeypatch.setattr(raw, "MAX_DURATION", 10)

@@ -8,7 +8,15 @@ A file goes through these modules in order:
 """
 
 from streamscore.core.stage_labels import Codes, stage_named
-from streamscore.sources.hypnograms.pairing import expert_hypnogram, read_expert
+from streamscore.sources.hypnograms.pairing import NoHypnogramError, expert_beside, expert_hypnogram, read_expert
 from streamscore.sources.hypnograms.reader import read_hypnogram
 
-__all__ = ["Codes", "expert_hypnogram", "read_expert", "read_hypnogram", "stage_named"]
+__all__ = [
+    "Codes",
+    "NoHypnogramError",
+    "expert_beside",
+    "expert_hypnogram",
+    "read_expert",
+    "read_hypnogram",
+    "stage_named",
+]

@@ -11,7 +11,7 @@ from replay import ReplayError, open_recording
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.spans import on_epochs, stage_spans
-from streamscore.core.stage_labels import Codes, NoStagesError, parse_codes
+from streamscore.core.stage_labels import Codes, Legend, NoStagesError, parse_codes
 from streamscore.core.text import listing, printable
 from streamscore.sources.hypnograms.lengths import marks_of
 from streamscore.sources.hypnograms.placement import place
@@ -71,8 +71,57 @@ def expert_hypnogram(
     if truth is not None and not (Path(truth).exists() and path.samefile(truth)):
         return place(_warned(read_scoring(Path(truth), epoch_seconds, legend, option)), extent, epoch_seconds, option)
 
-    our_calls = []
-    for neighbours in _neighbours(path) if truth is None else ():
+    our_calls: list[str] = []
+    if truth is None and (found := _beside(path, extent, epoch_seconds, legend, option, our_calls)) is not None:
+        return found
+    with suppress(NoStagesError):
+        scoring = read_scoring(path, epoch_seconds, legend, option)
+        if truth is not None or not scoring.is_ours:
+            return _own_annotations(_warned(scoring), epoch_seconds, recording.duration)
+        our_calls.append(path.name)
+    raise _none_found(path, our_calls)
+
+
+def expert_beside(
+    path: str | Path,
+    *,
+    start: datetime | None,
+    duration: float | None,
+    epoch_seconds: float = 30,
+    codes: Codes = None,
+    times: str | None = None,
+) -> Hypnogram:
+    """Find the expert's hypnogram beside a file that need not be a recording, such as a night's results.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file after which the hypnogram is named.
+    start, duration, epoch_seconds, codes, times
+        As for `read_hypnogram`.
+
+    Returns
+    -------
+    Hypnogram
+
+    Raises
+    ------
+    NoHypnogramError
+        If there is none.
+    """
+    our_calls: list[str] = []
+    extent, option = Extent(start, duration), TimeOption.parse(times)
+    found = _beside(Path(path), extent, epoch_seconds, parse_codes(codes), option, our_calls)
+    if found is None:
+        raise _none_found(Path(path), our_calls)
+    return found
+
+
+def _beside(
+    path: Path, extent: Extent, epoch_seconds: float, legend: Legend, option: TimeOption, our_calls: list[str]
+) -> Hypnogram | None:
+    """Read the first neighbour that holds an expert's stages. Add the names of those that are ours to `our_calls`."""
+    for neighbours in _neighbours(path):
         found = {}
         for neighbour in neighbours:
             try:
@@ -88,14 +137,13 @@ def expert_hypnogram(
             raise StreamscoreError(f"{path.name} has hypnograms that differ ({listing(found)}): choose with --truth")
         if found:
             return found.popitem()[1]
+    return None
 
-    with suppress(NoStagesError):
-        scoring = read_scoring(path, epoch_seconds, legend, option)
-        if truth is not None or not scoring.is_ours:
-            return _own_annotations(_warned(scoring), epoch_seconds, recording.duration)
-        our_calls.append(path.name)
+
+def _none_found(path: Path, our_calls: list[str]) -> NoHypnogramError:
+    """Make the error for a night without a hypnogram, and name the files that were passed over as our own."""
     own = f" ({listing(dict.fromkeys(our_calls))} holds streamscore's own calls)" if our_calls else ""
-    raise NoHypnogramError(
+    return NoHypnogramError(
         f"no expert's hypnogram for {path.name}{own}.\nPut one beside it as {path.stem}.hypnogram.txt, or give --truth."
     )
 
@@ -151,7 +199,7 @@ def _neighbours(path: Path) -> Iterator[list[Path]]:
     name = path.name if path.is_dir() else path.stem
     stem = re.escape(name)
     patterns = [
-        rf"{stem}\.hypnogram\.(?!png$|pdf$|svg$|bak$)\w+(\.gz)?",
+        rf"{stem}\.hypnogram\.(?!png$|pdf$|svg$|bak$|html$)\w+(\.gz)?",
         rf"{stem}[-_ ](hypnogram|hypno|sleepscoring){SUFFIX}",  # The last is HMC's.
         rf"{stem}-nsrr\.xml",
         rf"{re.escape(re.sub('[-_]raw$', '', name))}[-_]annot\.(fif|txt|csv)",  # MNE's

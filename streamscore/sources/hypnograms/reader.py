@@ -13,6 +13,7 @@ from streamscore.core.stage_labels import Codes, Legend, NoStagesError, parse_co
 from streamscore.sources.documents import parse_json
 from streamscore.sources.hypnograms.annotations import annotation_scoring
 from streamscore.sources.hypnograms.columns import PREAMBLE_ROWS
+from streamscore.sources.hypnograms.corrections import corrections_scoring, is_corrections_file
 from streamscore.sources.hypnograms.json_files import json_table
 from streamscore.sources.hypnograms.placement import place
 from streamscore.sources.hypnograms.scoring import Anchor, Entry, Scoring
@@ -104,6 +105,8 @@ def read_scoring(path: Path, epoch_seconds: float, codes: Legend, option: TimeOp
         return _from_recording(path, codes, seconds)
     if holds_results_file(path):
         return _from_results(path)
+    if is_corrections_file(path):
+        return corrections_scoring(path, codes, seconds)
 
     lines = read_lines(path, HYPNOGRAM_FILE)
     text = "\n".join(lines).strip()
