@@ -1,4 +1,4 @@
-"""A virtual amplifier: reads recordings or makes them up, paces them, injects faults and sends them over LSL."""
+"""A virtual amplifier. It reads recordings or makes them up, paces them, injects faults, and sends them over LSL."""
 
 from replay.artifacts import with_artifacts
 from replay.export import write_edf

@@ -68,10 +68,9 @@ def open_brainvision(path: Path, mne: ModuleType) -> Recording:
 
 def _read_sections(path: Path, largest: int) -> Sections:
     """Read the sections that MNE needs, in any encoding and letter case. The free text of `[Comment]` is left out."""
-    with path.open("rb") as file:
-        content = file.read(largest + 1)
-    if len(content) > largest:
+    if path.stat().st_size > largest:
         raise ReplayError(f"{path.name} is too large: it has over {largest >> 20} MB, which is the limit. Check it.")
+    content = path.read_bytes()
     try:
         text = content.decode(encoding_of(content))
     except UnicodeError:

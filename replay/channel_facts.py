@@ -20,7 +20,8 @@ TYPES = {
     "ecg": r"e[ck]g|heart|cardi",
     "ref": r"^ref|mastoid|^ear",
     "eeg": r"^s?eeg|scalp",
-    "misc": r"misc|trig|stim|mark|event|status|aux|resp|temp|gsr|acc|gyro|ppg|audio|^fid|other",
+    "stim": r"trig|stim|mark|event|status",
+    "misc": r"misc|aux|resp|temp|gsr|acc|gyro|ppg|^fid|other",
 }
 REFERENCES = {
     r"(linked|both|averaged?|mean).*(mastoid|ear)": "M1+M2",

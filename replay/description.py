@@ -18,24 +18,36 @@ _CONTROL = re.compile(r"[\0-\x08\x0b\x0c\x0e-\x1f]|&#0*(?:[0-8]|1[124-9]|2\d|3[0
 
 @dataclass(frozen=True, eq=False)
 class Description:
-    """A stream's header."""
+    """A stream's header.
+
+    Attributes
+    ----------
+    name, type, source_id : str
+        As the sender gives them.
+    format : str
+        The type of its values, such as `float32` or `string`.
+    rate : float
+        The nominal rate in Hz. It is 0 for an irregular stream.
+    signals : tuple of Signal
+        The channels. One without a label has its number.
+    scales : ndarray or None
+        What each channel's values are multiplied by to be in its unit. None if that is 1 for all.
+    speed : float
+        How many times faster than real time our own `broadcast` says that it sends. It is 1 for any other sender.
+    """
 
     name: str
     type: str
     source_id: str
     format: str
     rate: float
-    """Nominal; 0 for an irregular stream."""
     signals: tuple[Signal, ...]
-    """A channel without a label has its number."""
     scales: Samples | None
-    """Each channel's unit per count, if any is not 1."""
     speed: float
-    """How much faster than real time our own `broadcast` says that it sends; 1 for any other sender."""
 
     @classmethod
     def parse(cls, xml: str) -> "Description":
-        """Raises ValueError or SyntaxError for XML that is no such header."""
+        """Read a stream's `xml`. Raise `ValueError` or `SyntaxError` if it is no such header."""
         info = fromstring(_CONTROL.sub("?", xml.rstrip("\0")))
         count, rate, kind = int(_text(info, "channel_count")), float(_text(info, "nominal_srate")), _text(info, "type")
         if not (0 < count <= MAX_CHANNELS and 0 <= rate < math.inf):
@@ -56,7 +68,7 @@ class Description:
 
 
 def _implied(stream_type: str, label: str) -> str:
-    """The type of a channel that states none. One stream often carries both the eyes and the chin."""
+    """Return the type of a channel that states none. One stream often carries both the eyes and the chin."""
     if stream_type.lower() == "eeg":
         return "EEG"
     telling = re.match("e[omc]g$|accel|gyro|resp|ppg|temp|mocap|audio", stream_type, re.IGNORECASE)
@@ -64,7 +76,7 @@ def _implied(stream_type: str, label: str) -> str:
 
 
 def _calibration(channel: Element) -> tuple[str, float]:
-    """A channel's unit, and what its values are multiplied by to be in it.
+    """Return a channel's unit, and what its values are multiplied by to be in that unit.
 
     Brain Products' apps name the unit after scaling. EGI's names the counts, whose `conversion` gives microvolts.
     """
@@ -75,10 +87,12 @@ def _calibration(channel: Element) -> tuple[str, float]:
 
 
 def _text(node: Element, path: str) -> str:
+    """Return the text of a child element, or empty text."""
     return node.findtext(path, "").strip()
 
 
 def _factor(node: Element, path: str, otherwise: float = 1.0) -> float:
+    """Return the number in a child element, unless it is missing, zero or infinite."""
     try:
         value = float(_text(node, path).replace(",", "."))
     except ValueError:
@@ -87,9 +101,18 @@ def _factor(node: Element, path: str, otherwise: float = 1.0) -> float:
 
 
 def matched(first: Description, restarted: Description) -> Callable[[Samples], Samples] | None:
-    """What puts a restarted sender's channels in the first one's order and units, by label.
+    """Match the channels of a sender that has restarted to those that it had, by their labels.
 
-    Those that it lacks are missing. None if it has none of them.
+    Parameters
+    ----------
+    first, restarted : Description
+        The stream before and after the restart.
+
+    Returns
+    -------
+    callable or None
+        Puts the new stream's samples in the first one's order and units, with NaN for a channel that it lacks. None if
+        it has none of the channels.
     """
     theirs = {each.label: (column, microvolts_per(each.unit)) for column, each in enumerate(restarted.signals)}
     columns, scales = np.zeros(len(first.signals), int), np.full(len(first.signals), np.nan)

@@ -12,7 +12,7 @@ def microvolts_per(unit: str) -> float | None:
     Parameters
     ----------
     unit : str
-        Such as `mV` or `microvolts`. A bare power of ten is how mne-lsl says it: `0` for volts, and `-6` for microvolts.
+        Such as `mV` or `microvolts`. mne-lsl gives a bare power of ten: `0` for volts, and `-6` for microvolts.
 
     Returns
     -------

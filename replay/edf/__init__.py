@@ -1,4 +1,4 @@
-"""EDF, EDF+ and BDF, read as exporters really write them."""
+"""Read EDF, EDF+ and BDF as exporters really write them."""
 
 from replay.edf.header import UNDATED, ZERO_IS_MISSING, Header, SignalHeader, read_header
 from replay.edf.reader import EdfRecording

@@ -1,4 +1,4 @@
-"""The header of an EDF or BDF file: what can be repaired is, and sizes are checked before anything is allocated."""
+"""Read the header of an EDF or BDF file. Its faults are repaired where possible, and its sizes are checked first."""
 
 import math
 import re
@@ -10,8 +10,8 @@ from replay.recording import DAY, MAX_CHANNELS, MAX_DURATION, MAX_RATE, ReplayEr
 
 PAGE = 256  # bytes in the main header, and in each signal's
 FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)  # of the signal headers, which are stored field by field
-MAX_RECORD_BYTES = 1 << 30  # the standard advises 61,440, but some exporters put a whole night in one record
-LARGEST_NUMBER = 1e30  # past this a range is damage, and its square would overflow
+MAX_RECORD_BYTES = 1 << 30  # The standard advises 61,440, but some exporters put a whole night in one record.
+LARGEST_NUMBER = 1e30  # A larger range is damage, and its square would overflow.
 
 UNDATED = datetime(1985, 1, 1)  # the first date of EDF, which writers put where they have none
 ZERO_IS_MISSING = "digital 0 is missing"  # in a signal's reserved field: how a recorder marks lost samples
@@ -21,26 +21,40 @@ MICRO_SIGNS = (b"\x83\xca", b"\xa6\xcc", b"\xe6")  # in Shift JIS, GBK and DOS c
 
 @dataclass(frozen=True)
 class SignalHeader:
-    """What the header says of one signal."""
+    """What the header says of one signal.
+
+    Attributes
+    ----------
+    label, unit : str
+        As the file has them.
+    physical_min, physical_max, digital_min, digital_max : float
+        The ranges that calibrate the samples. Each is NaN if it cannot be read.
+    samples : int
+        The number of samples in each record.
+    offset : int
+        The bytes from the start of a record to those samples.
+    reserved : str
+        The reserved field, which may be `ZERO_IS_MISSING`.
+    """
 
     label: str
     unit: str
-    physical_min: float  # the four limits are NaN where they cannot be read
+    physical_min: float
     physical_max: float
     digital_min: float
     digital_max: float
-    samples: int  # in each record
-    offset: int  # bytes from the start of a record
+    samples: int
+    offset: int
     reserved: str
 
     @property
     def is_annotations(self) -> bool:
-        """Whether it holds annotations instead of samples."""
+        """Whether the signal holds annotations instead of samples."""
         return self.label.lower() in ("edf annotations", "bdf annotations")
 
     @property
     def gain(self) -> float:
-        """Physical units per digital step; NaN where a range is empty."""
+        """The physical units in one digital step. It is NaN if a range is empty."""
         physical, digital = self.physical_max - self.physical_min, self.digital_max - self.digital_min
         return physical / digital if physical and abs(digital) >= 1 else math.nan
 
@@ -52,22 +66,44 @@ class SignalHeader:
 
 @dataclass(frozen=True)
 class Header:
-    """The layout of a file, after repairs."""
+    """The layout of a file, after repairs.
+
+    Attributes
+    ----------
+    header_bytes, record_bytes : int
+        The size of the header, and of one record.
+    records : int
+        The number of whole records in the file, whatever the header claims.
+    record_seconds : float
+        The length of a record.
+    sample_bytes : int
+        2 in EDF, and 3 in BDF.
+    discontinuous : bool
+        Whether the file is EDF+D or BDF+D, and so may have gaps between records.
+    start : datetime or None
+        The local time of the start, to the second.
+    signals : tuple of SignalHeader
+        All signals, those of annotations too.
+    notes : tuple of str
+        What had to be repaired.
+    patient : str
+        The field that identifies the patient.
+    """
 
     header_bytes: int
     record_bytes: int
-    records: int  # whole records in the file, whatever the header claims
+    records: int
     record_seconds: float
-    sample_bytes: int  # 2 in EDF, 3 in BDF
+    sample_bytes: int
     discontinuous: bool
-    start: datetime | None  # to the second
-    signals: tuple[SignalHeader, ...]  # annotation signals too
+    start: datetime | None
+    signals: tuple[SignalHeader, ...]
     notes: tuple[str, ...]
     patient: str = ""
 
 
 def decode(field: bytes) -> str:
-    """The standard asks for ASCII; exporters use UTF-8 or the code page of Windows."""
+    """Decode a `field`. The standard asks for ASCII, but exporters use UTF-8 or the code page of Windows."""
     field = field.replace(b"\0", b" ")
     try:
         return field.decode("utf-8").strip()
@@ -76,7 +112,7 @@ def decode(field: bytes) -> str:
 
 
 def looks_like_edf(head: bytes) -> bool:
-    """Whether a file's first 256 bytes are an EDF or BDF header: by its version or, if that is spoilt, by its sizes."""
+    """Tell whether `head`, a file's first 256 bytes, is an EDF or BDF header: by its version, or else by its sizes."""
     if head[1:8] == b"BIOSEMI" or (len(head) >= 8 and head[:8].strip(b" \0") == b"0" and b"\n" not in head[:88]):
         return True
     signals = _number(head[252:256])
@@ -84,6 +120,7 @@ def looks_like_edf(head: bytes) -> bool:
 
 
 def _number(field: bytes) -> float:
+    """Read a numeric field, with a decimal point or comma and any padding. It is NaN if it cannot be read."""
     try:
         value = float(field.replace(b",", b".").translate(None, PADDING))
     except ValueError:
@@ -92,10 +129,12 @@ def _number(field: bytes) -> float:
 
 
 def _unit(field: bytes) -> str:
+    """Decode a unit, whose micro sign may be in any of several code pages."""
     return "µV" if field.strip(b" \0") in (sign + b"V" for sign in MICRO_SIGNS) else decode(field)
 
 
 def _start(main: bytes) -> datetime | None:
+    """Read the start from the main header, or return None if it is impossible."""
     try:
         day, month, *short_year = map(int, re.findall(rb"\d+", main[168:176]))
         hour, minute, second = map(int, re.findall(rb"\d+", main[176:184]))
@@ -109,10 +148,12 @@ def _start(main: bytes) -> datetime | None:
 
 
 def _damaged(path: Path, what: str) -> ReplayError:
+    """Make the error for a header that cannot be repaired."""
     return ReplayError(f"{path.name} cannot be read: {what}. Copy or export the recording again.")
 
 
 def _signals(path: Path, pages: bytes, sample_bytes: int) -> list[SignalHeader]:
+    """Read the headers of the signals."""
     count, position, fields = len(pages) // PAGE, 0, []
     for width in FIELD_WIDTHS:
         fields.append([pages[at : at + width] for at in range(position, position + count * width, width)])
@@ -129,6 +170,7 @@ def _signals(path: Path, pages: bytes, sample_bytes: int) -> list[SignalHeader]:
 
 
 def _record_seconds(path: Path, field: bytes, signals: list[SignalHeader]) -> float:
+    """Read the length of a record, and check the rates that it gives."""
     seconds = _number(field)
     most = max((signal.samples for signal in signals if not signal.is_annotations), default=0)
     if not most:  # only annotations, whose records need no length
@@ -141,7 +183,22 @@ def _record_seconds(path: Path, field: bytes, signals: list[SignalHeader]) -> fl
 
 
 def read_header(path: Path) -> Header:
-    """The header, checked against the size of the file."""
+    """Read a file's header, and check it against the size of the file.
+
+    Parameters
+    ----------
+    path : Path
+        An EDF or BDF file.
+
+    Returns
+    -------
+    Header
+
+    Raises
+    ------
+    ReplayError
+        If the header cannot be repaired, or is past a limit.
+    """
     with path.open("rb") as file:
         main = file.read(PAGE)
         if len(main) < PAGE:
@@ -171,7 +228,7 @@ def read_header(path: Path) -> Header:
 
     notes = []
     if _number(main[184:192]) != header_bytes:
-        if rest or claimed != records:  # nothing else vouches for the layout
+        if rest or claimed != records:  # Nothing then shows where the records begin.
             raise _damaged(path, f"a header of {decode(main[184:192])!r} bytes does not fit {count:g} signals")
         notes.append("the header misstates its own size")
     if claimed != records:

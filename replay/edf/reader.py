@@ -1,10 +1,10 @@
-"""Samples and annotations of an EDF or BDF file, read from disk as they are asked for."""
+"""Read the samples and annotations of an EDF or BDF file from the disk, as they are asked for."""
 
 import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +12,38 @@ from numpy.typing import NDArray
 
 from replay.edf.header import ZERO_IS_MISSING, SignalHeader, read_header
 from replay.edf.tal import Run, annotations_in, find_runs, record_onset
-from replay.recording import DAY, MAX_DURATION, MAX_GAP, Annotation, Recording, ReplayError, Samples, Signal, unique
+from replay.long_texts import join_texts
+from replay.recording import (
+    DAY,
+    MAX_DURATION,
+    MAX_GAP,
+    Annotation,
+    Recording,
+    ReplayError,
+    Samples,
+    Signal,
+    check_gaps,
+    missing_note,
+    unique,
+)
 
-BATCH_BYTES = 1 << 19  # whole records are read this much at a time; of a larger record, only the part that is wanted
+BATCH_BYTES = 1 << 19  # Whole records are read this much at a time. Of a larger record, only the wanted part is read.
+MOST_ANNOTATIONS = 2_000_000  # a week with a stage every 4 s, and a cue and an event every second
 
 
 class EdfRecording(Recording):
-    """The file is open only during a read, so a recording needs no closing and threads can share it."""
+    """An EDF or BDF file. It is open only during a read, so it needs no closing, and threads can share it.
+
+    Parameters
+    ----------
+    path : Path
+        The file.
+
+    Attributes
+    ----------
+    header : Header
+        Its layout, after repairs.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path, self.name = path, path.name
@@ -45,37 +70,41 @@ class EdfRecording(Recording):
                 notes.append(f"{label} has no usable range, so its samples count as missing")
         if len(self._runs) > 1:
             paused = self.duration - header.records * header.record_seconds
-            notes.append(f"{paused:g} s are missing in {len(self._runs) - 1} gap{'s' * (len(self._runs) > 2)}")
+            notes.append(missing_note(f"{paused:g}", len(self._runs) - 1))
         self.notes = tuple(notes)
 
     def annotations(self) -> list[Annotation]:
-        """Those with a readable time, in order."""
+        """Return the annotations that have a readable time, in order. A text stored in parts is whole again."""
         lists = (tals for signal in self._tals for tals in self._lists(signal, self.header.records))
         found = (annotation for tals in lists for annotation in annotations_in(tals, self._origin))
-        return sorted(found, key=lambda annotation: annotation.onset)
+        annotations = list(islice(found, MOST_ANNOTATIONS + 1))
+        if len(annotations) > MOST_ANNOTATIONS:
+            raise ReplayError(
+                f"{self.name} has over {MOST_ANNOTATIONS:,} annotations, which is the limit. Export it with fewer."
+            )
+        return join_texts(sorted(annotations, key=lambda annotation: annotation.onset))
 
     def read(self, channels: Sequence[int], first: int, last: int) -> Samples:
-        """In physical units, with NaN in gaps."""
+        """Read samples in physical units, with NaN in gaps. See `Recording.read`."""
         signals, rate = [self._stored[channel] for channel in channels], self.signals[channels[0]].rate
-        each = signals[0].samples
+        per_record = signals[0].samples
         result = np.empty((last - first, len(signals)))
-        done = first
-        for index in range(
-            bisect_right(self._runs, first, key=lambda run: round(run.onset * rate)), len(self._runs) + 1
-        ):
-            run = self._runs[index - 1]
+        filled = first
+        first_run = max(bisect_right(self._runs, first, key=lambda run: round(run.onset * rate)) - 1, 0)
+        for run in islice(self._runs, first_run, None):
             begins = round(run.onset * rate)
             if begins >= last:
                 break
-            low, high = max(begins, done), min(begins + run.records * each, last)
+            low, high = max(begins, filled), min(begins + run.records * per_record, last)
             if low < high:
-                result[done - first : low - first] = np.nan
-                self._fill(result[low - first : high - first], signals, run.record * each + low - begins)
-                done = high
-        result[done - first :] = np.nan
+                result[filled - first : low - first] = np.nan
+                self._fill(result[low - first : high - first], signals, run.record * per_record + low - begins)
+                filled = high
+        result[filled - first :] = np.nan
         return result
 
     def _find_runs(self) -> list[Run]:
+        """Find the stretches without a gap, and refuse gaps that are past the limits."""
         header = self.header
         if not (header.discontinuous and self._tals and self._stored):
             return [Run(0.0, 0, header.records)]
@@ -87,9 +116,13 @@ class EdfRecording(Recording):
                 f"{self.name} has gaps of up to {longest / DAY:,.1f} days; the limits are {MAX_GAP / DAY:g} days for "
                 f"a gap and {MAX_DURATION / DAY:g} in all. Export each part as a file of its own."
             )
+        recorded = header.records * header.record_seconds
+        missing = runs[-1].onset + runs[-1].records * header.record_seconds - recorded
+        check_gaps(self.name, missing, recorded, max(signal.rate for signal in self.signals))
         return runs
 
     def _bytes(self, position: int, count: int) -> NDArray[np.uint8]:
+        """Read `count` bytes from a `position` after the header."""
         buffer = np.empty(count, np.uint8)
         try:
             with self.path.open("rb") as file:
@@ -102,7 +135,7 @@ class EdfRecording(Recording):
         return buffer
 
     def _pieces(self, signals: Sequence[SignalHeader], first: int, last: int) -> Iterator[list[NDArray[np.uint8]]]:
-        """The stored bytes of samples `first` up to `last`, a (records, bytes) array for each signal at a time."""
+        """Yield the bytes of samples `first` up to `last` in batches: an array (records, bytes) for each signal."""
         size, width, each = self.header.record_bytes, self.header.sample_bytes, signals[0].samples
         while first < last:
             record, skip = divmod(first, each)
@@ -117,10 +150,12 @@ class EdfRecording(Recording):
             first += records * samples
 
     def _lists(self, signal: SignalHeader, records: int) -> Iterator[bytes]:
+        """Yield what an annotation signal holds in each of the first `records`."""
         for (piece,) in self._pieces([signal], 0, min(records, self.header.records) * signal.samples):
             yield from map(np.ndarray.tobytes, piece)
 
     def _fill(self, result: Samples, signals: Sequence[SignalHeader], first: int) -> None:
+        """Fill `result` with calibrated samples from the stored sample `first` on."""
         row = 0
         for pieces in self._pieces(signals, first, first + len(result)):
             for column, (signal, piece) in enumerate(zip(signals, pieces, strict=True)):
@@ -133,6 +168,7 @@ class EdfRecording(Recording):
 
 
 def _digital(piece: NDArray[np.uint8], width: int, signal: SignalHeader) -> NDArray[np.integer]:
+    """Turn stored bytes into whole numbers."""
     if width == 2:
         unsigned = signal.digital_min >= 0 and 1 << 15 < signal.digital_max < 1 << 16  # against the standard
         return piece.view("<u2" if unsigned else "<i2")

@@ -14,30 +14,41 @@ from replay.recording import Annotation
 _NUMBER = rb"(?:\d{1,20}(?:[.,]\d{0,40})?|[.,]\d{1,40})(?:[eE][+-]?\d\d?)?"
 _TIMING = re.compile(rb" {0,8}([+-]?%b) {0,8}(?:\x15 {0,8}([+-]?%b)? {0,8})?" % (_NUMBER, _NUMBER))
 
-SLACK = 0.05  # s: record times are rounded, or read from a computer's clock; a smaller step is no gap
+SLACK = 0.05  # s. The times of records are rounded, or read from a computer's clock, so a smaller step is no gap.
 
 
 class Run(NamedTuple):
-    """Records that follow one another without a gap."""
+    """Records that follow one another without a gap.
 
-    onset: float  # s from the first sample
+    Attributes
+    ----------
+    onset : float
+        The seconds from the file's first sample to theirs.
+    record : int
+        The index of the first.
+    records : int
+        Their number.
+    """
+
+    onset: float
     record: int
     records: int
 
 
 def _seconds(text: bytes | None) -> float:
+    """Read an onset or a duration. A missing one is 0."""
     return float(text.replace(b",", b".")) if text else 0.0
 
 
 def record_onset(tals: bytes) -> float:
-    """When a record starts, in seconds from the header's start time; NaN if it does not say."""
+    """Return when a record with these `tals` starts, in seconds from the header's start, or NaN if it does not say."""
     timing, *texts = tals.split(b"\x14", 2)
     found = _TIMING.fullmatch(timing)
     return _seconds(found[1]) if found and texts and not texts[0].strip(b"\0") else math.nan
 
 
 def annotations_in(tals: bytes, origin: float) -> Iterator[Annotation]:
-    """The annotations of one record, with onsets counted from `origin`. A list without a readable time is skipped."""
+    """Yield the annotations in one record's `tals`, counted from `origin`. One without a readable time is skipped."""
     for tal in filter(None, tals.rstrip(b"\0").split(b"\0")):
         first, *texts = tal.split(b"\x14")
         timing, previous = _TIMING.fullmatch(first), first
@@ -51,7 +62,19 @@ def annotations_in(tals: bytes, origin: float) -> Iterator[Annotation]:
 
 
 def find_runs(onsets: NDArray[np.float64], record_seconds: float) -> list[Run]:
-    """Cut records into runs by their stated onsets. One whose time is missing or goes back follows the one before."""
+    """Divide the records of an EDF+D file at its gaps.
+
+    Parameters
+    ----------
+    onsets : ndarray
+        The stated start of each record, in seconds. A record whose time is NaN or goes back follows the one before.
+    record_seconds : float
+        The length of a record.
+
+    Returns
+    -------
+    list of Run
+    """
     known = np.flatnonzero(np.isfinite(onsets))
     late = onsets[known] - known * record_seconds
     if len(late) > 2:  # one wrong time between two that agree is no gap

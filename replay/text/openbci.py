@@ -22,7 +22,7 @@ QUARTER_HOUR = 900  # s. Every time zone is a whole number of these from UTC.
 
 
 def looks_like_openbci(lines: Sequence[str]) -> bool:
-    """Tell whether a file's first `lines` have the GUI's title or, if someone has cut that off, its names of columns."""
+    """Tell whether a file's first `lines` have the GUI's title or, if that was cut off, its names of columns."""
     return any(re.match(TITLE, line, re.I) or re.search(rf"sample.?index\b.*\b{CHANNEL}", line, re.I) for line in lines)
 
 

@@ -1,4 +1,4 @@
-"""XDF, as LabRecorder writes it, read in bounded memory."""
+"""Read XDF, as LabRecorder writes it, in bounded memory."""
 
 from replay.xdf.streams import XdfRecording
 

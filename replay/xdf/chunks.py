@@ -1,4 +1,4 @@
-"""The chunks of an XDF file. Damage costs what it has hit, and reading goes on from the next sound chunk."""
+"""Read the chunks of an XDF file. A damaged chunk is skipped, and reading goes on from the next sound one."""
 
 import gzip
 import re
@@ -6,13 +6,15 @@ import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import BufferedIOBase
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from replay.description import Description
 from replay.recording import Samples
+from replay.text.lines import unpacked
 
 FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, BOUNDARY, FOOTER = range(1, 7)  # tags
 NUMBERS = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
@@ -23,7 +25,17 @@ _START = re.compile(rb"(?=(?:\x01[^\0-\x05]|\x04....|\x08....\0\0\0\0)[\x02-\x06
 
 
 class Chunk(NamedTuple):
-    """The file stands at its content, after the number of its stream."""
+    """The head of a chunk. When it is yielded, the file stands at its content.
+
+    Attributes
+    ----------
+    tag : int
+        Its kind, such as `SAMPLES`.
+    stream : int
+        The number of its stream.
+    size : int
+        The bytes of its content.
+    """
 
     tag: int
     stream: int
@@ -31,13 +43,26 @@ class Chunk(NamedTuple):
 
 
 class Reader:
-    """Walks a file once. `damaged` counts the bytes that made no sense."""
+    """Walks through a file once.
 
-    def __init__(self, file: IO[bytes]) -> None:
+    Parameters
+    ----------
+    file : file object
+        The open file, unpacked.
+
+    Attributes
+    ----------
+    damaged : int
+        The number of bytes that made no sense.
+    cut : bool
+        Whether the file ends within a chunk.
+    """
+
+    def __init__(self, file: BufferedIOBase) -> None:
         self.file, self.damaged, self.cut = file, 0, False
 
     def read(self, size: int) -> bytes:
-        """Fewer bytes at the end of the file, or of what can be unpacked."""
+        """Read `size` bytes, or fewer at the end of the file or of what can be unpacked."""
         try:
             return self.file.read(size)
         except (EOFError, zlib.error, gzip.BadGzipFile):
@@ -45,7 +70,7 @@ class Reader:
             return b""
 
     def chunks(self, length: int) -> Iterator[Chunk]:
-        """Each chunk of a file of so many bytes."""
+        """Yield each chunk of a file whose `length` in bytes is given."""
         position, streams = 4, set[int]()
         while position < length:
             chunk, end = self._at(position)
@@ -61,21 +86,22 @@ class Reader:
             position = end
 
     def count(self) -> int | None:
-        """A number that is stored with its own width."""
+        """Read a number that is stored after its own width, or return None if the width is none of XDF's."""
         width = self.read(1)
         return int.from_bytes(self.read(width[0]), "little") if width in (b"\1", b"\4", b"\x08") else None
 
     def _at(self, position: int) -> tuple[Chunk | None, int]:
+        """Read the head of the chunk at a position, if there is one, and where the chunk ends."""
         self.file.seek(position)
         size = self.count() or 0
         end, tag = self.file.tell() + size, int.from_bytes(self.read(2), "little")
-        numbered = tag not in (FILE_HEADER, BOUNDARY)
-        if not (FILE_HEADER <= tag <= 255 and size >= 2 + 4 * numbered):
+        number_bytes = 0 if tag in (FILE_HEADER, BOUNDARY) else 4  # Those two belong to no stream.
+        if not (FILE_HEADER <= tag <= 255 and size >= 2 + number_bytes):
             return None, end
-        return Chunk(tag, int.from_bytes(self.read(4 * numbered), "little"), size - 2 - 4 * numbered), end
+        return Chunk(tag, int.from_bytes(self.read(number_bytes), "little"), size - 2 - number_bytes), end
 
     def _next_sound(self, position: int, length: int, streams: set[int]) -> int:
-        """Where a chunk of a known stream starts that another follows; the end, if there is none."""
+        """Find the next chunk of a known stream that another chunk follows. Without one, return the end of the file."""
         for first in range(position, length, PIECE):
             self.file.seek(first)
             for match in _START.finditer(self.read(PIECE + 16)):
@@ -86,7 +112,7 @@ class Reader:
         return length
 
     def numbers(self, chunk: Chunk, stream: Description, last: float) -> Iterator[tuple[Samples, Samples]]:
-        """A chunk's samples and stamps. One without a stamp follows the one before, which was stamped `last`."""
+        """Yield the samples and timestamps of a `chunk` of a `stream`. One without a timestamp follows `last`."""
         began, kind = self.file.tell(), np.dtype(NUMBERS[stream.format])
         count, size, rest = self.count() or 0, kind.itemsize * len(stream.signals), b""
         left = chunk.size - (self.file.tell() - began)
@@ -107,18 +133,22 @@ class Reader:
                 yield values if stream.scales is None else values * stream.scales, stamps
             if len(rest := data[end:].tobytes()) > size + 8:
                 break
-        self.damaged += 0 if self.cut else max(left, 0) + len(rest) + bool(count)
+        if not self.cut:
+            self.damaged += max(left, 0) + len(rest) + (1 if count else 0)
 
-    def texts(self, chunk: Chunk, stream: Description) -> Iterator[tuple[float, str]]:
-        """A chunk's markers, with their stamps."""
-        end, stamp = self.file.tell() + min(chunk.size, MOST_TEXT), 0.0
+    def texts(self, chunk: Chunk, stream: Description, last: float) -> Iterator[tuple[float, str]]:
+        """Yield the timestamps and markers of a `chunk` of a `stream`. One without a timestamp follows `last`."""
+        end, stamp = self.file.tell() + min(chunk.size, MOST_TEXT), last
         for _ in range(self.count() or 0):
-            flag, words = self.read(1), []
-            if flag == b"\x08" and len(packed := self.read(8)) == 8:
+            has_stamp, words = self.read(1) == b"\x08", []
+            if has_stamp and len(packed := self.read(8)) == 8:
                 (stamp,) = struct.unpack("<d", packed)
+            elif stream.rate:
+                stamp += 1 / stream.rate
             for _ in stream.signals:
-                if (size := self.count()) is None or self.file.tell() + size > end:
-                    self.damaged += not self.cut
+                size = self.count()
+                if size is None or self.file.tell() + size > end:
+                    self.damaged += 0 if self.cut else 1
                     return
                 words.append(self.read(size).decode("utf-8", "replace"))
             yield stamp, " ".join(words)
@@ -126,24 +156,13 @@ class Reader:
 
 @contextmanager
 def reading(path: Path) -> Iterator[Reader]:
-    """The file, unpacked if it is gzipped."""
-    with path.open("rb") as file:
-        packed = file.read(4) != b"XDF:"
-        file.seek(0)
-        unpacked: Any = gzip.GzipFile(fileobj=file) if packed else file
-        yield Reader(unpacked)
-
-
-def length_of(path: Path) -> int:
-    """Its bytes, unpacked."""
-    with reading(path) as reader:
-        if not isinstance(reader.file, gzip.GzipFile):
-            return reader.file.seek(0, 2)
-        return sum(iter(lambda: len(reader.read(1 << 14)), 0))
+    """Open the file at `path` for one walk through it. It is unpacked if it is gzipped."""
+    with unpacked(path) as file:
+        yield Reader(file)
 
 
 def _starts(data: "np.ndarray", size: int, most: int) -> tuple["np.ndarray", int]:
-    """Where each whole sample starts, and where the last ends."""
+    """Find where each whole sample's flag is, which a timestamp and `size` bytes follow, and where the last ends."""
     for flag in (8, 0):
         starts = np.arange(min(len(data) // (step := 1 + flag + size), most)) * step
         if len(starts) and (data[starts] == flag).all():
@@ -158,6 +177,7 @@ def _starts(data: "np.ndarray", size: int, most: int) -> tuple["np.ndarray", int
 
 
 def _deduced(known: Samples, stamped: "np.ndarray", last: float, rate: float) -> Samples:
+    """Fill in the timestamps that the file leaves out, each one sample after the one before."""
     if len(known) == len(stamped):
         return known
     index = np.arange(len(stamped))

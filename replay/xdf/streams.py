@@ -20,7 +20,17 @@ BATCH = 1 << 15  # values that go to the timeline together
 
 
 class XdfRecording(Recording):
-    """The EEG stream, or the one that `stream` names. The channels of the `others` follow, aligned by their stamps."""
+    """One stream of an XDF file, with the channels of any others aligned to it by their timestamps.
+
+    Parameters
+    ----------
+    path : Path
+        The file, which may be gzipped.
+    stream : str, optional
+        The main stream's name or source id. By default it is the EEG with the most samples.
+    others : sequence of str
+        The streams whose channels follow, each at its own rate.
+    """
 
     def __init__(self, path: Path, stream: str | None = None, others: Sequence[str] = ()) -> None:
         self.name, self._contents = path.name, Contents(path)
@@ -57,7 +67,7 @@ class XdfRecording(Recording):
         self._set_start(main.stamped)
 
     def read(self, channels: Sequence[int], first: int, last: int) -> Samples:
-        """See `Recording.read`."""
+        """Read each channel from its own stream. See `Recording.read`."""
         result, homes = np.empty((last - first, len(channels))), [self._homes[channel] for channel in channels]
         for number in {number for number, _ in homes}:
             places, offset = [place for place, home in enumerate(homes) if home[0] == number], self._offsets[number]
@@ -67,7 +77,7 @@ class XdfRecording(Recording):
         return result
 
     def annotations(self) -> list[Annotation]:
-        """The markers of every marker stream."""
+        """Return the markers of every marker stream."""
         found = []
         for stream in self._contents.streams.values():
             for stamp, text, position in stream.markers:
@@ -77,7 +87,7 @@ class XdfRecording(Recording):
         return sorted(found, key=lambda annotation: annotation.onset)
 
     def _sender(self, wanted: str | None) -> list[Stream]:
-        """The stream that is meant, and those that its sender left when it restarted, in order."""
+        """Find the stream that is `wanted`, and those that its sender left when it restarted, in order of time."""
         streams = list(self._contents.streams.values())
         chosen = [
             each for each in streams if each.is_signal and wanted in (None, each.header.name, each.header.source_id)
@@ -92,17 +102,18 @@ class XdfRecording(Recording):
         best = max(likely or chosen, key=lambda each: len(each.header.signals) * each.samples)
         if not best.samples:
             raise ReplayError(f"{self.name} holds no samples of {best.header.name}. Check that it was recorded.")
-        kin = [each for each in chosen if each.samples and str(each.header) == str(best.header)]
+        namesakes = [each for each in chosen if each.samples and str(each.header) == str(best.header)]
         # Two that ran side by side are two sleepers, so then only the source id tells whose a stream is.
-        if any(_overlap(one, other) for one in kin for other in kin if one is not other):
-            kin = [each for each in kin if each.header.source_id == best.header.source_id]
+        if any(_overlap(one, other) for one in namesakes for other in namesakes if one is not other):
+            namesakes = [each for each in namesakes if each.header.source_id == best.header.source_id]
         parts = [best]
-        for each in kin:
+        for each in namesakes:
             if not any(each is part or _overlap(each, part) for part in parts) and matched(best.header, each.header):
                 parts.append(each)
         return sorted(parts, key=lambda each: each.began)
 
     def _placed(self, parts: list[Stream]) -> StampedRecording:
+        """Put the samples of one sender's streams on a regular grid."""
         header, width = parts[0].header, len(parts[0].header.signals)
 
         def chunks() -> Iterator[tuple[Samples, Samples] | float]:
@@ -115,7 +126,8 @@ class XdfRecording(Recording):
                     if (count := count + values.size) >= BATCH:
                         yield _joined(batch)
                         batch, count = [], 0
-                yield from [_joined(batch)] if batch else []
+                if batch:
+                    yield _joined(batch)
 
         longest = min(MAX_GAP, max(self._contents.spare_seconds(parts), OVERLAP))
         narrow = len(parts) == 1 and header.scales is None and header.format in ("float32", "int8", "int16")
@@ -123,30 +135,34 @@ class XdfRecording(Recording):
         return StampedRecording(self.name, header.signals, chunks, longest_gap=longest, dtype=dtype)
 
     def _naming(self, stream: Stream) -> str:
-        """What `--stream` takes for it."""
+        """Return what `--stream` takes for a stream: its name, or its source id if another sender has that name."""
         header = stream.header
         alike = [each for each in self._contents.streams.values() if each.header.name == header.name]
         return header.source_id if any(each.header.source_id != header.source_id for each in alike) else header.name
 
     def _set_start(self, stamp: float) -> None:
-        """The file was made as its earliest stream began. Those on another clock than the EEG's cannot tell when."""
+        """Set the start from the first `stamp`. The file was made when the earliest stream on the same clock began."""
         streams = self._contents.streams.values()
         firsts = [each.began for each in streams if each.is_signal and each.samples]
         firsts += [each.offsets[0][0] + each.offsets[0][1] for each in streams if each.offsets]
         firsts += [each.corrected(np.array([each.markers[0][0]]), 0)[0] for each in streams if each.markers]
         late = max((stamp - first for first in firsts if 0 <= stamp - first < DAY), default=0.0)
-        with suppress(OverflowError):
-            self.start = self._contents.made and self._contents.made + timedelta(seconds=late)
+        if made := self._contents.made:
+            with suppress(OverflowError):
+                self.start, self.utc_offset = made.replace(tzinfo=None) + timedelta(seconds=late), made.utcoffset()
 
 
 def _is_eeg(stream: Stream) -> bool:
+    """Tell whether a stream's type is one of EEG."""
     return bool(re.search("eeg|exg|ecog|psg", stream.header.type, re.IGNORECASE))
 
 
 def _overlap(one: Stream, other: Stream) -> bool:
+    """Tell whether two streams ran at the same time."""
     ends = one.began + one.seconds, other.began + other.seconds
     return not min(ends) - max(one.began, other.began) <= min(OVERLAP, one.seconds / 2, other.seconds / 2)
 
 
 def _joined(batch: list[tuple[Samples, Samples]]) -> tuple[Samples, Samples]:
+    """Join some pairs of samples and timestamps into one."""
     return np.concatenate([values for values, _ in batch]), np.concatenate([stamps for _, stamps in batch])

@@ -26,16 +26,34 @@ File = str | Path | Recording | Sequence[str | Path | Recording]
 
 @dataclass(frozen=True)
 class StreamChoice(LeadChoice):
-    """The leads, and the streams of an XDF file that they are in."""
+    """The leads that the user asked for, and the streams of an XDF file that they are in.
+
+    Attributes
+    ----------
+    stream : str or None
+        The main stream's name or source id. By default it is the EEG.
+    others : tuple of str
+        The streams whose channels join those of the main one.
+    """
 
     stream: str | None = None
-    """By name or source id."""
     others: tuple[str, ...] = ()
-    """Streams whose channels join those of the main one."""
 
 
 def opened(file: File, choice: LeadChoice) -> Recording:
-    """The recording, with the streams that were chosen."""
+    """Open a recording, or the parts of one.
+
+    Parameters
+    ----------
+    file : str, Path, Recording or a sequence of them
+        The recording. Several are joined: they are the pieces of one night in time, or its channels.
+    choice : LeadChoice
+        If it is a `StreamChoice`, it names the streams of an XDF file.
+
+    Returns
+    -------
+    Recording
+    """
     if isinstance(file, Recording):
         return file
     if not isinstance(file, str | os.PathLike):
@@ -45,9 +63,34 @@ def opened(file: File, choice: LeadChoice) -> Recording:
 
 
 class FileSource:
-    """Every channel of a recording, on the grid of the EEG lead that will be scored, and at its own rate."""
+    """A recording as a source of samples. Every channel is on the grid of the scored EEG, and at its own rate too.
 
-    def __init__(self, file: File, roles: Collection[Role], choice: LeadChoice) -> None:
+    Parameters
+    ----------
+    file : str, Path, Recording or a sequence of them
+        The recording, as for `opened`.
+    roles : collection of Role
+        The roles that the model can use.
+    choice : LeadChoice
+        The leads that the user named.
+    rodent : bool
+        Whether a rodent is scored, whose channels are less readily taken to be one animal's.
+
+    Attributes
+    ----------
+    recording : Recording
+        The open recording.
+    name : str
+        Its name, safe to print.
+    channels : tuple of Channel
+        All its channels.
+    montage : Montage
+        The leads that were chosen.
+    rate : float
+        The rate of the scored EEG, in Hz.
+    """
+
+    def __init__(self, file: File, roles: Collection[Role], choice: LeadChoice, *, rodent: bool = False) -> None:
         self.recording = opened(file, choice)
         self.name = printable(self.recording.name)
         self.channels = tuple(Channel(x.label, x.unit, x.kind, x.rate, x.guest) for x in self.recording.signals)
@@ -56,16 +99,17 @@ class FileSource:
         if needs_probe(self.channels):
             self.channels = probed(self.channels, next(self.recording.blocks(seconds=2), np.empty((0, 0))))
         try:
-            self.montage = choose_montage(self.channels, roles, choice)
+            self.montage = choose_montage(self.channels, roles, choice, rodent=rodent)
         except StreamscoreError as error:
-            beside = listing(self.recording.beside)
-            others = f" --stream picks another stream, and --with adds one: {beside}." * bool(self.recording.beside)
-            raise StreamscoreError(f"{self.name}: {error}{others}") from None
+            message = f"{self.name}: {error}"
+            if self.recording.beside:
+                message += f" --stream picks another stream, and --with adds one: {listing(self.recording.beside)}."
+            raise StreamscoreError(message) from None
         self.rate = self.recording.signals[self.montage.leads[Role.EEG].plus].rate
 
     @property
     def clock(self) -> float | None:
-        """Unix time of the first sample."""
+        """The Unix time of the first sample, if the recording has a start."""
         start = self.recording.start
         try:
             return start.timestamp() if start else None
@@ -73,7 +117,7 @@ class FileSource:
             return None
 
     def check_length(self, epoch_seconds: int) -> None:
-        """Refuse a recording that has no whole epoch."""
+        """Refuse a recording that is shorter than `epoch_seconds`."""
         if self.recording.length(self.rate) < epoch_seconds * self.rate - 1e-6:
             raise StreamscoreError(
                 f"{self.name} is too short to score: it lasts {self.recording.duration:.4g} s, "
@@ -82,11 +126,11 @@ class FileSource:
 
     @property
     def own_rates(self) -> bool:
-        """Whether its blocks are `MultiRateBlock`."""
+        """Whether some channels have another rate, so that the blocks are `MultiRateBlock`."""
         return bool(other_rates(self.channels, self.rate))
 
     def blocks(self, only: Sequence[int] | None = None) -> Iterator[Block]:
-        """The whole recording. Channels that are not among `only` are not read, and stay zero."""
+        """Yield the whole recording. If `only` names some channels, the others are not read, and stay zero."""
         width, groups, first = len(self.channels), other_rates(self.channels, self.rate), 0
         wanted = range(width) if only is None else only
         on_grid = [each for each in wanted if only is None or not self._runs_apart(each)]
@@ -98,12 +142,13 @@ class FileSource:
             first = last
 
     def _runs_apart(self, channel: int) -> bool:
-        """Whether every lead that has this channel takes it at a rate of its own."""
+        """Tell whether every lead that has this channel takes it at a rate of its own."""
         own, leads = self.channels[channel].rate or 0, (*self.montage.leads.values(), *self.montage.spares)
         rates = {self.channels[each].rate for lead in leads if channel in lead.channels for each in lead.channels}
         return own != self.rate and rates == {own} and LOWEST_RATE <= own <= HIGHEST_RATE
 
     def _own(self, own: float, columns: list[int], wanted: Sequence[int], first: int, last: int) -> Array:
+        """Read the `columns` that have the rate `own`, for the time from sample `first` to `last` of the main grid."""
         low, high = (samples_beside(count, own / self.rate) for count in (first, last))
         samples, read = np.full((high - low, len(columns)), np.nan), [each for each in columns if each in wanted]
         if read and (end := min(high, self.recording.length(own))) > low:
@@ -112,6 +157,7 @@ class FileSource:
 
 
 def _widened(block: Array, channels: Sequence[int], among: Sequence[int]) -> Array:
+    """Spread the columns of `channels` to their places `among` more channels, with zeros for the others."""
     if len(channels) == len(among):
         return block
     wide = np.zeros((len(block), len(among)), order="F")
