@@ -7,10 +7,11 @@ imported when it is first used, so that importing the package is quick and compi
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from streamscore import forwarding, sibling
+from streamscore import forwarding
 from streamscore.core.version import VERSION
 
 if TYPE_CHECKING:
+    from streamscore.cohort.summary import summarize
     from streamscore.core.agreement import Agreement
     from streamscore.core.channels import Channel
     from streamscore.core.command import Command
@@ -56,6 +57,7 @@ __version__ = VERSION
 
 # The public names, by the module that defines them.
 _NAMES_BY_MODULE = {
+    "cohort.summary": "summarize",
     "core.agreement": "Agreement",
     "core.channels": "Channel",
     "core.command": "Command",
@@ -114,4 +116,5 @@ def __dir__() -> list[str]:
 
 
 forwarding.install()
-sibling.prefer_bundled_replay()
+# A module that has a renamed function must be imported after the line above.
+import_module("streamscore.sibling").prefer_bundled_replay()

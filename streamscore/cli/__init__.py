@@ -6,13 +6,14 @@ import io
 import os
 import sys
 from contextlib import suppress
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, NoReturn
 
 import typer
 
 from streamscore.cli import (
     bench,
     broadcast,
+    control,
     evaluate,
     explain,
     export,
@@ -22,27 +23,32 @@ from streamscore.cli import (
     models,
     replay,
     report,
+    review,
     score,
+    study,
+    summary,
     train,
 )
 from streamscore.cli.error_log import error_log_path, start_error_log
-from streamscore.cli.parsing import Command
+from streamscore.cli.parsing import Command, UsageError
 from streamscore.core.errors import StreamscoreError, describe_error, log_error
 from streamscore.core.text import printable
 from streamscore.core.version import VERSION
 
 OBJECTS_PER_COLLECTION = 100_000  # New objects after which Python looks for garbage. Its own default is 700.
-# Typer's releases differ in where they keep click's UsageError, but it is always the base class of BadParameter.
-UsageError: Any = typer.BadParameter.__base__
 
 COMMANDS = (
     replay.demo,
     live.live,
+    control.control,
     live.streams,
     replay.replay,
     broadcast.broadcast,
     score.score,
+    review.review,
     report.report,
+    summary.summary,
+    study.study,
     evaluate.evaluate,
     train.train,
     export.export,
@@ -56,7 +62,9 @@ COMMANDS = (
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in COMMANDS:
     # Without a short help of its own, a command's first line would be cut to fit instead of being wrapped.
-    app.command(cls=Command, short_help=(command.__doc__ or "").partition("\n")[0])(command)
+    short_help = (command.__doc__ or "").partition("\n")[0]
+    settings = control.CONTEXT_SETTINGS if command is control.control else None
+    app.command(cls=Command, short_help=short_help, context_settings=settings)(command)
 
 
 @app.callback(invoke_without_command=True)

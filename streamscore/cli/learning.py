@@ -9,8 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
+from streamscore.cli.options import LEADS, option
 from streamscore.core.errors import StreamscoreError
 
 if TYPE_CHECKING:
@@ -19,29 +20,32 @@ if TYPE_CHECKING:
     from streamscore.fitting.options import Options
     from streamscore.learning.inputs import Reading
 
-LINE_SECONDS = 5  # at least, between lines of progress where there is no terminal to draw a bar on
+LINE_SECONDS = 5  # The least time between two lines of progress, where there is no terminal to draw a bar on.
+TRAINING = "Training"  # A section of `--help`.
 
 Inputs = Annotated[
     list[Path],
     Argument(metavar="INPUT", help="Recordings with their hypnograms beside them, feature tables, or folders."),
 ]
 Method = Annotated[
-    str | None, Option("--method", metavar="METHOD", help="default, kerkeni, oropesa, wang, farag or coimbra.")
+    str | None, option("--method", "METHOD", TRAINING, "default, kerkeni, oropesa, wang, farag, coimbra, or your own.")
 ]
-Base = Annotated[str | None, Option("--from", metavar="MODEL", help="Adapt this model instead of starting afresh.")]
-Leads = Annotated[str | None, Option("--leads", metavar="LIST", help="Some of eeg,occipital,eog,emg; or all.")]
-Seed = Annotated[int, Option("--seed", min=0, max=2**31, metavar="N", help="The same seed gives the same model.")]
-Aasm = Annotated[bool, Option("--aasm", help="Merge stages 3 and 4 even where the labels keep them apart.")]
+Base = Annotated[str | None, option("--from", "MODEL", TRAINING, "Adapt this model instead of starting afresh.")]
+Leads = Annotated[
+    str | None, option("--leads", "LIST", LEADS, "The leads to read: some of eeg,occipital,eog,emg; or all.")
+]
+Seed = Annotated[int, option("--seed", "N", TRAINING, "The same seed gives the same model.", min=0, max=2**31)]
+Aasm = Annotated[bool, option("--aasm", None, TRAINING, "Merge stages 3 and 4 even where the labels keep them apart.")]
 Settings = Annotated[
-    list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change a setting of the method; may be repeated.")
+    list[str] | None, option("--set", "NAME=VALUE", TRAINING, "Change a setting of the method. May be repeated.")
 ]
 Shares = Annotated[
-    str | None, Option("--shares", metavar="LIST", help="Each input's share of the training, such as 60,40.")
+    str | None, option("--shares", "LIST", TRAINING, "Each input's share of the training, such as 60,40.")
 ]
 
 
 def read_nights(inputs: Sequence[Path], shares: str | None, reading: "Reading", jobs: int) -> list["Night"]:
-    """The nights of all inputs, weighted by `--shares`."""
+    """Read the nights of all `inputs` by `reading` in `jobs` processes, and weight them by the text of `--shares`."""
     from streamscore.learning.inputs import load_nights, shared_out
 
     with progress_bar("Reading") as progress:
@@ -68,7 +72,20 @@ def training_options(
     aasm: bool,
     choice: "LeadChoice",
 ) -> tuple[str, "Options"]:
-    """The method and its options, checked before any file is read."""
+    """Check the options of training before any file is read.
+
+    Parameters
+    ----------
+    method, base, leads, settings, seed, no_filter, aasm
+        The values of `--method`, `--from`, `--leads`, `--set`, `--seed`, `--no-filter` and `--aasm`.
+    choice : LeadChoice
+        The leads that the user named. Without `--leads`, the model is trained on those too.
+
+    Returns
+    -------
+    method : str
+    options : Options
+    """
     from streamscore.fitting.options import Options, named_leads, parse_leads
     from streamscore.methods.store import load_model
     from streamscore.methods.trainers import trainer
@@ -88,9 +105,19 @@ def training_options(
 
 @contextmanager
 def progress_bar(label: str, *, slow: bool = False) -> Iterator[Callable[[float], None]]:
-    """A bar on stderr. It has no thread of its own, so workers can still be forked.
+    """Show progress on stderr. The bar has no thread of its own, so that workers can still be forked.
 
-    Without a terminal, work that can be `slow` gives a line for each tenth, unless it is over in a few seconds.
+    Parameters
+    ----------
+    label : str
+        What is being done.
+    slow : bool
+        Whether to print a line for each tenth where there is no terminal. Work that is over in seconds prints none.
+
+    Yields
+    ------
+    callable
+        Call it with the share of the work that is done.
     """
     from rich.console import Console
     from rich.progress import Progress
@@ -105,6 +132,7 @@ def progress_bar(label: str, *, slow: bool = False) -> Iterator[Callable[[float]
 
 
 def _lines(label: str) -> Callable[[float], None]:
+    """Return a callback that prints the progress as lines, at most one for each tenth and `LINE_SECONDS`."""
     said, when = -1, time.monotonic()
 
     def say(share: float) -> None:

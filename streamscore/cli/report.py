@@ -4,46 +4,52 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
-from streamscore.cli.options import Codes, Eeg, Emg, Eog, Force, Join, Stream, Truth, Unit, With
+from streamscore.cli import options
+from streamscore.cli.options import CUES, FILES, MODEL, option
 
-SecondOpinion = Annotated[
-    str | None, Option("--second-opinion", metavar="yasa", help="Average YASA's opinion into the settled stages.")
-]
+LIGHTS = "Lights"  # A section of `--help`.
 WHEN = "A clock time like 23:10, or seconds from the start."
-MODEL_HELP = "A name from `streamscore models`, or a file. By default that of the run that recorded the night, if any."
+
+Page = Annotated[
+    Path | None, option("--out", "PAGE.html", FILES, "The page. By default, FILE's name with .html, here.")
+]
+Table = Annotated[Path | None, option("--table", "FILE.csv", FILES, "Also write bouts, shares, spectra and EMG.")]
+LightsOff = Annotated[str | None, option("--lights-off", "TIME", LIGHTS, WHEN)]
+LightsOn = Annotated[str | None, option("--lights-on", "TIME", LIGHTS, WHEN)]
+LightPhaseOption = Annotated[
+    str | None, option("--light-phase", "ON-OFF", LIGHTS, "A rodent's hours of light, like 07:00-19:00.")
+]
+RecordedModel = Annotated[
+    str | None,
+    option("--model", "MODEL", MODEL, "A name or a file. By default, the model of the run that recorded the night."),
+]
+CueTable = Annotated[Path | None, option("--cues", "FILE.csv", CUES, "Audit this table, not the recording's own cues.")]
 
 
 def report(
     file: Annotated[Path, Argument(metavar="FILE", help="A recording, or a results file.")],
-    out: Annotated[
-        Path | None, Option("--out", metavar="PAGE.html", help="The page; by default FILE's name with .html, here.")
-    ] = None,
-    truth: Truth = None,
-    codes: Codes = None,
-    lights_off: Annotated[str | None, Option("--lights-off", metavar="TIME", help=WHEN)] = None,
-    lights_on: Annotated[str | None, Option("--lights-on", metavar="TIME", help=WHEN)] = None,
-    eeg: Eeg = None,
-    eog: Eog = None,
-    emg: Emg = None,
-    unit: Unit = None,
-    model: Annotated[str | None, Option("--model", metavar="MODEL", help=MODEL_HELP)] = None,
-    force: Force = False,
-    stream: Stream = None,
-    others: With = None,
+    out: Page = None,
+    truth: options.Truth = None,
+    codes: options.Codes = None,
+    lights_off: LightsOff = None,
+    lights_on: LightsOn = None,
+    eeg: options.Eeg = None,
+    eog: options.Eog = None,
+    emg: options.Emg = None,
+    unit: options.Unit = None,
+    model: RecordedModel = None,
+    force: options.Force = False,
+    stream: options.Stream = None,
+    others: options.With = None,
     parts: Annotated[list[Path] | None, Argument(metavar="PART", help="With --join, the other files.")] = None,
-    join: Join = False,
-    light_phase: Annotated[
-        str | None, Option("--light-phase", metavar="ON-OFF", help="A rodent's hours of light, like 07:00-19:00.")
-    ] = None,
-    table: Annotated[
-        Path | None, Option("--table", metavar="FILE.csv", help="Write bouts, shares, spectra and EMG as numbers too.")
-    ] = None,
-    cues: Annotated[
-        Path | None, Option("--cues", metavar="FILE.csv", help="Audit this cue table, not the recording's own cues.")
-    ] = None,
-    second_opinion: SecondOpinion = None,
+    join: options.Join = False,
+    light_phase: LightPhaseOption = None,
+    table: Table = None,
+    cues: CueTable = None,
+    second_opinion: options.SecondOpinion = None,
+    spares: options.Spares = None,
 ) -> None:
     """Write a night's report as one HTML page.
 
@@ -74,7 +80,7 @@ def report(
         if path.exists() and any(each and each.exists() and path.samefile(each) for each in (*files, truth, cues)):
             raise StreamscoreError(f"{path} is named for two jobs. Give each file a name of its own.")
         claim(path, force)
-    choice = StreamChoice(eeg, eog, emg, unit, stream=stream, others=tuple(others or ()))
+    choice = StreamChoice(eeg, eog, emg, unit, stream=stream, others=tuple(others or ()), spares=spares)
     lights = {"lights_off": lights_off, "lights_on": lights_on, "light_phase": light_phase}
     content = build_report(
         files, model=model, choice=choice, truth=truth, codes=codes, cues=cues, second_opinion=second_opinion, **lights

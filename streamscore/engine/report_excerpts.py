@@ -18,11 +18,10 @@ from streamscore.core.text import printable
 from streamscore.cues.audit import landings
 from streamscore.quality.channel_watcher import ChannelFault, ChannelWatcher
 from streamscore.report.content import MARGIN, Example, Muscle
-from streamscore.sources.excerpts import lead_rate, lead_samples, scored_lead
+from streamscore.sources.excerpts import lead_epochs, lead_rate, lead_samples, scored_lead
 from streamscore.sources.file import FileSource
 
 EMG_FROM = 10.0  # Hz, as the AASM manual has EMG displayed. Below that lie drift, movement and the EEG.
-EPOCHS_AT_ONCE = 32  # Epochs of EMG that are read together, which bounds the memory for a recording of days.
 
 
 def typical_epochs(night: ScoredNight) -> dict[Stage, Epoch]:
@@ -75,13 +74,9 @@ def muscle(source: FileSource, night: ScoredNight) -> Muscle | None:
     from scipy.signal import periodogram
 
     rate, levels = lead_rate(source.recording, lead), []
-    size = int(night.epochs[0].duration * rate)
-    for at in range(0, len(night.epochs), EPOCHS_AT_ONCE):
-        firsts = np.array([round(epoch.onset * rate) for epoch in night.epochs[at : at + EPOCHS_AT_ONCE]])
-        samples = lead_samples(source.recording, lead, firsts[0], firsts[-1] + size)
-        epochs = samples[(firsts - firsts[0])[:, None] + np.arange(size)]
+    for _, epochs in lead_epochs(source.recording, lead, night.epochs):
         hertz, density = periodogram(epochs, rate, ("tukey", 0.1))
-        levels += list(np.sqrt(density[:, hertz >= EMG_FROM].sum(axis=1) * rate / size))
+        levels += list(np.sqrt(density[:, hertz >= EMG_FROM].sum(axis=1) * rate / epochs.shape[1]))
     return Muscle(np.array(levels), "µV" if lead.calibrated else "")
 
 

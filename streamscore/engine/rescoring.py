@@ -12,6 +12,7 @@ from streamscore.core.errors import StreamscoreError
 from streamscore.core.montage import LeadChoice
 from streamscore.core.night import ScoredNight
 from streamscore.core.provenance import Provenance
+from streamscore.core.stage import Stage
 from streamscore.core.text import counted
 from streamscore.cues.marks import cues_in, has_detections
 from streamscore.engine import recorded_settings
@@ -20,6 +21,7 @@ from streamscore.engine.second_opinion import check_second_opinion, with_second_
 from streamscore.methods.store import load_model
 from streamscore.review import Review, ReviewFile, ReviewRecord, review_path
 from streamscore.review.hand_edits import with_hand_edits
+from streamscore.review.sleeper import BANDS as REVIEW_FEATURES
 from streamscore.sources.file import FileSource, opened
 from streamscore.sources.hypnograms.reader import is_recording
 from streamscore.sources.lights import lights_for
@@ -92,8 +94,7 @@ def open_night(
     *,
     cues: Sequence[Cue] | None = None,
     detect: bool = False,
-    all_features: bool = True,
-    also: Sequence[str] = (),
+    only: Sequence[str] | None = None,
     second_opinion: str | None = None,
 ) -> PastNight:
     """Rescore a recording, or read a results file.
@@ -109,11 +110,9 @@ def open_night(
     cues : sequence of Cue, optional
         The rows of a cue table, which replace the cues in the recording's annotations.
     detect : bool
-        Whether to detect events in any case. They are always detected in a night that had cues or events.
-    all_features : bool
-        Whether to compute every feature, or only those of the model and those in `also`.
-    also : sequence of str
-        The names of further features to compute.
+        Whether to detect events in any person's night. They are always detected in a night that had cues or events.
+    only : sequence of str, optional
+        The features to compute beside those that the model and a review read. By default, all.
     second_opinion : str, optional
         `yasa`, to average YASA's probabilities into the settled stages.
 
@@ -134,11 +133,13 @@ def open_night(
         check_second_opinion(second_opinion, loaded)
     choice = recorded_settings.choice_of(run, choice)
     source = open_source(recording, loaded, choice)
+    detect = detect and Stage.NREM not in loaded.stages
     detect = detect or cues is not None or (run is not None and has_detections(marks))
     cues = cues_in(marks) if cues is None else cues
     detect = detect or any(cue.is_stimulus for cue in cues)
     inverted = bool(run and run.invert) or any(cue.inverted for cue in cues)
-    scorer = scorer_for(source, loaded, choice, all_features, detect=detect, invert=inverted)
+    also = (*(only or ()), *(REVIEW_FEATURES if review_path(paths[0]).exists() else ()))
+    scorer = scorer_for(source, loaded, choice, only is None, also=also, detect=detect, invert=inverted)
     night = night_of(source, scorer)
 
     title = scorer.provenance.model if isinstance(name, Model) else Path(name).name

@@ -1,1 +1,1 @@
-"""Training, evaluation and training data."""
+"""The workflows that need an expert's stages: reading nights, training, evaluating, and fetching data."""

@@ -20,11 +20,11 @@ STUDIES = ("cassette", "telemetry")
 ENTRY = re.compile(
     r"([0-9a-fA-F]{64}) [ *]?(?:\./)?sleep-([a-z]+)/((S[CT]\d{4}[A-Z])[A-Z0-9]-(PSG|Hypnogram)\.edf)", re.ASCII
 )
-TIMEOUT = 30  # s of silence from the server
+TIMEOUT = 30  # Seconds of silence from the server after which a download fails.
 RETRIES = 2
 CHUNK_BYTES = 1 << 16
 
-Night = dict[str, tuple[str, str]]  # by kind of file: its name and its SHA-256
+Night = dict[str, tuple[str, str]]  # The name and the SHA-256 of the `PSG` file and of the `Hypnogram` file.
 
 
 def fetch_sleep_edf(
@@ -36,10 +36,29 @@ def fetch_sleep_edf(
     force: bool = False,
     console: Console | None = None,
 ) -> list[Path]:
-    """Put the study's first `nights` (or all) in `folder`, each with its hypnogram, and return the recordings.
+    """Download nights of Sleep-EDF Expanded, each with its hypnogram.
 
-    A file that is there with the right checksum is kept. One with another checksum is replaced only with `force`.
-    Progress is shown on `console`, if there is one.
+    Every file is checked against its published checksum. A file that is already there and intact is kept.
+
+    Parameters
+    ----------
+    folder : str or Path
+        Where to put the files.
+    nights : int, optional
+        Download only this many, from the first. By default, all.
+    study : str
+        `cassette` or `telemetry`.
+    mirror : str
+        The address of PhysioNet's folder, or of a copy.
+    force : bool
+        Whether to replace a file that differs from the published one.
+    console : rich.console.Console, optional
+        Where to show the progress.
+
+    Returns
+    -------
+    list of Path
+        The recordings.
     """
     if study not in STUDIES:
         raise StreamscoreError(f"Sleep-EDF has no study {printable(study)!r}: choose from {listing(STUDIES)}")
@@ -62,6 +81,7 @@ def fetch_sleep_edf(
 
 
 def _published_nights(base: str, study: str) -> list[Night]:
+    """Read the server's list of checksums, and return the study's nights that have both files."""
     url = f"{base}/{CHECKSUMS}"
     with pooch.utils.temporary_file() as copy, _reaching(url):
         pooch.HTTPDownloader(timeout=TIMEOUT)(url, copy, None)
@@ -77,6 +97,7 @@ def _published_nights(base: str, study: str) -> list[Night]:
 
 
 def _is_there(path: Path, digest: str, force: bool) -> bool:
+    """Whether the file is there and intact. A file that differs is an error, unless `force` lets it be replaced."""
     if not path.exists():
         return False
     intact = pooch.file_hash(str(path)) == digest
@@ -86,23 +107,24 @@ def _is_there(path: Path, digest: str, force: bool) -> bool:
 
 
 def _download(url: str, path: Path, digest: str, bar: "_Bar") -> None:
+    """Download one file, and check it."""
     # pooch writes under another name, and gives the file its own only once the checksum is right.
     store = pooch.create(path.parent, "", registry={path.name: digest}, urls={path.name: url}, retry_if_failed=RETRIES)
     with _reaching(url):
         store.fetch(path.name, downloader=pooch.HTTPDownloader(bar, CHUNK_BYTES, timeout=TIMEOUT))
-    with suppress(OSError):  # it arrives private to its owner, which a lab's shared folder does not expect
+    with suppress(OSError):  # pooch makes the file private, which does not suit a lab's shared folder.
         path.chmod(path.parent.stat().st_mode & 0o666)
 
 
 @contextmanager
 def _reaching(url: str) -> Iterator[None]:
-    """Keeps pooch quiet, and turns its failures into messages."""
+    """Keep pooch quiet while it downloads `url`, and turn its failures into messages."""
     logger = pooch.get_logger()
     level = logger.level
     logger.setLevel("ERROR")
     try:
         yield
-    except OSError as error:  # as the errors of requests are
+    except OSError as error:  # The errors of the requests library are of this class too.
         status = getattr(getattr(error, "response", None), "status_code", None)
         cause = f"the server answered {status}" if status else error.strerror or "the connection failed"
         raise StreamscoreError(

@@ -1,19 +1,21 @@
-"""Evaluations and model cards as plain text."""
+"""Write evaluations, comparisons and model cards as plain text."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from streamscore.core.agreement import Agreement
-from streamscore.core.text import printable
+from streamscore.core.text import counted, printable
+from streamscore.learning.comparison import differences
 from streamscore.learning.evaluation import Evaluation
 from streamscore.staging.model import Model
 
 
 def evaluation_lines(result: Evaluation) -> list[str]:
-    """The figures of an evaluation as tables."""
+    """Return the figures of the evaluation `result` as lines of tables."""
     live, settled, calibration = result.live, result.settled, result.calibration
-    nights = f"{len(result.nights)} night{'s' * (len(result.nights) != 1)}"
-    nights += f" ({len(result.seen)} not new to the model)" if result.seen else ""
+    nights = counted(len(result.nights), "night")
+    if result.seen:
+        nights += f" ({len(result.seen)} not new to the model)"
     bins = zip(calibration.confidence, calibration.accuracy, calibration.epochs, strict=True)
     lines = [
         f"{live.epochs:,} epochs of {nights}" + (f", cross-validated in {result.split}" if result.split else ""),
@@ -23,9 +25,10 @@ def evaluation_lines(result: Evaluation) -> list[str]:
         ),
         *_by_stage("expert \\ live", live),
         *_by_stage("expert \\ settled", settled),
-        *_table(("confidence", "accuracy", "epochs"), list(bins)),
-        f"Expected calibration error: {calibration.error:.3f}",
     ]
+    if calibration.epochs.sum():
+        lines += _table(("confidence", "accuracy", "epochs"), list(bins))
+        lines.append(f"Expected calibration error: {calibration.error:.3f}")
     if len(result.nights) > 1:
         each = [(night.name, Evaluation([night])) for night in result.nights]
         rows = [
@@ -35,8 +38,39 @@ def evaluation_lines(result: Evaluation) -> list[str]:
     return lines
 
 
+def comparison_lines(results: Mapping[str, Evaluation]) -> list[str]:
+    """Return the evaluations `results` side by side, with each one's paired difference from the first."""
+    paired, first = differences(results), next(iter(results.values()))
+    live = [result.live for result in results.values()]
+    figures: list[tuple[Any, ...]] = [
+        ("live accuracy", *(each.accuracy for each in live)),
+        ("live kappa", *(each.kappa for each in live)),
+        ("live macro F1", *(each.macro_f1 for each in live)),
+        *(
+            (f"  F1 of {stage}", *(each.per_stage.get(stage, {}).get("f1") for each in live))
+            for stage in live[0].per_stage
+        ),
+        ("settled kappa", *(result.settled.kappa for result in results.values())),
+        ("nights trained on", *(len(result.seen) for result in results.values())),
+    ]
+    rows = [
+        (each.model, each.stages, f"{each.kappa:+.3f}", f"{_cell(each.low)} to {_cell(each.high)}") for each in paired
+    ]
+    lines = [
+        f"{first.live.epochs:,} epochs of {counted(len(first.nights), 'night')}",
+        *_table(("", *results), figures),
+        *_table((f"difference from {paired[0].against}", "stages", "kappa", "95% interval"), rows),
+        f"The intervals come from a paired bootstrap over {paired[0].resampled}.",
+    ]
+    if len(first.nights) > 1:
+        by_night = zip(*(result.nights for result in results.values()), strict=True)
+        kappas = [(calls[0].name, *(Evaluation([each]).live.kappa for each in calls)) for calls in by_night]
+        lines += _table(("live kappa of", *results), kappas)
+    return lines
+
+
 def card_lines(model: Model) -> list[str]:
-    """What a model is, what trained it, and how good it was measured to be."""
+    """Return the lines that say what `model` is, what it was trained on, and how well it agreed with experts."""
     facts = [
         ("method", model.method + ("" if model.filtered else ", without the filter")),
         ("stages", f"{' '.join(model.stages)}, in epochs of {model.epoch_seconds} s"),
@@ -48,7 +82,7 @@ def card_lines(model: Model) -> list[str]:
 
 
 def _figures(measured: Any) -> str:
-    """The agreement on a card, which may come from anyone and hold anything."""
+    """Format one entry of a card's agreement. A model may come from anyone, so the entry may hold anything."""
     if not isinstance(measured, Mapping):
         return _cell(measured)
     # Against an expert who used one stage only, kappa is zero or undefined however good the calls are.
@@ -57,6 +91,7 @@ def _figures(measured: Any) -> str:
 
 
 def _by_stage(title: str, agreement: Agreement) -> list[str]:
+    """Tabulate a confusion matrix, with each stage's precision, recall and F1."""
     counts = dict(zip(agreement.stages, agreement.confusion.tolist(), strict=True))
     rows = [
         (stage, *counts[stage], scores["precision"], scores["recall"], scores["f1"])
@@ -66,12 +101,14 @@ def _by_stage(title: str, agreement: Agreement) -> list[str]:
 
 
 def _table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[str]:
+    """Align rows under a header, after a blank line."""
     cells = [[_cell(value) for value in row] for row in (header, *rows)]
     first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
     return ["", *("  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in cells)]
 
 
 def _cell(value: Any) -> str:
+    """Format a value, with `-` for one that is missing."""
     if value is None or value != value:
         return "-"
     return f"{value:.3f}" if isinstance(value, float) else printable(str(value))

@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from streamscore.core.arrays import Array
 from streamscore.core.audit import AROUND, AROUSED_WITHIN, NEAR, Audit, Landing, Scatter
 from streamscore.core.cue import MASKED, SENT, SHAM, WITHHELD, Cue, outcomes_to_show
 from streamscore.core.detection import AROUSAL, SLOW_WAVE, SPINDLE, Detection
@@ -23,6 +24,27 @@ MOST_BARS = 240  # Along the night. A longer night has several minutes in each b
 LANDING_NOTE = "The phase at 0.5 to 2 Hz, filtered both ways; and the mean EEG, with its standard error."
 SHADES = {SENT: ALERT, SHAM: COLOURS[Stage.N2], MASKED: INK, WITHHELD: "#aab3bf"}
 SHADES |= {SLOW_WAVE: COLOURS[Stage.N3], SPINDLE: COLOURS[Stage.REM]}
+
+
+class CueGroup(NamedTuple):
+    """The cues of one outcome, as they are drawn.
+
+    Attributes
+    ----------
+    outcome : str
+        `sent` or `sham`.
+    label : str
+        The words for the legend.
+    phases : ndarray of int
+        The histogram of the phases that were hit, as `phase_counts` gives it.
+    waves : ndarray, shape (waves, samples)
+        The EEG around each cue, or each night's mean of that.
+    """
+
+    outcome: str
+    label: str
+    phases: Array
+    waves: Array
 
 
 def by_rule(audit: Audit) -> dict[str, tuple[list[Cue], list[Landing]]]:
@@ -89,13 +111,29 @@ def effects(landings: Sequence[Landing]) -> Html:
     return table("What they met", ("", *columns), rows)
 
 
+def phase_counts(landings: Sequence[Landing]) -> Array:
+    """Count the phases that the `landings` hit, in `PHASE_BINS` bins from -180 to 180 degrees."""
+    return np.histogram([each.phase for each in landings if each.phase is not None], PHASE_BINS, (-180, 180))[0]
+
+
 def landing(landings: Sequence[Landing], unit: str) -> Figure:
-    """Draw a polar histogram of the phases that were hit, and the mean EEG around the cues with its standard error.
+    """Draw where the sent and the sham `landings` of one rule fell, and their mean EEG in `unit`."""
+    groups = [
+        CueGroup(outcome, f"{len(some)} {outcome}", phase_counts(some), np.array([each.wave for each in some]))
+        for outcome, some in _by_outcome(each for each in landings if each.wave is not None).items()
+    ]
+    return rose_and_wave(groups, landings[0].cue.phase, unit)
+
+
+def rose_and_wave(groups: Sequence[CueGroup], aim: float | None, unit: str) -> Figure:
+    """Draw a polar histogram of the phases that cues hit, and the mean EEG around them with its standard error.
 
     Parameters
     ----------
-    landings : sequence of Landing
-        The cues, of which the sent and the sham ones are drawn apart.
+    groups : sequence of CueGroup
+        The cues, by outcome.
+    aim : float or None
+        The phase that the cues aimed at, in degrees.
     unit : str
         The unit of the EEG. Empty if it is unknown.
 
@@ -106,17 +144,18 @@ def landing(landings: Sequence[Landing], unit: str) -> Figure:
     figure = Figure((WIDTH, 3.2))
     rose: Any = figure.add_axes((0.04, 0.12, 0.26, 0.76), polar=True)
     axes = figure.add_axes((0.42, 0.16, 0.55, 0.78))
-    edges = np.linspace(-np.pi, np.pi, PHASE_BINS + 1)
-    for outcome, some in _by_outcome(each for each in landings if each.wave is not None).items():
+    edges, width = np.linspace(-np.pi, np.pi, PHASE_BINS, endpoint=False), 2 * np.pi / PHASE_BINS
+    for outcome, label, phases, waves in groups:
         shade = SHADES[outcome]
-        shares = np.histogram(np.radians([each.phase or 0 for each in some]), edges)[0] / len(some)
-        rose.bar(edges[:-1], shares, 2 * np.pi / PHASE_BINS, align="edge", color=shade, alpha=0.55, ec="white", lw=0.5)
-        waves = np.array([each.wave for each in some])
+        rose.bar(edges, phases / phases.sum(), width, align="edge", color=shade, alpha=0.55, ec="white", lw=0.5)
+        if not len(waves):
+            axes.plot([], color=shade, label=label)
+            continue
         times, mean = np.linspace(-AROUND, AROUND, waves.shape[1]), waves.mean(axis=0)
-        error = waves.std(axis=0) / np.sqrt(len(waves))
+        error = waves.std(axis=0) / np.sqrt(max(len(waves) - 1, 1))
         axes.fill_between(times, mean - error, mean + error, color=shade, alpha=0.2, lw=0)
-        axes.plot(times, mean, color=shade, lw=1.4, label=f"{len(some)} {outcome}")
-    if (aim := landings[0].cue.phase) is not None:
+        axes.plot(times, mean, color=shade, lw=1.4, label=label)
+    if aim is not None:
         rose.axvline(np.radians(aim), color=INK, lw=0.9, ls=(0, (4, 3)))
     rose.set(theta_zero_location="N", theta_direction=-1, yticklabels=[])
     rose.set_thetagrids((0, 90, 180, 270), ("0°, peak", "90°", "180°, trough", "-90°"))

@@ -1,5 +1,8 @@
 """Read a stretch of one lead from a recording."""
 
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
 import numpy as np
 
 from replay import Recording
@@ -8,6 +11,8 @@ from streamscore.core.epoch import Epoch
 from streamscore.core.montage import Lead
 from streamscore.core.roles import Role
 from streamscore.sources.file import FileSource
+
+SECONDS_AT_ONCE = 1800  # Of a lead that are read together, which bounds the memory for a recording of days.
 
 
 def scored_lead(source: FileSource, epoch: Epoch) -> Lead:
@@ -20,6 +25,43 @@ def scored_lead(source: FileSource, epoch: Epoch) -> Lead:
 def lead_rate(recording: Recording, lead: Lead) -> float:
     """Return the sampling rate of the first channel of `lead` in `recording`."""
     return recording.signals[lead.plus].rate
+
+
+def scored_epochs(source: FileSource, epochs: Sequence[Epoch]) -> Iterator[tuple[list[int], Array, Lead, float]]:
+    """Read the EEG that was scored in some epochs.
+
+    Parameters
+    ----------
+    source : FileSource
+        The recording.
+    epochs : sequence of Epoch
+        The epochs, in order.
+
+    Yields
+    ------
+    indices : list of int
+        The indices of several epochs.
+    samples : ndarray, shape (epochs, samples)
+        Their unfiltered samples.
+    lead : Lead
+        The lead that was scored in them.
+    rate : float
+        Its sampling rate.
+    """
+    for lead, run in groupby(epochs, lambda epoch: scored_lead(source, epoch)):
+        for indices, samples in lead_epochs(source.recording, lead, list(run)):
+            yield indices, samples, lead, lead_rate(source.recording, lead)
+
+
+def lead_epochs(recording: Recording, lead: Lead, epochs: Sequence[Epoch]) -> Iterator[tuple[list[int], Array]]:
+    """Read `lead` of `recording` in the `epochs`. Yield the indices of several, and an (epochs, samples) array."""
+    rate = lead_rate(recording, lead)
+    for _, run in groupby(epochs, lambda epoch: epoch.onset // SECONDS_AT_ONCE):
+        together = list(run)
+        firsts, size = [round(epoch.onset * rate) for epoch in together], round(together[0].duration * rate)
+        samples = lead_samples(recording, lead, firsts[0], firsts[-1] + size)
+        rows = np.array([samples[first - firsts[0] :][:size] for first in firsts])
+        yield [epoch.index for epoch in together], rows
 
 
 def lead_samples(recording: Recording, lead: Lead, first: int, last: int, rate: float | None = None) -> Array:

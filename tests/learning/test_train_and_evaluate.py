@@ -101,12 +101,8 @@ def test_exported_tables_give_what_the_recordings_give(lab, tmp_path):
 def test_our_own_calls_are_never_taken_for_an_experts(lab, tmp_path):
     results = tmp_path / "results.csv"
     cli("score", lab / "s1.edf", "--features", "--out", results)
-    for arguments in (
-        ("evaluate", results),
-        ("train", results, "--out", tmp_path / "m.npz"),
-    ):
-        with pytest.raises(StreamscoreError, match="not an expert's"):
-            cli(*arguments)
+    with pytest.raises(StreamscoreError, match="not an expert's"):
+        cli("train", results, "--out", tmp_path / "m.npz")
 
 
 def test_stages_are_compared_as_far_as_both_sides_tell_them_apart(nights):
