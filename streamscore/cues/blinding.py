@@ -6,7 +6,7 @@ from itertools import zip_longest
 from pathlib import Path
 
 from streamscore.core.cue import MASKED, TEST, WITHHELD, Cue
-from streamscore.cues.rule import Rule, names_of
+from streamscore.cues.rule import IN_TURN, Rule, names_of
 
 BLIND = "blind"
 """The name that a blind night shows for each rule that gives cues, and for its sound."""
@@ -60,7 +60,7 @@ class Blinding:
         for in_one_place in zip_longest(*map(_cue_rules, self.arms)):
             candidates = [rule for rule in in_one_place if rule]
             best = min(candidates, key=lambda rule: (not rule.sound, rule.sham))
-            rules.append(replace(best, sham=False, blocks=None, seed=None, order="listed"))
+            rules.append(replace(best, sham=False, blocks=None, seed=None, order=IN_TURN))
         return tuple(rules)
 
     def rules_to_run(self, rules: Sequence[Rule]) -> tuple[Rule, ...]:

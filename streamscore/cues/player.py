@@ -36,6 +36,7 @@ RATE, CHANNELS = 48000, 2
 NULL = "null"  # the audio library's own device, which keeps time and plays nothing
 PERIOD_SECONDS = 0.01  # of sound that the device asks for at a time
 BURST_GAP = 0.002  # seconds; requests that follow each other sooner fill one longer period of the hardware
+LONGEST_BURST = 0.2  # seconds of sound; a device that asks for more without a gap keeps no time, like a file
 STALL_SECONDS = 0.2  # without a request, after which the rest of a sound would come at a wrong moment
 DEAD_SECONDS = 1.0  # without a request, after which the device counts as lost
 BUFFER_SECONDS = 0.06  # of further sound that the device must take before a sound's start has passed its buffer
@@ -131,7 +132,7 @@ class Mixer:
         with self._lock:
             self.requests += 1
             gap, self._last_request = now - self._last_request, now
-            if gap > BURST_GAP:
+            if gap > BURST_GAP or self._burst_frames >= LONGEST_BURST * RATE:
                 self._start_burst(now, gap)
             self._burst_frames += frames
 

@@ -20,7 +20,7 @@ POLL_SECONDS = 0.001
 RESET_SECONDS = 2.0  # after a USB port is opened, in which an Arduino restarts and loses every byte
 LOW_SECONDS = 0.01  # at most, for which the lines stay at 0 between two pulses, so that an amplifier sees both
 
-NO_PORT, PORT_BUSY = "no port", "late"
+NO_PORT, PORT_BUSY = "no port", "port busy"
 
 
 class Port(Device):

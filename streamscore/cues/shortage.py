@@ -10,10 +10,10 @@ from streamscore.core.stage import Stage
 from streamscore.cues.decide import LIMIT, PAUSED
 from streamscore.cues.rule import LIGHTS_ON, Rule
 
-# Events a minute below which something is wrong: about a tenth of what the detectors find in adult sleep.
+# Events a minute below which something is wrong: a tenth or less of what the detectors find in adult sleep.
 # The other stages and the arousals have no such floor.
-FEWEST_PER_MINUTE = {SLOW_WAVE: {Stage.N3: 1.0, Stage.N2: 0.1}, SPINDLE: {Stage.N2: 0.1}}
-EVENTS_TO_JUDGE = 5.0  # A stretch is judged once that floor adds up to this many events: 5 minutes of N3, 50 of N2.
+FEWEST_PER_MINUTE = {SLOW_WAVE: {Stage.N3: 1.0, Stage.N2: 0.1}, SPINDLE: {Stage.N2: 0.2}}
+EVENTS_TO_JUDGE = 5.0  # A stretch is judged once the floor adds up to this many events, as it does in 5 minutes of N3.
 DELIBERATE = (PAUSED, LIGHTS_ON, LIMIT)  # reasons for withholding that need no alarm
 
 _NOUNS = {SLOW_WAVE: "slow waves", SPINDLE: "spindles"}

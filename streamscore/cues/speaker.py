@@ -209,7 +209,8 @@ class Speaker(Device):
         """Pass the player's answers on until the player ends, which means that the device is lost."""
         faults = {player.PLAYED: "", player.INTERRUPTED: INTERRUPTED, player.LATE: player.LATE}
         for line in answers:
-            with suppress(ValueError, KeyError), self._pending_lock:  # an audio library may print lines of its own
+            # An audio library may print lines of its own.
+            with suppress(ValueError, KeyError, TypeError), self._pending_lock:
                 answer = json.loads(line)
                 if "starts" in answer:
                     self._pending[answer["cue"]].mark_started(answer["starts"], answer["late"])

@@ -140,6 +140,7 @@ def run_night(folder, fault_count, seed):
     """Throw so many faults at a night, with every kind about equally often, and return the `Account`."""
     random = np.random.default_rng(seed)
     kinds = [str(kind) for kind in random.permutation(np.resize(KINDS, fault_count))]
+    Bed(LslSource("none"), Plan(detect=True)).warm_up()  # so that the scoring process finds its kernels compiled
     with Night(folder) as night:
         for kind in kinds:
             night.wait_for_a_cue()

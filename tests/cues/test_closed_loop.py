@@ -15,6 +15,7 @@ from streamscore.cues.marks import cues_in
 from streamscore.cues.tables import read_cues
 from streamscore.engine.signal_clock import SignalClock
 from streamscore.monitor import panels
+from streamscore.monitor.keys import Controls, Keys
 from streamscore.monitor.night import MARGIN
 from tests.cues.hardware import TriggerBox
 from tests.cues.nights import ANY, Amplifier, Listener, asleep, played, run, word_list
@@ -225,6 +226,16 @@ def test_the_monitor_marks_events_and_cues_under_the_trace():
     ]
     assert shown
     assert "~~~" in marks
+
+
+def test_one_key_pauses_every_bed_and_a_test_cue_goes_to_the_bed_that_is_shown():
+    beds, tested = [Bed(played(asleep()), Plan(triggers=(Rule.parse(WAVES),))) for _ in range(2)], []
+    tests = [lambda: tested.append(1), lambda: tested.append(2)]
+    keys = Keys([bed.state for bed in beds], Controls(threading.Event(), [], None, [bed.arm for bed in beds], tests))
+    for key, paused in zip("tc2tc", (False, True, True, True, False), strict=True):
+        keys._press(key)
+        assert [bed.state.cues.armed for bed in beds] == [not paused] * 2
+    assert tested == [2]
 
 
 def test_no_slow_wave_is_cued_during_gross_movement():

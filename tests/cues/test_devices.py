@@ -5,6 +5,7 @@ import os
 import signal
 import time
 from contextlib import closing
+from ctypes.util import find_library
 from queue import SimpleQueue
 
 import pytest
@@ -108,6 +109,20 @@ def test_two_cards_of_one_name_can_each_be_chosen(sound_server):
     with closing(Rig('sound=pink device="USB-Audio (right)"')) as rig:
         rig.cue()
     assert [len(card.settled()) for card in cards.values()] == [0, 1]
+
+
+@pytest.mark.skipif(not find_library("asound"), reason="needs ALSA's library")
+def test_a_card_that_cannot_be_opened_hides_no_other(tmp_path, monkeypatch):
+    (tmp_path / "alsa.conf").write_text(
+        'pcm.broken { type hw card 99 hint { show on description "Broken" } }\n'
+        'pcm.spare { type null hint { show on description "Spare" } }\n'
+    )
+    monkeypatch.setenv("ALSA_CONFIG_PATH", str(tmp_path / "alsa.conf"))
+    monkeypatch.setenv("PULSE_SERVER", f"unix:{tmp_path / 'none'}")
+    with pytest.raises(StreamscoreError, match=r"Broken cannot be opened.*'Spare'"):
+        Rig("sound=pink device=Broken")
+    with closing(Rig("sound=pink device=Spare")) as rig:
+        assert rig.cue().outcome == "sent"
 
 
 @posix

@@ -24,8 +24,8 @@ def test_the_alarm_comes_once_and_ends_when_the_events_return():
 
 
 def test_lighter_sleep_is_given_longer():
-    assert alarms("spindle", "N2 " * 99, [0] * 99) == []
-    assert "in 50 minutes" in alarms("spindle", "N2 " * 100, [0] * 100)[0]
+    assert alarms("spindle", "N2 " * 49, [0] * 49) == []
+    assert "in 25 minutes" in alarms("spindle", "N2 " * 50, [0] * 50)[0]
 
 
 def test_time_in_which_no_event_is_to_be_expected_does_not_count():
