@@ -312,7 +312,8 @@ class Bed:
         self._notifier.seconds = scorer.view.seconds
         self.say(f"Resumed after {elapsed(scorer.view.seconds)} of signal", Level.MARK)
         if differences := earlier.differences(scorer.provenance):
-            self.say(f"This run differs from the first: {'; '.join(differences)}", Level.ALARM)
+            advice = earlier.model_advice(scorer.provenance)
+            self.say(f"This run differs from the first: {'; '.join(differences)}. {advice}".rstrip(), Level.ALARM)
         if not state.cues.armed:
             self.say("The cues are still paused, as they were before the break")
         if state.cues.volume is not None:

@@ -13,6 +13,7 @@ from streamscore.core.epoch import Epoch
 from streamscore.core.montage import LeadChoice
 from streamscore.core.night import ScoredNight
 from streamscore.core.roles import Role
+from streamscore.core.stage import Stage
 from streamscore.core.text import printable
 from streamscore.methods import stager_class
 from streamscore.pipeline.extract import Extractor
@@ -21,6 +22,7 @@ from streamscore.sources.file import File, FileSource
 from streamscore.staging.model import Model
 
 AUTOMATIC = LeadChoice()
+LONGEST_RODENT_EPOCH = 12  # seconds. Rodents are scored in epochs of 4 to 12 s, and people in 20 or 30 s.
 
 
 def open_source(file: File, model: Model, choice: LeadChoice) -> FileSource:
@@ -39,13 +41,13 @@ def open_source(file: File, model: Model, choice: LeadChoice) -> FileSource:
     -------
     FileSource
     """
-    return _open_checked(file, model.feature_sets, choice, model.epoch_seconds)
+    return _open_checked(file, model.feature_sets, choice, model.epoch_seconds, rodent=Stage.NREM in model.stages)
 
 
 def _open_checked(
-    file: File, feature_sets: Mapping[Role, Sequence[str]], choice: LeadChoice, epoch_seconds: int
+    file: File, feature_sets: Mapping[Role, Sequence[str]], choice: LeadChoice, epoch_seconds: int, rodent: bool
 ) -> FileSource:
-    source = FileSource(file, feature_sets, choice)
+    source = FileSource(file, feature_sets, choice, rodent=rodent)
     source.check_length(epoch_seconds)
     check_rate(source.rate)
     return source
@@ -80,7 +82,7 @@ def extract_file(
     file : str, Path or Recording
         The recording.
     epoch_seconds : int
-        The length of an epoch.
+        The length of an epoch. With 12 s or less, the leads are chosen as for a rodent.
     feature_sets : mapping of Role to sequence of str, or None
         The feature sets to compute for each lead, beside the standard ones of the EEG.
     choice : LeadChoice
@@ -95,7 +97,7 @@ def extract_file(
     values : ndarray, shape (epochs, names)
     """
     feature_sets = feature_sets or {}
-    source = _open_checked(file, feature_sets, choice, epoch_seconds)
+    source = _open_checked(file, feature_sets, choice, epoch_seconds, rodent=epoch_seconds <= LONGEST_RODENT_EPOCH)
     extractor = Extractor(
         source.rate, source.channels, source.montage, epoch_seconds, feature_sets, own_rates=source.own_rates
     )

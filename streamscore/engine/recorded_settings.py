@@ -8,7 +8,7 @@ from replay import Annotation
 from streamscore.core.montage import LeadChoice
 from streamscore.core.provenance import Provenance
 from streamscore.core.stage import Stage
-from streamscore.methods.store import load_model, shipped_models
+from streamscore.methods.store import installed_models, load_model, shipped_models
 from streamscore.outputs.results.annotations import stage_text
 from streamscore.pipeline.origin import checksum
 from streamscore.sources.results import written_by_us
@@ -56,9 +56,11 @@ def model_of(run: Provenance | None) -> tuple[str, Model]:
     """
     if run is None:
         return "default", load_model("default")
-    recorded_name = run.model if run.model in shipped_models() else "default"
+    # Listing the models of other packages imports those packages, so it is done only for a name that is not ours.
+    known = shipped_models() if run.model in shipped_models() else installed_models()
+    recorded_name = run.model if run.model in known else "default"
     # The weights may have been given another name since, so the checksum decides.
-    names = sorted(shipped_models(), key=lambda name: name != recorded_name)
+    names = sorted(known, key=lambda name: name != recorded_name)
     name = next((name for name in names if checksum(load_model(name)) == run.checksum), recorded_name)
     model = load_model(name)
     return name, model.with_settings(filter=False) if run.filter == "off" else model

@@ -23,9 +23,11 @@ from streamscore.core.units import microvolts_per
 from streamscore.cues.marks import cues_in
 from streamscore.cues.tables import CUE_COLUMNS, EVENT_COLUMNS, read_cues, whole_rows
 from streamscore.engine.plan import Plan
+from streamscore.engine.recorded_settings import model_of
 from streamscore.engine.stored_rules import last_rules_in
 from streamscore.kernels.ring import first_sample
 from streamscore.outputs.recorder import Recorder, existing_recording
+from streamscore.pipeline.origin import checksum
 from streamscore.pipeline.scorer import Scorer
 from streamscore.sources.base import Source
 from streamscore.sources.journal import JournalContent, merged_commands, read_journal
@@ -146,6 +148,15 @@ class EarlierRun:
         if (self.recording or self.epochs[0].probabilities) and now.model == "default":
             return ["its default model was the one that is now default-0.1"]
         return []
+
+    def model_advice(self, now: Provenance) -> str:
+        """Name the model to resume with, if the scoring `now` has other weights and the earlier ones are at hand."""
+        if not self._made_by or self._made_by.checksum == now.checksum:
+            return ""
+        name, model = model_of(self._made_by)
+        if checksum(model) != self._made_by.checksum:
+            return ""
+        return f"To keep the first run's model, stop and resume with --model {name}."
 
     def score_again(
         self,

@@ -5,8 +5,8 @@ import pytest
 
 from replay import open_recording, synthetic_rodent
 from replay.export import write_edf
-from streamscore import load_model, save_model, score_file
-from streamscore.engine.files import AUTOMATIC, ready_for
+from streamscore import LeadChoice, load_model, save_model, score_file
+from streamscore.engine.files import AUTOMATIC, model_features, ready_for
 from tests.support import InMemory, broadcasting, command, rows
 
 CAGES = range(1, 9)
@@ -52,3 +52,13 @@ def test_a_file_of_eight_cages_is_scored_and_replayed_bed_by_bed(rack, tmp_path)
     assert stages(tmp_path, "a-cage{}.csv") == stages(tmp_path, "b-cage{}.csv")
     assert [rows(tmp_path / f"a-cage{cage}.csv")[0]["lead_flags"].count(f"G{cage}[") for cage in CAGES] == [2] * 8
     assert len(list(tmp_path.glob("a-cage?.tsv"))) == 8
+
+
+def test_a_model_learns_from_the_same_animals_emg(rack):
+    recording = rack[0]
+    rate, samples = recording.signals[0].rate, recording.samples
+    uneven = InMemory(samples[:, [0, 1, 2, 4, 5]], rate, ["EEG1", "EMG1", "EEG2", "EEG3", "EMG3"])
+    model = load_model("coimbra")
+    _, among_others = model_features(uneven, model, LeadChoice(eeg="EEG3"))
+    _, alone = model_features(InMemory(samples[:, 4:6], rate, ["EEG", "EMG"]), model, AUTOMATIC)
+    np.testing.assert_array_equal(among_others, alone)

@@ -157,7 +157,9 @@ def test_a_resumed_run_says_how_it_differs(tmp_path, suffix):
     out = tmp_path / f"a{suffix}"
     run_bed(source(), Plan(out=out, epochs=1))
     assert "differs" not in run_bed(source(), Plan(out=out, resume=True, epochs=2)).said
-    assert "model kerkeni" in run_bed(source(), Plan(load_model("kerkeni"), out=out, resume=True)).said
+    said = run_bed(source(), Plan(load_model("kerkeni"), out=out, resume=True)).said
+    assert "model kerkeni" in said
+    assert "resume with --model default." in said
     assert len(read_results(out).epochs) == 3
 
 
