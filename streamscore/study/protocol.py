@@ -119,9 +119,9 @@ def as_list(value: Any) -> list[Any]:
 
 
 def suggestion(wrong: str, known: Collection[str]) -> str:
-    """Name the `known` key that is most like the `wrong` one, or else a few of them."""
-    if close := difflib.get_close_matches(wrong.lower(), list(known), 1):
-        return f"Did you mean {close[0]}?"
+    """Name the `known` keys that are most like the `wrong` one, or else a few of them."""
+    if close := difflib.get_close_matches(wrong.lower(), list(known), 3):
+        return f"Did you mean {' or '.join(close)}?"
     return f"The keys are {listing(known, 8)}."
 
 

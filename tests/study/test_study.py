@@ -70,7 +70,9 @@ def finished(tmp_path_factory, recording):
 def without_names_and_times(content):
     text = content.decode("latin-1") if isinstance(content, bytes) else content
     text = re.sub(r"sub-\d+|ses-\d|subject \d+, session \d|\d\d-\d\.csv", "NAME", text)
-    return re.sub(r"\d{4}-\d\d-\d\d[T ][\d:.+-]+|\d\d[:.]\d\d[:.]\d\d(\.\d+)?|\d+\.\d+ ms", "TIME", text)
+    return re.sub(
+        r"\d{4}-\d\d-\d\d[T ][\d:.+-]+|\d\d[:.]\d\d[:.]\d\d(\.\d+)?|\d+\.\d+ ms|\d+\.\d{5,},(?=\n)", "TIME", text
+    )
 
 
 def test_the_arms_differ_only_in_names_and_times(finished):
@@ -79,8 +81,14 @@ def test_the_arms_differ_only_in_names_and_times(finished):
     assert len({tuple(sorted(without_names_and_times(screen).splitlines())) for screen in screens.values()}) == 1
 
     def files_of(night):
-        paths = sorted(NightPaths(study, *night).folder.iterdir())
-        return {without_names_and_times(path.name): without_names_and_times(path.read_bytes()) for path in paths}
+        paths = NightPaths(study, *night)
+        files = {
+            path.name.split("sleep_")[1]: without_names_and_times(path.read_bytes()) for path in paths.folder.iterdir()
+        }
+        # Which data record holds an annotation depends on the timing of threads.
+        recording = open_recording(paths.recording)
+        marks = sorted((mark.onset, mark.text) for mark in recording.annotations())
+        return files | {"eeg.edf": (marks, np.concatenate(list(recording.blocks())).tolist())}
 
     first, *others = map(files_of, NIGHTS)
     for other in others:
@@ -189,7 +197,7 @@ def test_the_arms_of_an_open_study_have_their_own_options_and_sounds(recording, 
         ("blind = true", "blnd = true", "blnd: .*Did you mean blind"),
         ("blind = true", 'blind = "yes"', "blind: write true or false"),
         ('"crossover"', '"cross-over"', "design: write"),
-        ("eeg =", "egg =", "night.egg: .*Did you mean eeg"),
+        ("eeg =", "egg =", "night.egg: .*Did you mean .*eeg"),
         ('"9h"', "9", "night.for: .*like 9h"),
         ('for = "9h"', "epochs = 0", "night.epochs: "),
         ('for = "9h"', "web = 1", "night.web: write true or false"),
