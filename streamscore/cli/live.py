@@ -100,7 +100,9 @@ def live(
         each.check([run.truth] if run.truth else [])
     if until is not None:
         plans = [replace(each, until=_end_of_night(until, each)) for each in plans]
-    expert = read_hypnogram(run.truth, epoch_seconds=plan.model.epoch_seconds, codes=run.codes) if run.truth else None
+    expert = None
+    if run.truth:
+        expert = read_hypnogram(run.truth, epoch_seconds=plan.model.epoch_seconds, codes=run.codes, times=run.times)
     run_beds(sources, plans, run.plain, expert, page)
 
 

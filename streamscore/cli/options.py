@@ -80,6 +80,15 @@ Codes = Annotated[
     str | None,
     option("--codes", "SCHEME", EXPERT, "What a hypnogram's integers mean: a scheme, or a list like 0=W,1=N1."),
 ]
+Times = Annotated[
+    str | None,
+    option(
+        "--times",
+        "MEANING",
+        EXPERT,
+        "Settles a hypnogram's times: clock, elapsed, the recording's time zone, start=23:50:00 or epoch=20.",
+    ),
+]
 
 Stream = Annotated[
     str | None, option("--stream", "NAME", SOURCE, "The stream of an XDF file to score, by name or source id.")

@@ -50,7 +50,9 @@ def replay(
         plans[number] = replace(each, model=ready_for(recording, each.model, each.choice))
     expert = None
     if run.truth:
-        expert = expert_hypnogram(file, run.truth, epoch_seconds=plan.model.epoch_seconds, codes=run.codes)
+        expert = expert_hypnogram(
+            file, run.truth, epoch_seconds=plan.model.epoch_seconds, codes=run.codes, times=run.times
+        )
     run_beds(sources, plans, run.plain, expert, page_options(run.web, run.listen))
 
 

@@ -55,6 +55,7 @@ class RunOptions:
     publish: options.Publish = False
     truth: options.Truth = None
     codes: options.Codes = None
+    times: options.Times = None
     epochs: options.Epochs = None
     study: Study = None
     subject: Subject = None

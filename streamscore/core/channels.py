@@ -36,6 +36,8 @@ class Channel:
     guest : bool
         Whether the channel comes from a second stream. Such a stream may be lost, so its channels are the last choice
         for the EEG lead.
+    reference : str
+        The electrode that the channel was recorded against, such as `M2`, if the source names it apart from the label.
 
     Examples
     --------
@@ -49,6 +51,7 @@ class Channel:
     type: str = ""
     rate: float | None = None
     guest: bool = False
+    reference: str = ""
 
 
 class Kind(Enum):
@@ -111,7 +114,18 @@ def kinds(channels: Sequence[Channel]) -> list[Kind]:
     list of Kind
         One for each channel.
     """
-    return list(map(_kind, channels, cap_electrodes([channel.label for channel in channels])))
+    found = list(map(_kind, channels, cap_electrodes([channel.label for channel in channels])))
+    # Some exporters file the mastoids with the eyes, as `EOG M1`. Without another eye, that is an eye against M1.
+    mastoids = [i for i, each in enumerate(channels) if found[i] is Kind.EOG and _is_filed_under_eog(each.label)]
+    if found.count(Kind.EOG) > len(mastoids):
+        for index in mastoids:
+            found[index] = Kind.REFERENCE
+    return found
+
+
+def _is_filed_under_eog(label: str) -> bool:
+    """Tell whether a label is a mastoid's after the word EOG. With a hyphen, `EOG-M1` is an eye against a mastoid."""
+    return is_ear(re.sub(r"^\s*eog\s+", "", label, flags=re.IGNORECASE))
 
 
 def _kind(channel: Channel, is_cap_electrode: bool) -> Kind:
@@ -120,6 +134,8 @@ def _kind(channel: Channel, is_cap_electrode: bool) -> Kind:
     # Nihon Kohden's `$A1` and `$A2` are no electrodes.
     if _NOT_BRAIN.search(label) or "$" in channel.label or _OTHER_UNITS.fullmatch(channel.unit.strip().lower()):
         return Kind.OTHER
+    if declared in ("eog", "misc") and is_ear(channel.label) and not is_cap_electrode:
+        return Kind.REFERENCE
     if declared not in _VAGUE_TYPES:
         return _TYPES.get(declared, Kind.OTHER)
     if is_cap_electrode:

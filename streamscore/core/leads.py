@@ -91,7 +91,7 @@ class LeadCatalogue:
         self.listed = f"The channels are: {listing((lead.label for lead in self.leads), most=80)}."
         self._rates = [channel.rate for channel in channels]
         labels = [lead.label for lead in self.leads]
-        self._places = places(labels)
+        self._places = list(map(_with_reference, places(labels), channels))
         self._named_sleepers = named_sleepers(labels)
         self._nameless = [
             not place.site and (is_cap_electrode or not re.search("eeg|ecog", label.lower()))
@@ -203,6 +203,13 @@ class LeadCatalogue:
         if own_sites == wanted_sites:
             return 2
         return 3 if own_sites[:1] == wanted_sites else None
+
+
+def _with_reference(place: Place, channel: Channel) -> Place:
+    """Add the reference that a channel's header names, unless its label has named one."""
+    if place.reference or not channel.reference:
+        return place
+    return place._replace(reference=places([f"Cz-{channel.reference}"])[0].reference)
 
 
 def _reference_rank(place: Place) -> int:

@@ -93,7 +93,9 @@ class FileSource:
     def __init__(self, file: File, roles: Collection[Role], choice: LeadChoice, *, rodent: bool = False) -> None:
         self.recording = opened(file, choice)
         self.name = printable(self.recording.name)
-        self.channels = tuple(Channel(x.label, x.unit, x.kind, x.rate, x.guest) for x in self.recording.signals)
+        self.channels = tuple(
+            Channel(x.label, x.unit, x.kind, x.rate, x.guest, x.reference) for x in self.recording.signals
+        )
         if not self.channels:
             raise StreamscoreError(f"{self.name} holds annotations but no signal. Give the recording instead.")
         if needs_probe(self.channels):
