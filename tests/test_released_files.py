@@ -14,7 +14,8 @@ import numpy as np
 import pytest
 
 from replay import open_recording
-from streamscore import Rule, build_report
+from streamscore import Rule, __version__, build_report
+from streamscore.core.detection import KINDS
 from streamscore.cues.marks import cues_in
 from streamscore.cues.tables import cue_fields, read_cues
 from streamscore.engine.batch import score_file
@@ -102,7 +103,8 @@ def test_a_closed_loops_recording_and_tables(folder):
     recording, cues = open_recording(folder / "loop.edf"), read_cues(folder / "cues.csv")
     assert [(signal.label, signal.rate) for signal in recording.signals] == [("C3-M2", 100), ("SpO2", 1)]
     np.testing.assert_allclose(recording.read([1], 0, 90)[:, 0], np.repeat([97, 96], 45))
-    assert [cue_fields(cue) for cue in cues] == rows(folder / "cues.csv")
+    for cue, row in zip(cues, rows(folder / "cues.csv"), strict=True):
+        assert row.items() <= cue_fields(cue).items()
     assert {cue.outcome for cue in cues} == {"sent", "sham", "withheld"}
 
     def kept(cue):
@@ -110,10 +112,13 @@ def test_a_closed_loops_recording_and_tables(folder):
 
     assert sorted(map(kept, cues_in(recording.annotations()))) == sorted(map(kept, cues))
     events = sorted((float(row["onset"]), row["kind"]) for row in rows(folder / "events.csv"))
+    marks = [mark for mark in recording.annotations() if mark.text.lower().replace(" ", "-") in KINDS]
+    assert sorted(round(mark.onset, 3) for mark in marks) == [onset for onset, _ in events]
     for table in (None, folder / "cues.csv"):
         audit = build_report(folder / "loop.edf", cues=table).audit
         assert len(audit.cues) == len(cues)
-        assert sorted((round(each.onset, 3), each.kind) for each in audit.detections) == events
+        if folder.name == __version__:  # The report detects again, and the detectors differ between releases.
+            assert sorted((round(each.onset, 3), each.kind) for each in audit.detections) == events
 
 
 @having("loop.edf")

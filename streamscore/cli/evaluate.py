@@ -32,6 +32,7 @@ from streamscore.cli.options import (
     NoFilter,
     Spares,
     Stream,
+    Times,
     Truth,
     Unit,
     With,
@@ -73,6 +74,7 @@ def evaluate(
     joined: With = None,
     truth: Truth = None,
     codes: Codes = None,
+    times: Times = None,
     jobs: Jobs = 1,
 ) -> None:
     """Compare a model's stages with an expert's, or cross-validate a method.
@@ -103,7 +105,7 @@ def evaluate(
     choice = StreamChoice(eeg, eog, emg, unit, stream=stream, others=tuple(joined or ()), spares=spares)
 
     def read(reading: "Reading") -> list["Night"]:
-        reading = replace(reading, choice=choice, truth=truth, codes=codes, labelled=True)
+        reading = replace(reading, choice=choice, truth=truth, codes=codes, times=times, labelled=True)
         nights = read_nights(inputs, shares, reading, jobs)
         if leads and not trains:
             nights = [night.with_leads(parse_leads(leads) or ()) for night in nights]
@@ -121,7 +123,7 @@ def evaluate(
                 f"{results_files[0].name} is a results file, which is judged as it was scored. "
                 "Give results files alone, and without --model."
             )
-        results = _judge_results(results_files, truth, codes)
+        results = _judge_results(results_files, truth, codes, times)
     else:
         models = {name: load_model(name) for name in model or ["default"]}
         if no_filter:
@@ -151,12 +153,14 @@ def _judge_models(
     return results
 
 
-def _judge_results(paths: Sequence[Path], truth: Path | None, codes: str | None) -> dict[str, "Evaluation"]:
+def _judge_results(
+    paths: Sequence[Path], truth: Path | None, codes: str | None, times: str | None
+) -> dict[str, "Evaluation"]:
     """Evaluate results files. With `truth` they are rival scorings of one night, and otherwise nights of their own."""
     from streamscore.learning.evaluation import Evaluation
     from streamscore.learning.judging_results import calls_in_results
 
-    calls = {str(path): calls_in_results(path, truth, codes) for path in paths}
+    calls = {str(path): calls_in_results(path, truth, codes, times) for path in paths}
     if truth:
         return {name: Evaluation([night]) for name, night in calls.items()}
     return {"results": Evaluation(list(calls.values()))}

@@ -28,7 +28,8 @@ Inputs = Annotated[
     Argument(metavar="INPUT", help="Recordings with their hypnograms beside them, feature tables, or folders."),
 ]
 Method = Annotated[
-    str | None, option("--method", "METHOD", TRAINING, "default, kerkeni, oropesa, wang, farag, coimbra, or your own.")
+    str | None,
+    option("--method", "METHOD", TRAINING, "default, kerkeni, oropesa, wang, farag, coimbra, or an installed one."),
 ]
 Base = Annotated[str | None, option("--from", "MODEL", TRAINING, "Adapt this model instead of starting afresh.")]
 Leads = Annotated[

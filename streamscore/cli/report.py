@@ -50,6 +50,7 @@ def report(
     cues: CueTable = None,
     second_opinion: options.SecondOpinion = None,
     spares: options.Spares = None,
+    times: options.Times = None,
 ) -> None:
     """Write a night's report as one HTML page.
 
@@ -83,7 +84,15 @@ def report(
     choice = StreamChoice(eeg, eog, emg, unit, stream=stream, others=tuple(others or ()), spares=spares)
     lights = {"lights_off": lights_off, "lights_on": lights_on, "light_phase": light_phase}
     content = build_report(
-        files, model=model, choice=choice, truth=truth, codes=codes, cues=cues, second_opinion=second_opinion, **lights
+        files,
+        model=model,
+        choice=choice,
+        truth=truth,
+        codes=codes,
+        times=times,
+        cues=cues,
+        second_opinion=second_opinion,
+        **lights,
     )
 
     from streamscore.report.cues import lines

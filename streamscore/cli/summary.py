@@ -22,6 +22,9 @@ Paths = Annotated[list[Path], Argument(metavar="PATH", help="Recordings, results
 Table = Annotated[Path | None, option("--out", "FILE.csv", FILES, "The table. By default it is printed.")]
 Page = Annotated[Path | None, option("--page", "FILE.html", FILES, "Also write a page that shows the group.")]
 CueTable = Annotated[Path | None, option("--cue-table", "FILE.csv", FILES, "Also write a row for every cue.")]
+NoEvents = Annotated[
+    bool, option("--no-events", None, MODEL, "Count no spindles, slow waves or arousals. It is faster.")
+]
 Stages = Annotated[str, option("--stages", "KIND", MODEL, "Whose stages count: live, settled, reviewed or expert.")]
 
 
@@ -43,6 +46,8 @@ def summary(
     stream: options.Stream = None,
     others: options.With = None,
     codes: options.Codes = None,
+    times: options.Times = None,
+    no_events: NoEvents = False,
     jobs: options.Jobs = 1,
 ) -> None:
     """Write a table with a row for each night.
@@ -67,7 +72,9 @@ def summary(
     light = LightPhase.parse(light_phase) if light_phase else None
     nights = find_nights(paths)
     _claim_outputs({"--out": out, "--cue-table": cue_table, "--page": page}, nights, force)
-    results = summarize_nights(nights, Request(stages.lower(), model, choice, codes, light, second_opinion), jobs)
+    results = summarize_nights(
+        nights, Request(stages.lower(), model, choice, codes, light, second_opinion, times, not no_events), jobs
+    )
 
     with ExitStack() as files:
 

@@ -12,7 +12,7 @@ from streamscore.core.audit import Audit, Landing, Scatter
 from streamscore.core.cue import ALARM, MASKED, SENT, SHAM, outcomes_to_show
 from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.statistics import stage_at
-from streamscore.report.cues import phase_counts
+from streamscore.report.cues import phase_counts, phase_errors
 
 CUE_COLUMNS = (
     *("time", "rule", "on", "outcome", "reason", "sound", "volume"),
@@ -45,7 +45,7 @@ def cue_figures(audit: Audit) -> Row:
     for outcome in (SENT, SHAM):
         landings = _of_outcome(audit.landings, outcome)
         phases = [each.phase for each in landings if each.phase is not None]
-        errors = [each.phase - each.cue.phase for each in landings if None not in (each.phase, each.cue.phase)]  # type: ignore[operator]
+        errors = phase_errors(landings)
         row[f"{outcome}_phase"] = Scatter.of(phases).mean if phases else None
         row[f"{outcome}_phase_spread"] = Scatter.of(phases).spread if phases else None
         row[f"{outcome}_on_target"] = Scatter.of(errors).near if errors else None

@@ -84,6 +84,7 @@ def _nights_in_folder(top: Path) -> list[NightFile]:
             for night in StudyFolder(folder).nights():
                 recordings.append(NightFile(night.recording, night.name, night.labels, night.cue_table))
         elif folder != top and is_recording(folder):
+            subfolders.clear()
             recordings.append(_night(folder))
         else:
             for path in (folder / name for name in sorted(file_names) if not name.startswith(".")):

@@ -25,7 +25,7 @@ from streamscore.cues.tables import read_cues
 from streamscore.engine.report_excerpts import audit_of
 from streamscore.engine.rescoring import PastNight, open_night
 from streamscore.learning.evaluation import shared_stages
-from streamscore.sources.hypnograms import Codes, NoHypnogramError, expert_beside, expert_hypnogram
+from streamscore.sources.hypnograms import Codes, NoHypnogramError
 from streamscore.staging.model import Model
 
 KINDS_OF_STAGES = LIVE, SETTLED, REVIEWED, EXPERT = ("live", "settled", "reviewed", "expert")
@@ -41,6 +41,8 @@ class Request:
     codes: Codes = None
     light_phase: LightPhase | None = None
     second_opinion: str | None = None
+    times: str | None = None
+    events: bool = True
 
 
 @dataclass(frozen=True)
@@ -85,8 +87,15 @@ def summarize_night(request: Request, file: NightFile) -> NightSummary:
 def _summarize(request: Request, file: NightFile) -> NightSummary:
     """Score or read the night, choose its stages, and measure it."""
     cues = read_cues(file.cue_table) if file.cue_table else None
-    options = {"cues": cues, "detect": True, "only": ("dfa",), "second_opinion": request.second_opinion}
-    past = open_night([file.path], request.model, request.choice, **options)  # type: ignore[arg-type]
+    past = open_night(
+        [file.path],
+        request.model,
+        request.choice,
+        cues=cues,
+        detect=request.events,
+        only=("dfa",),
+        second_opinion=request.second_opinion,
+    )
     remarks = list(past.remarks)
     expert = _expert(past, request, remarks)
     kind, hypnogram, of_review = _chosen_stages(past, request.stages, expert, remarks)
@@ -124,12 +133,8 @@ def _summarize(request: Request, file: NightFile) -> NightSummary:
 def _expert(past: PastNight, request: Request, remarks: list[str]) -> Hypnogram | None:
     """Return the expert's stages. Unless the summary is by them, their absence is no error, and a fault is a remark."""
     live = past.night.hypnogram()
-    reading = {"epoch_seconds": live.epoch_seconds, "codes": request.codes}
     try:
-        if past.source:
-            expert = expert_hypnogram(past.path, **reading)  # type: ignore[arg-type]
-        else:
-            expert = expert_beside(past.path, start=past.start, duration=live.duration, **reading)  # type: ignore[arg-type]
+        expert = past.expert(None, request.codes, request.times)
     except StreamscoreError as error:
         if request.stages == EXPERT:
             raise

@@ -114,19 +114,23 @@ def _hypnograms(nights: Sequence[NightSummary]) -> Html:
 def _spread(rows: Sequence[Row]) -> Html:
     """Show each figure's values, and tabulate its median and quartiles, by arm or light phase if there are any."""
     group_column = next((name for name in ("arm", "phase") if any(name in row for row in rows)), "")
-    groups = sorted({str(row.get(group_column, "")) for row in rows})
+    names = [str(row.get(group_column, "other nights" if group_column else "")) for row in rows]
+    groups = sorted(set(names))
     values: dict[str, list[list[float]]] = {}
     for column, (title, factor) in FIGURES.items():
         by_group: list[list[float]] = [[] for _ in groups]
-        for row in rows:
+        for row, name in zip(rows, names, strict=True):
             if isinstance(value := row.get(column), int | float):
-                by_group[groups.index(str(row.get(group_column, "")))].append(factor * value)
+                by_group[groups.index(name)].append(factor * value)
         if any(by_group):
             values[title] = by_group
     note = "A dot for each row of the table, and a bar at the median."
     if len(groups) > 1:
         note += f" From the top: {listing(groups)}."
-    lines = [(title, *map(_quartiles, by_group)) for title, by_group in values.items()]
+    lines = [
+        (title, *(_quartiles(group, 2 if title == FIGURES["kappa"][0] else 1) for group in by_group))
+        for title, by_group in values.items()
+    ]
     numbers = table("Median, and first to third quartile", ("", *groups), lines)
     return tag("section", picture("Sleep statistics", note, pictures.spread(values)), numbers)
 
@@ -150,10 +154,9 @@ def _row_name(row: Row) -> str:
     return f"{row['night']}, day {row['day']}, {row['phase']}" if "day" in row else str(row["night"])
 
 
-def _quartiles(values: Sequence[float]) -> str:
+def _quartiles(values: Sequence[float], decimals: int) -> str:
     """Format the median of some values, with their first and third quartile."""
     if not values:
         return "-"
     low, median, high = np.percentile(values, (25, 50, 75))
-    decimals = 2 if max(map(abs, values)) <= 1 else 1
     return f"{median:.{decimals}f} ({low:.{decimals}f} to {high:.{decimals}f})"

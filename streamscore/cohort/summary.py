@@ -36,6 +36,8 @@ def summarize(
     codes: Codes = None,
     light_phase: str | LightPhase | None = None,
     second_opinion: str | None = None,
+    times: str | None = None,
+    events: bool = True,
     jobs: int = 1,
 ) -> list[dict[str, Any]]:
     """Sum up nights, with a row for each. A rodent's recording gets a row for each day and light phase.
@@ -58,6 +60,10 @@ def summarize(
         The rodents' hours of light, such as `07:00-19:00`.
     second_opinion : str, optional
         `yasa`, to average YASA's probabilities into the settled stages.
+    times : str, optional
+        What the times in the experts' hypnograms mean, where a file leaves that open. See `read_hypnogram`.
+    events : bool
+        Whether to count spindles, slow waves and arousals, which takes most of the time.
     jobs : int
         The number of processes.
 
@@ -75,7 +81,7 @@ def summarize(
     ('night', 20.0, None)
     """
     light = LightPhase.parse(light_phase) if isinstance(light_phase, str) else light_phase
-    request = Request(stages, model, choice, codes, light, second_opinion)
+    request = Request(stages, model, choice, codes, light, second_opinion, times, events)
     nights = find_nights([paths] if isinstance(paths, str | os.PathLike) else paths)
     return aligned([row for night in summarize_nights(nights, request, jobs) for row in night.rows])
 
@@ -88,7 +94,7 @@ def summarize_nights(nights: Sequence[NightFile], request: Request, jobs: int) -
     if request.second_opinion:
         check_second_opinion(request.second_opinion, model)
     if min(jobs, len(nights)) > 1:
-        warm_up(model, detect=True, only=("dfa",))  # The workers then need not each load the kernels.
+        warm_up(model, detect=request.events, only=("dfa",))  # The workers then need not each load the kernels.
     return map_jobs(partial(summarize_night, request), nights, jobs)
 
 

@@ -21,7 +21,7 @@ from streamscore.engine.recorded_settings import RODENT_MODEL
 from streamscore.engine.report_excerpts import audit_of, channel_faults, example, muscle, typical_epochs
 from streamscore.engine.rescoring import PastNight, open_night
 from streamscore.report.content import ReportContent, ReviewSummary
-from streamscore.sources.hypnograms import Codes, read_expert
+from streamscore.sources.hypnograms import Codes
 from streamscore.sources.journal import commands_of
 from streamscore.staging.model import Model
 
@@ -38,6 +38,7 @@ def build_report(
     light_phase: str | LightPhase | None = None,
     cues: str | Path | None = None,
     second_opinion: str | None = None,
+    times: str | None = None,
 ) -> ReportContent:
     """Collect the content of a night's report. `render_report` then makes the page.
 
@@ -63,6 +64,8 @@ def build_report(
         A cue table, which is audited in place of the recording's own cues.
     second_opinion : str, optional
         `yasa`, to average YASA's probabilities into the settled stages.
+    times : str, optional
+        What the times in `truth` mean, where the file leaves that open. See `read_hypnogram`.
 
     Returns
     -------
@@ -96,11 +99,8 @@ def build_report(
         content = replace(content, audit=content.audit or Audit(cue_table), remarks=remarks)
     if truth is None:
         return content
-    night = content.night.hypnogram()
-    expert = read_expert(
-        truth, epoch_seconds=night.epoch_seconds, codes=codes, start=content.start, duration=night.duration
-    )
-    facts = {**content.facts, "Expert": Path(truth).name}
+    expert, name = past.expert(truth, codes, times), Path(truth).name
+    facts = {**content.facts, "Expert": f"{name}, read as {expert.timing}" if expert.timing else name}
     return replace(content, expert=expert.in_terms_of(content.night.stages), facts=facts)
 
 

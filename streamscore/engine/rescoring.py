@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 from replay import Annotation
 from streamscore.core.cue import Cue
 from streamscore.core.detection import Detection
 from streamscore.core.errors import StreamscoreError
+from streamscore.core.hypnogram import Hypnogram
 from streamscore.core.montage import LeadChoice
 from streamscore.core.night import ScoredNight
 from streamscore.core.provenance import Provenance
@@ -23,6 +25,7 @@ from streamscore.review import Review, ReviewFile, ReviewRecord, review_path
 from streamscore.review.hand_edits import with_hand_edits
 from streamscore.review.sleeper import BANDS as REVIEW_FEATURES
 from streamscore.sources.file import FileSource, opened
+from streamscore.sources.hypnograms import Codes, expert_beside, expert_hypnogram, read_expert
 from streamscore.sources.hypnograms.reader import is_recording
 from streamscore.sources.lights import lights_for
 from streamscore.sources.provenance import provenance_of
@@ -74,6 +77,36 @@ class PastNight:
     settled: bool = True
     facts: dict[str, str] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()
+
+    def expert(self, truth: str | Path | None, codes: Codes, times: str | None) -> Hypnogram:
+        """Read an expert's stages for each epoch of the night.
+
+        Parameters
+        ----------
+        truth : str, Path or None
+            The expert's hypnogram. By default, one beside the night's file or among its annotations.
+        codes, times
+            What the hypnogram's integers and times mean, as for `read_hypnogram`.
+
+        Returns
+        -------
+        Hypnogram
+
+        Raises
+        ------
+        NoHypnogramError
+            If no hypnogram was named, and none is found.
+        """
+        live = self.night.hypnogram()
+        reading: dict[str, Any] = {"epoch_seconds": live.epoch_seconds, "codes": codes, "times": times}
+        if self.source and truth is None:
+            return expert_hypnogram(self.path, **reading)
+        reading |= {"start": self.start, "duration": live.duration}
+        if truth is None:
+            return expert_beside(self.path, **reading)
+        if self.source:
+            reading |= {"start": self.source.recording.zoned_start, "cropped": self.source.recording.cropped}
+        return read_expert(truth, **reading)
 
     def review(self) -> tuple[Review, ReviewRecord] | None:
         """Return the review that the night's corrections file holds, and that file's record. None without one."""
@@ -133,10 +166,10 @@ def open_night(
         check_second_opinion(second_opinion, loaded)
     choice = recorded_settings.choice_of(run, choice)
     source = open_source(recording, loaded, choice)
-    detect = detect and Stage.NREM not in loaded.stages
-    detect = detect or cues is not None or (run is not None and has_detections(marks))
+    is_audited = cues is not None or (run is not None and has_detections(marks))
     cues = cues_in(marks) if cues is None else cues
-    detect = detect or any(cue.is_stimulus for cue in cues)
+    is_audited = is_audited or any(cue.is_stimulus for cue in cues)
+    detect = is_audited or (detect and Stage.NREM not in loaded.stages)
     inverted = bool(run and run.invert) or any(cue.inverted for cue in cues)
     also = (*(only or ()), *(REVIEW_FEATURES if review_path(paths[0]).exists() else ()))
     scorer = scorer_for(source, loaded, choice, only is None, also=also, detect=detect, invert=inverted)
@@ -154,7 +187,7 @@ def open_night(
     if notes := [note for note in (*recording.notes, run.time if run else "") if note]:
         facts["Notes on the file"] = "; ".join(notes)
     remarks = list(recorded_settings.differences(run, scorer.provenance, loaded, choice))
-    if scorer.detecting and (warning := scorer.detecting.polarity_warning()):
+    if is_audited and scorer.detecting and (warning := scorer.detecting.polarity_warning()):
         remarks.append(f"{warning} to the run.")
     return PastNight(
         paths[0],

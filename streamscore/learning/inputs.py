@@ -25,8 +25,7 @@ from streamscore.methods.store import load_model
 from streamscore.methods.trainers import trainer
 from streamscore.sources.hypnograms import Codes
 from streamscore.sources.hypnograms.reader import is_recording
-from streamscore.sources.results import holds_results
-from streamscore.sources.text import read_text
+from streamscore.sources.results import holds_results_file
 
 # In a folder, a file with one of these suffixes that cannot be read is reported, and not skipped.
 RECORDINGS = (".edf", ".bdf", ".xdf", ".rec", ".vhdr")
@@ -54,6 +53,8 @@ class Reading:
         Whether to look for a hypnogram at all.
     to_learn_from : bool
         If true, a results table is refused as `truth`, so that no model learns streamscore's own stages.
+    times : str or None
+        What the times in a hypnogram mean, where the file leaves that open.
     """
 
     epoch_seconds: int = 30
@@ -63,6 +64,7 @@ class Reading:
     codes: Codes = None
     labelled: bool = True
     to_learn_from: bool = False
+    times: str | None = None
 
 
 def reading_for(method: str, options: Options | None = None) -> Reading:
@@ -129,7 +131,7 @@ def load_nights(
             "for several recordings, put NAME.hypnogram.txt beside each."
         )
     truth = reading.truth
-    if truth and reading.to_learn_from and not is_recording(truth) and holds_results(read_text(truth)):
+    if truth and reading.to_learn_from and not is_recording(truth) and holds_results_file(truth):
         raise StreamscoreError(
             f"{truth.name} is a table of streamscore's own calls, not an expert's.\n"
             "If an expert has corrected it, save its stage column alone, and give that as --truth."
@@ -158,7 +160,7 @@ def find_inputs(inputs: Iterable[str | Path]) -> list[Path]:
     for given in map(Path, inputs):
         if not given.exists():
             raise StreamscoreError(f"There is no file or folder {given}. Check the name.")
-        paths = sorted(filter(_is_input, given.rglob("[!.]*"))) if given.is_dir() else [given]
+        paths = _inputs_in(given) if given.is_dir() else [given]
         if not paths:
             raise StreamscoreError(f"The folder {given} holds no recording and no feature table (CSV).")
         for path in paths:
@@ -206,6 +208,19 @@ def shared_out(sets: Sequence[Sequence[Night]], shares: Sequence[float]) -> list
     return [replace(night, weight=weight) for nights, weight in zip(sets, weights, strict=True) for night in nights]
 
 
+def _inputs_in(folder: Path) -> list[Path]:
+    """Search a folder and its subfolders. A folder with one file for each channel is itself a recording."""
+    if files.is_recording(folder):
+        return [folder]
+    found = []
+    for path in sorted(folder.glob("[!.]*")):
+        if path.is_dir() and not path.is_symlink():
+            found += _inputs_in(path)
+        elif _is_input(path):
+            found.append(path)
+    return found
+
+
 def _is_input(path: Path) -> bool:
     """Whether a file that was found in a folder is a recording or a feature table."""
     if not path.is_file() or is_named_as_hypnogram(path):
@@ -223,7 +238,9 @@ def _load(reading: Reading, path: Path) -> list[Night]:
     )
     labels = Hypnogram((Stage.UNSCORED,) * len(features), seconds)
     if reading.labelled:
-        labels, from_review = labels_of(path, len(features), seconds, reading.choice, reading.truth, reading.codes)
+        labels, from_review = labels_of(
+            path, len(features), seconds, reading.choice, reading.truth, reading.codes, reading.times
+        )
         if from_review and not reading.to_learn_from and Stage.UNSCORED in labels.stages:
             logging.getLogger("streamscore").warning(
                 f"{printable(path.name)} has stages only for the epochs that a person reviewed. "

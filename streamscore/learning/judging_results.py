@@ -8,10 +8,9 @@ from streamscore.core.errors import StreamscoreError
 from streamscore.engine.rescoring import open_night
 from streamscore.learning.evaluation import Calls, calls_of
 from streamscore.learning.inputs import name_of, subject_of
-from streamscore.sources.hypnograms import Codes, expert_beside, read_expert
+from streamscore.sources.hypnograms import Codes
 from streamscore.sources.hypnograms.reader import is_recording
-from streamscore.sources.results import holds_results, is_results_edf
-from streamscore.sources.text import read_text
+from streamscore.sources.results import holds_results_file, is_results_edf
 
 
 def is_results(path: Path) -> bool:
@@ -26,12 +25,12 @@ def is_results(path: Path) -> bool:
 def is_results_table(path: Path) -> bool:
     """Whether the file `path` is a table of results, as `--out` writes it. A file that cannot be read is none."""
     try:
-        return path.suffix.lower() in (".csv", ".tsv", ".jsonl") and holds_results(read_text(path))
+        return path.suffix.lower() in (".csv", ".tsv", ".jsonl") and holds_results_file(path)
     except StreamscoreError:
         return False
 
 
-def calls_in_results(path: Path, truth: Path | None, codes: Codes) -> Calls:
+def calls_in_results(path: Path, truth: Path | None, codes: Codes, times: str | None) -> Calls:
     """Read a results file, and lay an expert's stages beside its own.
 
     Parameters
@@ -40,8 +39,8 @@ def calls_in_results(path: Path, truth: Path | None, codes: Codes) -> Calls:
         The results file.
     truth : Path or None
         The expert's hypnogram. By default, one that lies beside the results file and is named after it.
-    codes : str, mapping or None
-        What the integers in the hypnogram mean.
+    codes, times
+        What the hypnogram's integers and times mean, as for `read_hypnogram`.
 
     Returns
     -------
@@ -49,8 +48,7 @@ def calls_in_results(path: Path, truth: Path | None, codes: Codes) -> Calls:
     """
     past = open_night([path])
     night, live = past.night, past.night.hypnogram()
-    placing = {"epoch_seconds": live.epoch_seconds, "codes": codes, "start": past.start, "duration": live.duration}
-    expert = read_expert(truth, **placing) if truth else expert_beside(path, **placing)  # type: ignore[arg-type]
+    expert = past.expert(truth, codes, times)
     probabilities = np.full((len(live), len(night.stages)), np.nan)
     for epoch in night.epochs:
         probabilities[epoch.index] = [epoch.probabilities.get(stage, np.nan) for stage in night.stages]

@@ -18,7 +18,13 @@ FEWEST_ESTIMATES = 10  # With fewer estimated epochs than this, such agreement s
 
 
 def labels_of(
-    recording: Path, epochs: int, epoch_seconds: int, choice: LeadChoice, truth: Path | None, codes: Codes
+    recording: Path,
+    epochs: int,
+    epoch_seconds: int,
+    choice: LeadChoice,
+    truth: Path | None,
+    codes: Codes,
+    times: str | None,
 ) -> tuple[Hypnogram, bool]:
     """Find a recording's labels. The stages that a review only estimated are never among them.
 
@@ -34,8 +40,8 @@ def labels_of(
         The leads, in case the recording has to be scored to tell estimates from a person's stages.
     truth : Path or None
         The hypnogram or corrections file that the user named.
-    codes : str, mapping or None
-        What the integers in a hypnogram mean.
+    codes, times
+        What a hypnogram's integers and times mean, as for `read_hypnogram`.
 
     Returns
     -------
@@ -48,7 +54,7 @@ def labels_of(
         return _hypnogram(ReviewFile(truth, epoch_seconds).read(epochs).stages, epochs, epoch_seconds), True
     file = ReviewFile(review_path(recording), epoch_seconds)
     try:
-        expert = expert_hypnogram(recording, truth, epoch_seconds=epoch_seconds, codes=codes)
+        expert = expert_hypnogram(recording, truth, epoch_seconds=epoch_seconds, codes=codes, times=times)
     except NoHypnogramError:
         if not (seen := file.read(epochs).stages):
             raise

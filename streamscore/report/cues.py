@@ -62,7 +62,7 @@ def lines(audit: Audit) -> list[str]:
     for rule, (cues, landings) in by_rule(audit).items():
         counts = Counter(cue.outcome for cue in cues)
         line = f"{rule}: {', '.join(f'{counts[outcome]} {outcome}' for outcome in outcomes_to_show(counts))}"
-        if errors := _errors(landings):
+        if errors := phase_errors(landings):
             scatter = Scatter.of(errors)
             line += f"; phase error {round(scatter.mean):+d} degrees, spread {scatter.spread:.0f}"
         said.append(line)
@@ -100,7 +100,7 @@ def effects(landings: Sequence[Landing]) -> Html:
     for outcome, some in _by_outcome(landings).items():
         aroused = sum(each.aroused for each in some)
         column = {f"An arousal within {AROUSED_WITHIN:g} s": f"{aroused} ({percent(aroused / len(some))})"}
-        if errors := _errors(some):
+        if errors := phase_errors(some):
             scatter = Scatter.of(errors)
             column["Phase error, mean"] = f"{round(scatter.mean):+d}°"
             column["Phase error, spread"] = f"{scatter.spread:.0f}°"
@@ -224,6 +224,6 @@ def _by_outcome(landings: Iterable[Landing]) -> dict[str, list[Landing]]:
     return {outcome: some for outcome, some in groups.items() if some}
 
 
-def _errors(landings: Iterable[Landing]) -> list[float]:
-    """Return the degrees by which each cue that aimed at a phase missed it."""
+def phase_errors(landings: Iterable[Landing]) -> list[float]:
+    """Return the degrees by which each of the `landings` that aimed at a phase missed it."""
     return [each.phase - each.cue.phase for each in landings if each.phase is not None and each.cue.phase is not None]

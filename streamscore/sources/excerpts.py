@@ -12,7 +12,7 @@ from streamscore.core.montage import Lead
 from streamscore.core.roles import Role
 from streamscore.sources.file import FileSource
 
-SECONDS_AT_ONCE = 1800  # Of a lead that are read together, which bounds the memory for a recording of days.
+SECONDS_AT_ONCE = 7200  # Of a lead that are read together, which bounds the memory for a recording of days.
 
 
 def scored_lead(source: FileSource, epoch: Epoch) -> Lead:
