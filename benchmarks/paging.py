@@ -35,7 +35,7 @@ SITES = "C3 C4 F3 F4 O1 O2 Fp1 Fp2 F7 F8 Fz FC1 FC2 FC5 FC6 Cz T7 T8 CP1 CP2 CP5
 LABELS = [*(f"{site}-M2" for site in SITES.split()), "E1-M2", "E2-M2", "Chin"]
 FILES = ((8, 32), (8, 3), (80, 3))  # hours and channels
 SCREEN = (1920, 1080)
-PRESSES = 60  # of each key
+PRESSES = 100  # of each key
 PAUSE = 0.15  # seconds from one page being drawn to the next key: faster than anyone scores
 
 LIVE_CHUNK = 5  # samples
@@ -111,10 +111,10 @@ def press(browser, key):
     ActionChains(browser, duration=0).send_keys(key).perform()
 
 
-def time_key(browser, key):
-    """Press a key again and again, and return the milliseconds until each new epoch was drawn."""
+def time_keys(browser, keys):
+    """Press each of some keys, and return the milliseconds until each new epoch was drawn."""
     browser.execute_script("times.length = 0")
-    for count in range(1, PRESSES + 1):
+    for count, key in enumerate(keys, 1):
         time.sleep(PAUSE)
         press(browser, key)
         browser.execute_async_script(WAIT_UNTIL_DRAWN, count)
@@ -122,9 +122,9 @@ def time_key(browser, key):
 
 
 def files(folder):
-    keys = {"Next epoch": Keys.RIGHT, "A stage, and on": "2", "Ten epochs back": Keys.PAGE_UP}
+    ways = ("Next epoch", "A stage, and on", "Any other epoch")
     print(f"Milliseconds from a key to the epoch drawn, at {SCREEN[0]} x {SCREEN[1]}: median and 95th percentile")
-    print(f"{'File':22}{''.join(f'{name:>18}' for name in keys)}{'Opens in':>10}{'Server':>9}")
+    print(f"{'File':22}{''.join(f'{way:>18}' for way in ways)}{'Opens in':>10}{'Server':>9}")
     with start_browser(*SCREEN) as browser:
         for hours, channels in FILES:
             path = folder / f"{hours}h-{channels}.edf"
@@ -135,7 +135,10 @@ def files(folder):
                 opening = time.perf_counter() - began
                 assert len(browser.find_elements("css selector", "#labels li")) == channels
                 browser.execute_script(STOPWATCH)
-                times = [np.percentile(time_key(browser, key), (50, 95)) for key in keys.values()]
+                # No page that is gone to by its number can have been fetched ahead.
+                numbers = np.random.default_rng(0).permutation(hours * 120 - 10)[:PRESSES] + 1
+                keys = [Keys.RIGHT] * PRESSES, ["2"] * PRESSES, [f"g{number}{Keys.ENTER}" for number in numbers]
+                times = [np.percentile(time_keys(browser, each), (50, 95)) for each in keys]
                 press(browser, "]]]]")  # The longest page takes the most memory.
                 press(browser, Keys.RIGHT)
                 browser.execute_async_script(WAIT_UNTIL_DRAWN, PRESSES + 1)
@@ -146,7 +149,7 @@ def files(folder):
 
 
 def amplifier(pipe):
-    """Send 32 channels in real time, with a spindle every few seconds. Note when each chunk left and each marker came."""
+    """Send 32 channels in real time, with many spindles. Note when each chunk left and each marker came."""
     pylsl = lsl.load()
     samples = half_hour(len(LABELS))[:, : (WARM_UP + PHASES * PHASE + 5) * RATE].T.copy()
     spindle = 40 * np.hanning(RATE) * np.sin(2 * np.pi * 13 * np.arange(RATE) / RATE)

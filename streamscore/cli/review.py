@@ -30,6 +30,7 @@ def review(
     listen: Listen = None,
     truth: options.Truth = None,
     codes: options.Codes = None,
+    times: options.Times = None,
     model: Model = None,
     second_opinion: options.SecondOpinion = None,
     eeg: options.Eeg = None,
@@ -63,7 +64,7 @@ def review(
         from streamscore.web.file_site import FileSite
 
         choice = StreamChoice(eeg, eog, emg, unit, stream=stream, others=tuple(others or ()), spares=spares)
-        view = open_for_review(files, model, choice, truth, codes, blind, second_opinion)
+        view = open_for_review(files, model, choice, truth, codes, times, blind, second_opinion)
         address, tokens = Address(wanted.host, listener.getsockname()[1]), Tokens()
         server = make_server(FileSite(view), address, tokens)
         # The server closes on either signal, and then raises it again.

@@ -23,6 +23,7 @@ def open_for_review(
     choice: LeadChoice,
     truth: Path | None = None,
     codes: Codes = None,
+    times: str | None = None,
     blind: bool = False,
     second_opinion: str | None = None,
 ) -> FileView:
@@ -40,6 +41,8 @@ def open_for_review(
         A second scoring.
     codes : str or mapping, optional
         What the integers in `truth` mean.
+    times : str or None
+        What the times in `truth` mean, where the file leaves that open.
     blind : bool
         Whether to withhold the automatic stages, and every mark that could tell of a stage or a cue.
     second_opinion : str or None
@@ -58,9 +61,15 @@ def open_for_review(
     hypnogram = night.hypnogram()
     second = None
     if truth:
-        seconds = hypnogram.epoch_seconds
-        second = read_expert(truth, epoch_seconds=seconds, codes=codes, start=past.start, duration=hypnogram.duration)
-        second = second.in_terms_of(night.stages)
+        second = read_expert(
+            truth,
+            epoch_seconds=hypnogram.epoch_seconds,
+            codes=codes,
+            start=source.recording.zoned_start,
+            duration=source.recording.duration,
+            times=times,
+            cropped=source.recording.cropped,
+        ).in_terms_of(night.stages)
 
     corrections = review_path(first)
     remarks = [] if blind else [*past.remarks, *(f"{heading}: {text}" for heading, text in past.facts.items())]

@@ -43,7 +43,7 @@ def filtered(rows: Array, rate: float, high_pass: float | None, low_pass: float 
     if sections is None or count < 2:
         return rows
     missing = np.isnan(rows)
-    bridged = rows.copy()
+    bridged = rows.copy() if missing.any() else rows
     for row in np.flatnonzero(missing.any(axis=1)):
         known = np.flatnonzero(~missing[row])
         bridged[row] = np.interp(np.arange(count), known, rows[row, known]) if len(known) else 0.0
@@ -79,12 +79,11 @@ def extremes(rows: Array, size: int) -> Array:
         NaN only for a group without any sample.
     """
     count = -(-rows.shape[1] // size)
-    padded = np.full((len(rows), count * size), np.nan)
-    padded[:, : rows.shape[1]] = rows
-    groups = padded.reshape(len(rows), count, size)
-    missing = np.isnan(groups)
-    lowest = np.where(missing, np.inf, groups).argmin(axis=2)
-    highest = np.where(missing, -np.inf, groups).argmax(axis=2)
+    groups = np.pad(rows, ((0, 0), (0, count * size - rows.shape[1])), "edge").reshape(len(rows), count, size)
+    if (missing := np.isnan(groups)).any():
+        lowest, highest = np.where(missing, np.inf, groups).argmin(2), np.where(missing, -np.inf, groups).argmax(2)
+    else:
+        lowest, highest = groups.argmin(2), groups.argmax(2)
     in_order = np.stack([np.minimum(lowest, highest), np.maximum(lowest, highest)], axis=2)
     return np.take_along_axis(groups, in_order, axis=2).reshape(len(rows), 2 * count)
 

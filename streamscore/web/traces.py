@@ -18,7 +18,7 @@ from streamscore.web.channels import microvolts_in
 from streamscore.web.filters import extremes, filtered, group_size, settling_seconds
 from streamscore.web.recent import RecentSignal
 
-BATCH_SAMPLES = 500_000  # of all traces together are filtered at once, which bounds the memory that a page takes
+BATCH_SAMPLES = 200_000  # of all traces together are filtered at once, which bounds the memory that a page takes
 MOST_SAMPLES = 4_000_000  # of one trace on one page
 LARGEST_VALUE = 1e30  # Beyond this a sample is damage, and would overflow the browser's 32-bit floats.
 HEALTH_SECONDS = WINDOW_SECONDS * WINDOWS_TO_WARN  # the shortest stretch in which a channel can be called faulty
@@ -218,10 +218,10 @@ class _Samples:
         ]
 
     def read(self, columns: list[int], first: int, last: int) -> Array:
-        """Return some channels of one rate as a (channels, samples) array. What is not a number becomes missing."""
-        rows = np.ascontiguousarray(self.recording.read(columns, first, last).T)
-        rows[~(np.abs(rows) < LARGEST_VALUE)] = np.nan
-        return rows * self._factors[columns, None]
+        """Return some channels of one rate as a (channels, samples) array. Infinite samples become missing."""
+        rows: Array = np.multiply(self.recording.read(columns, first, last).T, self._factors[columns, None], order="C")
+        rows[(rows > LARGEST_VALUE) | (rows < -LARGEST_VALUE)] = np.nan
+        return rows
 
     def faults(self, columns: list[int], middle: float, end: float) -> dict[int, str]:
         """Find the channels that are faulty throughout the half minute around `middle`, or the last one there is."""

@@ -11,6 +11,7 @@ export const COLOURS = {
   step: "#566274",
   quiet: "#8b96a6",
   ink: "#ccd3dd",
+  selected: "#f4e9c1",
   accent: "#7fb2e5",
   warning: "#e2b15c",
   alarm: "#ff8577",

@@ -23,6 +23,9 @@ export class Paper {
     this.canvas = typed("traces", HTMLCanvasElement);
     /** What the canvas shows. */
     this.drawn = "";
+    /** The time at the canvas's left edge. */
+    this.start = 0;
+    this.direction = 1;
     this.hasFailed = false;
     this.isFetching = false;
   }
@@ -81,7 +84,11 @@ export class Paper {
     if (this.hasFailed && byId("message").textContent?.startsWith(FAILURE)) say("");
     [this.drawn, this.hasFailed] = [wanted, false];
     this.canvas.dataset.epoch = String(place.epoch + 1);
-    if (!place.following) fetchTraces(night, display, { ...sheet, start: sheet.start + place.step }, columns);
+    // The next page is fetched ahead: the one before, if the user has just paged back, and else the one after.
+    if (sheet.start !== this.start) this.direction = sheet.start === this.start - place.step ? -1 : 1;
+    this.start = sheet.start;
+    const ahead = { ...sheet, start: sheet.start + this.direction * place.step };
+    if (!place.following) fetchTraces(night, display, ahead, columns);
   }
 
   /**

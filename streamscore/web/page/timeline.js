@@ -261,14 +261,25 @@ function drawProbabilities(strip, night) {
   context.globalAlpha = 1;
 }
 
+/** @type {WeakMap<Night, {of: string, picture: OffscreenCanvas | null}>} A correction changes no spectrogram. */
+const spectrograms = new WeakMap();
+
 /** @type {(strip: Strip, night: Night) => void} */
-function drawSpectrogram(strip, { spectra }) {
+function drawSpectrogram(strip, night) {
+  const of = `${night.spectra.length} ${strip.epochWidth}`;
+  if (spectrograms.get(night)?.of !== of) spectrograms.set(night, { of, picture: spectrogram(strip, night) });
+  const picture = spectrograms.get(night)?.picture;
+  if (picture) strip.context.drawImage(picture, 0, 0, night.spectra.length * strip.epochWidth, strip.height);
+}
+
+/** @type {(strip: Strip, night: Night) => OffscreenCanvas | null} */
+function spectrogram(strip, { spectra }) {
   const columns = columnsOf(strip, spectra.length).map((epochs) => {
     const measured = epochs.map((epoch) => spectra[epoch]).filter((spectrum) => spectrum[0] > 0);
     return Array.from({ length: SPECTRUM_BINS }, (_, bin) => mean(measured.map((spectrum) => spectrum[bin])));
   });
   const sorted = Float32Array.from(columns.flat().filter(Number.isFinite)).sort();
-  if (!sorted.length) return;
+  if (!sorted.length) return null;
   // The colours span this night's own powers, whatever its unit, without the few that artifacts give.
   const [weak, strong] = [0.03, 0.99].map((share) => sorted[Math.floor(share * sorted.length)]);
   const image = new ImageData(columns.length, SPECTRUM_BINS);
@@ -280,7 +291,7 @@ function drawSpectrogram(strip, { spectra }) {
   });
   const picture = new OffscreenCanvas(image.width, image.height);
   picture.getContext("2d")?.putImageData(image, 0, 0);
-  strip.context.drawImage(picture, 0, 0, spectra.length * strip.epochWidth, strip.height);
+  return picture;
 }
 
 /**

@@ -48,10 +48,13 @@ export function drawTraces(canvas, bed, sheet, traces) {
   bed.display.shown.forEach((row, place) => {
     const middle = TOP + (place + 0.5) * sheet.lane;
     const pixelsPerUnit = PIXELS_PER_MM / bed.display.scale(row);
-    if (row.kind === "eeg" && row.unit === "µV") drawGuides(context, sheet, middle, GUIDE_MICROVOLTS * pixelsPerUnit);
+    const guide = GUIDE_MICROVOLTS * pixelsPerUnit;
+    // Where the guides of neighbouring traces would cross, only one trace has them.
+    const hasGuides = 2 * guide < sheet.lane || (bed.display.selected ? row === bed.display.selected : row.scored);
+    if (row.kind === "eeg" && row.unit === "µV" && hasGuides) drawGuides(context, sheet, middle, guide);
     const isElectrode = row.kind !== "other";
     const downwards = bed.display.negativeUp && isElectrode ? pixelsPerUnit : -pixelsPerUnit;
-    context.strokeStyle = TRACE_COLOURS[row.kind];
+    context.strokeStyle = row === bed.display.selected ? COLOURS.selected : TRACE_COLOURS[row.kind];
     drawTrace(context, sheet, traces[place], middle, downwards);
   });
   shadeOtherEpochs(context, bed, sheet);
