@@ -140,7 +140,6 @@ NAMES = {
     "report.densities:densities_figure": "methods.wang.plot:explain",
     "report.kohonen:map_figure": "methods.coimbra.plot:explain",
     "report.page:render": "report.page:render_report",
-    "report.tables:terms": "report.layout:terms",
     "sibling:secure": "sibling:prefer_bundled_replay",
     "sources.board:POLL_SECONDS": "sources.board:LONGEST_POLL",
     "sources.board:QUICK_POLL_SECONDS": "sources.board:SHORTEST_POLL",

@@ -93,11 +93,8 @@ def test_an_old_path_is_the_same_thing_and_not_a_copy(monkeypatch):
         streamscore.load_model()
 
 
-def test_the_recipe_for_a_new_method(tmp_path, monkeypatch, nap):
-    recipe = (PROJECT / "docs/architecture.md").read_text(encoding="utf-8")
-    (tmp_path / "nearest").mkdir()
-    for code, name in re.findall(r"```python\n(# nearest/(\S+)\n.*?)```", recipe, re.DOTALL):
-        (tmp_path / "nearest" / name).write_text(code, encoding="utf-8")
+def test_a_package_that_is_registered_by_hand_ships_its_own_weights(tmp_path, monkeypatch, nap):
+    shutil.copytree(PROJECT / "tests/methods/nearest", tmp_path / "nearest")
     monkeypatch.syspath_prepend(tmp_path)
     for registry in (methods.PACKAGES, methods.STAGERS):
         monkeypatch.setitem(registry, "nearest", "")  # so that it is taken out again

@@ -22,7 +22,7 @@ class Command(TyperCommand):
         _, _, given = self.make_parser(ctx).parse_args(args=list(args))
         rest = super().parse_args(ctx, args)
         for option, times in Counter(given).items():
-            if times > 1 and _is_option(option) and not option.multiple and not option.is_flag:
+            if times > 1 and _is_option(option) and not option.multiple and not getattr(option, "is_flag", False):
                 print(f"{option.opts[0]} was given {times} times. Only the last one counts.", file=sys.stderr)
         return rest
 

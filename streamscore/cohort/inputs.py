@@ -75,7 +75,7 @@ def _nights_in(given: Path) -> list[NightFile]:
 
 def _nights_in_folder(top: Path) -> list[NightFile]:
     """Search a folder and its subfolders. A study among them lists its own nights."""
-    recordings, results = [], []
+    recordings, results = list[NightFile](), list[NightFile]()
     for folder_name, subfolders, file_names in os.walk(top):
         folder = Path(folder_name)
         subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))

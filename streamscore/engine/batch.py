@@ -183,7 +183,7 @@ def score_files(
     names = [_night_name(parts[0], bed, several_files=len(recordings) > 1) for parts, bed in nights]
     work = [
         _Job(parts, replace(night_plan, choice=choices[bed]), second_opinion, bed, beds.get(bed, ()))
-        for (parts, bed), night_plan in zip(nights, plans_for(names, plan, files), strict=True)
+        for (parts, bed), night_plan in zip(nights, plans_for_nights(names, plan, files), strict=True)
     ]
     if second_opinion:
         check_second_opinion(second_opinion, plan.model)
@@ -193,7 +193,12 @@ def score_files(
     return map_jobs(_attempt, work, jobs)
 
 
-def plans_for(names: Sequence[str], plan: Plan, inputs: Sequence[Path] = ()) -> list[Plan]:
+def plans_for(files: Sequence[Path], plan: Plan, also_read: Sequence[Path] = ()) -> list[Plan]:
+    """Make `plans_for_nights` for recordings that are named after their `files`. No output may replace `also_read`."""
+    return plans_for_nights([file.stem for file in files], plan, [*files, *also_read])
+
+
+def plans_for_nights(names: Sequence[str], plan: Plan, inputs: Sequence[Path] = ()) -> list[Plan]:
     """Give each night its own file names, and check them.
 
     Parameters

@@ -127,7 +127,7 @@ class Review:
         """
         best = self._estimated().argmax(axis=1)
         stages = list(self._settled.stages)
-        for index in np.flatnonzero(self._scored):
+        for index in np.flatnonzero(self._scored).tolist():
             stages[index] = self.stages[best[index]]
         for index, stage in self._corrections.items():
             stages[index] = stage

@@ -116,9 +116,9 @@ class PacketCounter:
         changes = np.nan_to_num(changes, posinf=0, neginf=0)
         if modulus:
             changes = changes % modulus
-        regular = np.count_nonzero(changes == step)
+        regular = int(np.count_nonzero(changes == step))
         self._regular += regular
-        self._irregular += np.count_nonzero(changes) - regular
+        self._irregular += int(np.count_nonzero(changes)) - regular
         if self._regular < max(FEWEST_REGULAR, self._irregular):
             return np.zeros(len(changes), np.int64)
         packets = np.clip(changes // step - 1, 0, 1 << 31)
