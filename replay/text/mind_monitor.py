@@ -38,7 +38,7 @@ def open_mind_monitor(path: Path) -> Recording:
     if not (stamp and electrodes):
         raise ReplayError(f"{path.name} has no columns of raw EEG, such as RAW_TP9. Give the file as it was recorded.")
     channels = electrodes + [column for column in columns_like(names, AUXILIARY) if len(table.trial(column))]
-    layout = Layout(channels, stamp[0], events=len(names) - 1)
+    layout = Layout(channels, stamp[0], has_events=True)
 
     stamps = np.unwrap(table.first_stamps(layout), period=DAY)
     rate = nominal_rate(stamps, RATES)
@@ -51,7 +51,11 @@ def open_mind_monitor(path: Path) -> Recording:
         raise stalled_stamps(path)
     labels = unique(re.sub(r"^raw[ _]", "", names[column], flags=re.IGNORECASE) for column in channels)
     signals = [Signal(label, "uV", rate, "EEG") for label in labels]
-    return TextRecording(table, layout, signals, _start(path, table.rows[0][stamp[0]], stamps[0]))
+    start = _start(path, "".join(table.rows[0][stamp[0] : stamp[0] + 1]), stamps[0])
+    recording = TextRecording(table, layout, signals, start)
+    if start is None:
+        recording.notes += ("it has no start time, since its dates are no longer spelled as year, month and day",)
+    return recording
 
 
 def _start(path: Path, first_cell: str, seconds: float) -> datetime | None:

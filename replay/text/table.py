@@ -23,6 +23,8 @@ _NUMBER = r"[\s,;|\"']*[-+(\u2212]?[\d.\uff0e]+(?:e[-+]?\d+)?[-)\"']?(?=[\s,;|'\
 ROW = re.compile(rf"{_NUMBER}(?:[,;|\t][^,;|\t]{{1,40}}(?=[,;|\t]))?{_NUMBER}", re.IGNORECASE)
 # A header comes again where files were put end to end, and a spreadsheet may add totals.
 NO_ROW = re.compile(r"\W*(%|time.?stamp|sample.?index|total\b|$)", re.IGNORECASE)
+DIGIT = re.compile(r"\d")
+EVENT = re.compile(r"(?<!\d)/")  # A slash after a digit is in a date.
 
 Chunk = tuple[Samples, list[tuple[int, str]]]
 """Some rows: their channels and then their timestamp, with NaN for damage; and their markers, each with its row."""
@@ -40,14 +42,14 @@ class Layout:
         The column of the timestamps, if the rows have any.
     markers : sequence of int
         The columns in which any value but 0 is a marker.
-    events : int or None
-        A column of texts that begin with `/`. A row that has such a text and no signal is not a sample.
+    has_events : bool
+        Whether a cell that begins with `/` is an event. A row that has one and no signal is not a sample.
     """
 
     channels: Sequence[int]
     stamp: int | None
     markers: Sequence[int] = ()
-    events: int | None = None
+    has_events: bool = False
 
 
 class Table:
@@ -96,7 +98,7 @@ class Table:
     def first_stamps(self, layout: Layout) -> Samples:
         """Return the timestamps of the first `LONG_TRIAL_ROWS` samples of a `layout`."""
         stamps = np.empty(0)
-        for values, _ in self.chunks(Layout(layout.channels[:1], layout.stamp, (), layout.events)):
+        for values, _ in self.chunks(Layout(layout.channels[:1], layout.stamp, (), layout.has_events)):
             stamps = np.append(stamps, values[np.isfinite(values[:, -1]), -1])
             if len(stamps) >= LONG_TRIAL_ROWS:
                 break
@@ -114,7 +116,7 @@ class Table:
         for batch in batches(self.path):
             lines, to_skip = batch[to_skip:], max(to_skip - len(batch), 0)
             events = [(0, text) for _, text in waiting]
-            if layout.events is not None:
+            if layout.has_events:
                 lines = self._without_events(lines, layout, events)
             values, marks = self._parse(lines, numeric, layout)
             waiting = [event for event in events if event[0] >= len(values)]
@@ -125,9 +127,8 @@ class Table:
         """Keep the lines that are samples, and add the text of each event to `events`, with the row of its sample."""
         samples: list[str] = []
         for line in lines:
-            if "/" in line[12:]:  # An earlier slash is in the date.
-                row = cells(line, self.separator) + [""] * (max(layout.events or 0, *layout.channels) + 1)
-                # The rows of samples are often a cell shorter than the header, and those of events a few.
+            if "/" in line and EVENT.search(line):
+                row = cells(line, self.separator) + [""] * (max(layout.channels) + 1)
                 events += [(len(samples), cell) for cell in row if cell.startswith("/")]
                 if not any(row[column] and not row[column].startswith("/") for column in layout.channels):
                     continue
@@ -159,6 +160,9 @@ class Table:
         marks, width = [], max([*numeric, *markers]) + 1
         for line in lines:
             if NO_ROW.match(line):
+                continue
+            if not DIGIT.search(line):
+                rows.append([math.nan] * len(numeric))
                 continue
             row = cells(line, self.separator) + [""] * width
             for text in (row[column] for column in markers if row[column]):
@@ -224,7 +228,11 @@ def nominal_rate(stamps: Samples, usual_rates: Sequence[float], tolerance: float
     float
         The nearest usual rate. If none is near, the rate that the timestamps show, or 0 if they show none.
     """
-    shown = rate_of(stamps, max(len(stamps) // 8, 256))
+    shown, lag = 0.0, min(max(len(stamps) // 8, 256), len(stamps) - 1)
+    if rough := rate_of(stamps, lag):
+        # Bursts lengthen some stretches and shorten others, so the mean is right. Gaps are kept from weighing much.
+        spans = stamps[lag:] - stamps[:-lag]
+        shown = lag / float(np.mean(np.clip(spans, 0.75 * lag / rough, 1.25 * lag / rough)))
     for rate in (shown, rate_of(stamps)):  # The shorter stretches are right where there are gaps.
         nearest = min(usual_rates, key=lambda usual: abs(rate / usual - 1), default=math.inf)
         if abs(rate / nearest - 1) <= tolerance:

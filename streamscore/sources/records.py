@@ -17,6 +17,7 @@ from streamscore.sources.text import (
     Limits,
     Row,
     grouping_mark,
+    is_units_row,
     number,
     read_lines,
     split_rows,
@@ -46,7 +47,7 @@ class Record:
 
     def text(self, column: str) -> str:
         """Return the text in `column`, without the apostrophe that guards a formula. It is empty if there is none."""
-        return re.sub(r"^'(?=\s*[-=+@])", "", printable(self.cells.get(column, "")))
+        return re.sub(r"^'(?=\s*[-=+@])", "", printable(self.cells.get(column, "").replace("\xa0", " ")))
 
     def flag(self, column: str) -> bool:
         """Tell whether `column` says yes. An empty cell, `no`, `false` and 0 do not."""
@@ -179,6 +180,8 @@ def _records(name: str, lines: Sequence[str], header: Header) -> Iterator[Record
     """Yield the rows below the header. A repeat of the header, as in files that were put end to end, is skipped."""
     rows = (row for row in split_rows(lines, header.separator) if row.line > header.line)
     first_rows = list(islice(rows, GROUPING_ROWS))
+    if first_rows and is_units_row(first_rows[0]):
+        del first_rows[0]
     marks = {
         column: grouping_mark([row.cell(position) for row in first_rows])
         for position, column in enumerate(header.names)

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -127,15 +128,16 @@ def _not_results(path: Path) -> StreamscoreError:
 
 
 def _is_json_lines(lines: Sequence[str]) -> bool:
-    """Tell whether the first line that is not blank opens a JSON object."""
-    return next(filter(None, map(str.strip, lines)), "").startswith("{")
+    """Tell whether a line near the top opens a JSON object."""
+    return any(line.lstrip().startswith("{") for line in lines[:TITLE_LINES])
 
 
 def _from_text(path: Path) -> list[Scored]:
     """Read JSON Lines, a table, or a list of stages."""
     lines = read_lines(path)
     if _is_json_lines(lines):
-        objects = [(position, line) for position, line in enumerate(lines, 1) if line.strip()]
+        numbered = dropwhile(lambda pair: not pair[1].lstrip().startswith("{"), enumerate(lines, 1))  # past any title
+        objects = [(position, line) for position, line in numbered if line.strip(" \t`")]
         return _parse_each(path, objects, _from_json, unfinished_line=len(lines))
     if header := find_header(lines, is_results_header):
         if missing := {"onset", "duration"} - set(header.names):

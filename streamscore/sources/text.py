@@ -23,8 +23,11 @@ SAMPLE_LINES = 200  # lines from which the separator is chosen: enough to outvot
 MOST_LINES_IN_A_CELL = 20  # A quote that stays open for longer is a stray character, and no cell with line breaks.
 WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
-_COMMENT = re.compile(r'[ \t"]*# |[ "]*#(?![\t;,|"]|N/A)')
-_SEPARATOR_HINT = re.compile(r'"?sep=.?"?[\s,;]*', re.IGNORECASE)  # a first line that tells Excel the separator
+# A `#` that is a whole cell heads a column of numbers, and `#N/A`, `#REF!` or `####` is a spreadsheet's error.
+_COMMENT = re.compile(r'[ \t"]*# |[ "]*#(?!#*[\t;,|"]|N/A|[A-Z/0]{3,6}[!?])')
+# Excel's hint at the separator, and the fence around text that was pasted from Markdown.
+_NO_CONTENT = re.compile(r'"?sep=.?"?[\s,;]*|```\w*\s*', re.IGNORECASE)
+_UNIT = re.compile(r"\[.{0,20}\]|\(.{0,20}\)|-*|=+|%|m?s|sec(ond)?s?|min(utes)?|h|hh:mm(:ss)?|[uµ]v|hz|db|deg", re.I)
 
 
 @dataclass(frozen=True)
@@ -249,8 +252,8 @@ def split_rows(lines: Sequence[str], separator: str | None) -> Iterator[Row]:
 
 
 def _holds_cells(line: str) -> bool:
-    """Tell whether a line is neither blank, nor a comment, nor Excel's hint at the separator."""
-    return bool(line.strip()) and not _COMMENT.match(line) and not _SEPARATOR_HINT.fullmatch(line)
+    """Tell whether a line is a row of the table, and not blank or a comment."""
+    return bool(line.strip()) and not _COMMENT.match(line) and not _NO_CONTENT.fullmatch(line)
 
 
 def _lines_in_row(lines: Sequence[str], first: int, separator: str | None) -> int:
@@ -295,6 +298,13 @@ def _split(line: str, separator: str | None) -> list[str]:
         except csv.Error:
             pass
     return line.split(separator)
+
+
+def is_units_row(row: Row) -> bool:
+    """Tell whether a `row` below a header gives the units of the columns, or is a rule, and holds no data."""
+    filled = [cell for cell in row.cells if cell]
+    is_marked = len(filled) > 1 or len(filled[0]) > 1  # A lone `-` or `S` may be a stage.
+    return is_marked and all(_UNIT.fullmatch(cell) for cell in filled)
 
 
 def grouping_mark(rising: Sequence[str]) -> str:

@@ -30,8 +30,8 @@ class ClockRows:
     ----------
     first : Time
         The clock time of the first stage.
-    first_onset, last_onset : float
-        When the first and the last stage start, in seconds on the axis.
+    first_onset, last_time : float
+        When the first stage starts, and the latest time that any row has, in seconds on the axis.
     """
 
     def __init__(self, scoring: Scoring, recording_start: datetime | None) -> None:
@@ -46,7 +46,7 @@ class ClockRows:
         self._entries = [_on_axis(entries[index], starts[index], period) for index in order]
         self._stages = stage_positions(scoring, self._entries)
         self.first_onset = self._entries[self._stages[0]].start.seconds
-        self.last_onset = self._entries[self._stages[-1]].start.seconds
+        self.last_time = max((entry.end or entry.start).seconds for entry in self._entries)
         self.first = entries[order[self._stages[0]]].start
         if period < DAY:
             self.first = self.first._replace(seconds=self.first_onset % DAY, dates=())

@@ -4,19 +4,21 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cache, lru_cache
+from itertools import islice, pairwise
 
 from streamscore.core.errors import StreamscoreError
 from streamscore.core.stage import Stage
 from streamscore.core.stage_labels import Legend, NoStagesError, is_code, plain, stage_named
 from streamscore.core.text import listing
 from streamscore.sources.hypnograms.times import UNIT_SECONDS, UNIX_TIMES, Form, Time, parse_time
-from streamscore.sources.text import Row, number
+from streamscore.sources.text import Row, is_units_row, number
 
 PREAMBLE_ROWS = 100  # the most rows that may come before the header
 MOST_STAGES_IN_PREAMBLE = 12  # RemLogic lists the stages that it has exported. With more, "Stage" below is a footer.
 MOST_COLUMNS = 100  # Any further ones are not looked at.
-SAMPLE_ROWS = 2000  # rows by which a column is judged
+SAMPLE_ROWS = 100  # the first rows, by which a column's kind is judged
+COUNTED_ROWS = 50_000  # rows among which stages are looked for, since other events may come first
 
 # Names of columns, as `plain` leaves them.
 _KIND_OF_TIME = r"(?:recording|epoch|clock|elapsed|relative|absolute|local|utc|wall(?:clock)?|date)?"
@@ -53,6 +55,7 @@ def is_time(cell: str) -> bool:
     return parse_time(cell) is not None or bool(LUNA_EPOCH.fullmatch(cell))
 
 
+@lru_cache(maxsize=1024)
 def role_of(name: str) -> str | None:
     """Return what a column with this `name` holds, as a key of `NAMES`, or None if the name does not say."""
     return next((role for role, pattern in NAMES.items() if re.fullmatch(f"(?:{pattern}){_UNIT}", plain(name))), None)
@@ -157,7 +160,12 @@ def split_at_header(rows: list[Row]) -> HeadedTable:
     if not rows or not known_names(best) or stages_above > MOST_STAGES_IN_PREAMBLE:
         return HeadedTable([], Row(0, []), rows)
     header = rows[best]
-    return HeadedTable(rows[:best], header, [row for row in rows[best + 1 :] if row.cells != header.cells])
+    below = [row for row in rows[best + 1 :] if row.cells != header.cells]
+    if below and any(below[0].cells) and is_units_row(below[0]):
+        units = below.pop(0)
+        named = (f"{name} {units.cell(column)}" for column, name in enumerate(header.cells))
+        header = Row(units.line, [new if role_of(new) else old for old, new in zip(header.cells, named, strict=True)])
+    return HeadedTable(rows[:best], header, below)
 
 
 def find_columns(name: str, table: HeadedTable, legend: Legend) -> Columns:
@@ -195,8 +203,8 @@ def find_columns(name: str, table: HeadedTable, legend: Legend) -> Columns:
     starts += _unnamed_times(table, [column for column in spelled if not role_of(table.header.cell(column))])
     ends = [column for column in table.named("end") if column in others and table.mostly(column, _is_stop)]
     if starts:
-        stage_rows = [row for row in table.sample if stage_named(row.cell(label))] or table.sample
-        start, end, clock = _start_end_and_clock(table, stage_rows, starts, ends)
+        stage_rows = list(islice((row for row in table.rows if stage_named(row.cell(label))), SAMPLE_ROWS))
+        start, end, clock = _start_end_and_clock(table, stage_rows or table.sample, starts, ends)
         return Columns(label, event, start, end, duration, epoch, clock)
     if ends or duration is not None or epoch is not None:
         return Columns(label, event, None, ends[0] if ends else None, duration, epoch)
@@ -220,9 +228,10 @@ def _start_end_and_clock(
 ) -> tuple[int, int | None, int | None]:
     """Choose among several columns of times. Elapsed times come first, since no change of the clocks touches them."""
 
+    @cache
     def times(column: int) -> list[Time]:
-        parsed = (parse_time(row.cell(column), table.unit(column)) for row in rows)
-        return [(time or Time(math.nan)).taken_as(table.form(column)) for time in parsed]
+        unit, stated = table.unit(column), table.form(column)
+        return [(parse_time(row.cell(column), unit) or Time(math.nan)).taken_as(stated) for row in rows]
 
     def form(column: int) -> Form:
         return next((time.form for time in times(column) if math.isfinite(time.seconds)), Form.ELAPSED)
@@ -288,7 +297,7 @@ def _label_column(name: str, table: HeadedTable, legend: Legend) -> int:
 
 def _count(rows: Sequence[Row], column: int, test: Callable[[str], bool]) -> int:
     """Count the cells of a column that pass a test, in rows that are spread over the whole table."""
-    return sum(test(row.cell(column)) for row in rows[:: len(rows) // (10 * SAMPLE_ROWS) + 1])
+    return sum(test(row.cell(column)) for row in rows[:: len(rows) // COUNTED_ROWS + 1])
 
 
 def _guess_from_numbers(name: str, table: HeadedTable, label: int, numeric: list[int]) -> Columns:

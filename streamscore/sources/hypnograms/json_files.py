@@ -54,7 +54,8 @@ def _tables(name: str, content: Any) -> Iterator[Table]:
     if isinstance(content, list) and content and all(isinstance(each, dict) for each in content):
         keys = dict.fromkeys(key for record in content[:SAMPLE_ROWS] for key in record if role_of(key))
         columns = {key: [record.get(key) for record in content] for key in list(keys)[:MOST_COLUMNS]}
-        if keys and all(map(_is_column, columns.values())):
+        columns = {key: values for key, values in columns.items() if _is_column(values)}
+        if _may_hold_stages(columns):
             yield _table(columns, [])
             return
     if _is_column(content):
@@ -65,11 +66,16 @@ def _tables(name: str, content: Any) -> Iterator[Table]:
     elif isinstance(content, dict):
         lists = {"stage" if plain(key) == "values" else key: each for key, each in content.items() if _is_column(each)}
         columns = {key: each for key, each in lists.items() if role_of(key)}
-        if columns and len({len(each) for each in columns.values()}) == 1:
+        if _may_hold_stages(columns) and len({len(each) for each in columns.values()}) == 1:
             yield _table(columns, _notes(name, content))
         for each in content.values():
             if not _is_column(each):
                 yield from _tables(name, each)
+
+
+def _may_hold_stages(columns: dict[str, list]) -> bool:
+    """Tell whether one of some columns is named for stages or for events."""
+    return any(role_of(key) in ("stage", "event") for key in columns)
 
 
 def _is_column(value: Any) -> bool:

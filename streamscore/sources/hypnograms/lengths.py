@@ -71,10 +71,10 @@ def _unit_of_durations(pairs: Sequence[tuple[float, float, float]], epoch_second
     ratios = [(following - start) / length for start, length, following in pairs]
     usual = median(ratios)
     if usual > 0 and not 1 / LEAST_UNIT_RATIO < usual < LEAST_UNIT_RATIO:
+        if usual > 1 and all(length == pairs[0][1] <= SLACK for _, length, _ in pairs):
+            return None  # Each is a marker, which lasts a sample or a second.
         if _most([abs(ratio / usual - 1) < 0.01 for ratio in ratios]) and _is_a_unit(usual, epoch_seconds):
             return usual
-        if all(length <= SLACK for _, length, _ in pairs):  # as for a marker, which lasts a sample or a second
-            return None
     return 1.0
 
 

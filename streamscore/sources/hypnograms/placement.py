@@ -229,8 +229,9 @@ def _misfit(
             moved = candidate.moved(hours * HOUR)
             if recording.fits(moved) if abs(hours) == 12 else recording.is_covered_by(moved):
                 cause = "AM and PM are confused" if abs(hours) == 12 else "two clocks are set to different time zones"
+                apart = min(abs(hours), 24 - abs(hours))
                 return StreamscoreError(
-                    f"{refusal}: its times are {abs(hours)} h out from the recording's start at {time_of_day(start)}, "
+                    f"{refusal}: its times are {apart} h out from the recording's start at {time_of_day(start)}, "
                     f"as when {cause}.\nIf both are of the same night, add --times "
                     f"start={time_of_day(start - hours * HOUR)}."
                 )

@@ -176,8 +176,8 @@ def _without_titles(table: HeadedTable, columns: Columns, legend: Legend) -> tup
         label = row.cell(columns.label)
         if timing is not None:
             return is_time(row.cell(timing)) or (has_header and _is_label(label, legend))
-        if has_header:  # Only a row of units or a rule may follow a header.
-            return not re.fullmatch(r"\[.*\]|\(.*\)|[-=_]{3,}", label)
+        if has_header:
+            return True
         word = plain(label)
         is_like_a_label = len(word) <= LONGEST_LABEL or word in VAGUE_STAGES or repeats[label] > 1
         is_alone = sum(map(bool, row.cells)) == sum(map(bool, rows[-1].cells))

@@ -20,6 +20,8 @@ from streamscore.sources.hypnograms.times import HOUR, Form, Time, offset_text, 
 
 EARLY = 3 * HOUR  # A clock time this little before the recording's start is not taken for the next day's.
 NEAR_DATES = 60 * DAY  # A date this near the recording's is another night's. A farther one was made anonymous.
+ZONE = "ZONE (the lab's time zone, such as Europe/Berlin)"
+DATE_AND_ZONE = "start=DATE,ZONE (as in start=2026-03-29T01:50:00,Europe/Berlin)"
 UTC_OFFSETS = (*range(-11, 14), -3.5, 3.5, 4.5, 5.5, 5.75, 6.5, 9.5, 10.5)  # hours, of the world's clocks
 
 
@@ -211,14 +213,14 @@ def _by_clock(rows: ClockRows, extent: Extent, option: TimeOption) -> list[Timin
     if rows.first.utc_offset is not None:  # The offsets have already taken any change of the clocks out.
         return _anchored(steady, anchor, extent, option)
 
-    changes = _changes_around(anchor, rows.last_onset, extent, option)
+    changes = _changes_around(anchor, rows.last_time, extent, option)
     jumps = find_jumps(rows.steps(), changes, calendar_is_sure=option.zone is not None)
     if not jumps:
         return _anchored(steady, anchor, extent, option)
     timings = []
-    zone_has_change = option.zone and any(each.must_lie_between(rows.first_onset, rows.last_onset) for each in changes)
+    zone_has_change = option.zone and any(each.must_lie_between(rows.first_onset, rows.last_time) for each in changes)
     if not (zone_has_change or (len(jumps) == 1 and jumps[0].is_certain)):
-        steady = replace(steady, description="the time of day with no change of the clocks", option="UTC")
+        steady = replace(steady, description="the time of day with no change of the clocks", option=ZONE)
         timings += map(_at_most_possible, _anchored(steady, anchor, extent, option))
     for jump in jumps:
         direction = "forward" if jump.step > 0 else "back"
@@ -227,7 +229,7 @@ def _by_clock(rows: ClockRows, extent: Extent, option: TimeOption) -> list[Timin
             rows.marks(jump),
             0.0,
             f"the time of day with the clocks {change}",
-            "ZONE, such as Europe/Berlin" if changes else "start=2026-03-29T01:50:00,ZONE with the true date",
+            ZONE if changes else DATE_AND_ZONE,
             Support.POSSIBLE,
             warning=f"The clocks were {change}, and the stages were placed accordingly.",
         )
@@ -235,15 +237,16 @@ def _by_clock(rows: ClockRows, extent: Extent, option: TimeOption) -> list[Timin
     return timings
 
 
-def _changes_around(anchor: Anchor, last_onset: float, extent: Extent, option: TimeOption) -> set[ClockChange]:
+def _changes_around(anchor: Anchor, last_time: float, extent: Extent, option: TimeOption) -> set[ClockChange]:
     """Find the changes of the clocks near a file's times, by the recording's date and by the file's own."""
     midnights = {datetime(each.year, each.month, each.day) for each in anchor.clock.dates}
-    first, last = anchor.onset, last_onset
+    first, last = anchor.onset, last_time
     if extent.start:
         shift = _seconds_from(extent.start, anchor.clock, extent.duration or 0)
         first, last = min(first, anchor.onset - shift), max(last, anchor.onset - shift)
         with suppress(OverflowError):
             midnights.add(extent.start.replace(tzinfo=None) + timedelta(seconds=round(shift - anchor.clock.seconds)))
+    # The axis begins a day earlier than the anchor's date if a row of another event comes before midnight.
     days = timedelta(seconds=anchor.onset - anchor.clock.seconds)
     rounded = {(midnight - days + timedelta(seconds=30)).replace(second=0, microsecond=0) for midnight in midnights}
     return {change for midnight in rounded for change in changes_on(midnight, first, last, option.zone)}
@@ -312,14 +315,13 @@ def _across_changes(
         yield literal
         return
     if not is_certain:
-        description = literal.description.removesuffix(" with no change of the clocks")
-        yield replace(_at_most_possible(literal), description=description, option=literal.option or "UTC")
+        yield replace(_at_most_possible(literal), option=ZONE)
     for step in sorted(steps, key=math.fabs):
         yield replace(
             literal,
             shift=literal.shift + step,
             description=f"{literal.description}, after a change of the clocks since the recording's start",
-            option="ZONE, such as Europe/Berlin",
+            option=ZONE,
             support=Support.POSSIBLE,
             warning="The clocks changed between the recording's start and its first stage, which was allowed for.",
         )

@@ -13,7 +13,7 @@ from streamscore.sources.hypnograms.times import Form, parse_time
 _GAP = r'[\s,;|"]'
 _LINE = re.compile(
     rf'{_GAP}*+(\[[^\]]{{1,40}}\]|\d[\d:.]*+)(?:{_GAP}++\d[\d.]*+){{1,3}}[\s,;|]++"{_GAP}*+(?:-?\d++{_GAP}++){{3}}'
-    rf'([a-z][^\s,;|"]*+)(?:{_GAP}++(?:duration:{_GAP}*+)?(\d{{1,9}}(?:\.\d+)?))?',
+    rf'([^\W\d][^\s,;|"]*+)(?:{_GAP}++(?:duration:{_GAP}*+)?(\d{{1,9}}(?:\.\d+)?))?',
     re.IGNORECASE,
 )
 
