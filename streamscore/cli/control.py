@@ -3,6 +3,7 @@
 import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument
@@ -110,6 +111,7 @@ def _running_beds() -> list[RunningBed]:
 def _named(name: str, beds: list[RunningBed]) -> RunningBed:
     """Find the one bed that `name` means. A bed that is still running comes before one that has ended."""
     found = [bed for bed in beds if name in (bed.name, bed.full_name)]
+    found = found or [bed for bed in beds if name == Path(bed.name).stem]  # A replay's bed is named for its file.
     found = [bed for bed in found if not bed.status["present"]["ended"]] or found
     if len(found) > 1:
         choices = listing(f"{bed.full_name} (in {bed.run.folder})" for bed in found)

@@ -93,6 +93,8 @@ def taking_commands(beds: Sequence["Bed"], page: PageOptions | None) -> Iterator
                 closing(PageProcess(page.address, channel.endpoint, SERVER_PROGRAM, beds[0].say))
             )
             addresses += announce(server.address, server.tokens, page.open_browser)
+            if server.address.warning and sys.stdout.isatty():  # The monitor is about to cover what was printed.
+                beds[0].say(server.address.warning)
         endpoint = channel.endpoint
         try:
             entry = RunEntry(os.getpid(), endpoint.port, endpoint.token, str(Path.cwd()), page.launch if page else "")

@@ -37,8 +37,8 @@ class Served:
     def get(self, path, **options):
         return self.request("GET", path, **options)
 
-    def post(self, action, **body):
-        return self.request("POST", f"api/beds/0/{action}", json=body)
+    def post(self, route, **body):
+        return self.request("POST", f"api/beds/0/{route}", json=body)
 
     def json(self, path):
         return self.get(f"api/{path}").raise_for_status().json()

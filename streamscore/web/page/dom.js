@@ -98,8 +98,9 @@ export function clearedContext(canvas, width, height) {
   if (canvas.width !== across || canvas.height !== down) [canvas.width, canvas.height] = [across, down];
   const context = canvas.getContext("2d");
   if (!context) throw new Error("This browser cannot draw on a canvas");
-  context.reset();
-  context.scale(ratio, ratio);
+  context.setTransform(ratio, 0, 0, ratio, 0, 0);
+  context.clearRect(0, 0, width + 1, height + 1);
+  context.textAlign = "left";
   context.font = `11px ${getComputedStyle(document.body).fontFamily}`;
   context.textBaseline = "middle";
   return context;
