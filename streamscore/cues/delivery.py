@@ -17,7 +17,7 @@ from streamscore.cues.rule import LONGEST_PULSE
 from streamscore.cues.sounds import Sound
 from streamscore.cues.timer import Timer
 
-STOPPED, FAILED, LATE_BYTE = "stopped", "error", "byte late"
+STOPPED, FAILED = "stopped", "error"
 ON_TIME = ALLOWED_LATENESS[SLOW_WAVE]  # seconds; a cue that leaves later than this has its true time in its row
 PORT_WAIT = LONGEST_PULSE + DRAIN_SECONDS  # seconds that a byte may wait for another cue's pulse, if nothing is sooner
 CLOSE_SECONDS = 5.0  # that the end of a run waits for the outcomes of the cues that are under way
@@ -145,8 +145,9 @@ class Delivery:
         byte_fault = ""
         if rule.serial:
             byte_fault = self._write_byte(rule.serial, rule.pulse, PORT_WAIT)
-            if not byte_fault and time.perf_counter() - starts > ON_TIME:
-                byte_fault = LATE_BYTE
+            lag = time.perf_counter() - starts
+            if not byte_fault and lag > ON_TIME:  # The row says by how much, so that the byte can be told from others.
+                byte_fault = f"byte {lag:.3f} s late"
         self._actions.perform(order._replace(cue=cue))
         return replace(cue, reason="; ".join(filter(None, (playback.wait_for_fault(), byte_fault))))
 

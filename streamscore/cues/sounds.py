@@ -22,7 +22,7 @@ LIST_SUFFIX = ".txt"
 
 @dataclass(frozen=True, eq=False)
 class Sound:
-    """A sound at its full volume.
+    """A sound, ready to play.
 
     Attributes
     ----------
@@ -41,13 +41,15 @@ class Sound:
         return len(self.samples) / RATE
 
 
-def load_sounds(what: str) -> list[Sound]:
+def load_sounds(what: str, volume: float = 0.0) -> list[Sound]:
     """Load the sounds that a rule's `sound=` names.
 
     Parameters
     ----------
     what : str
         `pink`, a sound file, a folder of sound files, or a `.txt` file that lists one sound on each line.
+    volume : float
+        The dB by which to turn the sounds down. A run leaves this at 0, and sets each cue's volume as it is played.
 
     Returns
     -------
@@ -59,8 +61,9 @@ def load_sounds(what: str) -> list[Sound]:
     StreamscoreError
         If a file is missing or holds no sound.
     """
+    gain = 10 ** (volume / 20)
     if what == PINK:
-        return [Sound(PINK, _faded(_pink_noise()))]
+        return [Sound(PINK, _faded(gain * _pink_noise()))]
     path = Path(what).expanduser()
     if not path.exists():
         raise StreamscoreError(
@@ -80,7 +83,7 @@ def load_sounds(what: str) -> list[Sound]:
     sounds = {}
     for file in dict.fromkeys(files):
         name = file.name if name_counts[file.name] == 1 else f"{file.parent.name}/{file.name}"
-        sounds[file] = Sound(printable(name), _faded(_decoded(file)))
+        sounds[file] = Sound(printable(name), _faded(gain * _decoded(file)))
     return [sounds[file] for file in files]
 
 

@@ -5,6 +5,7 @@ the trigger box is a pseudo-terminal. Run as a program, this module is the scori
 """
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -28,6 +29,7 @@ KINDS = ("stopped process", "stalled stream", "hung server", "earphone out", "bo
 RATE, CHUNK, CODE = 100, 2, 65
 RULE = "W|N1|N2|N3|REM on=slow-wave size=0.7 delay=50ms rest=0.7s sound=pink serial={port}:65 pulse=10ms"
 SLIP = 0.15  # seconds by which a sound or a byte may seem to come before its row's time, which includes the delay
+LATE_BYTE = re.compile(r"byte ([\d.]+) s late")
 KILL_REACH = 2.0  # seconds before a kill in which a cue may have come out without its row
 
 
@@ -159,12 +161,22 @@ def _account(night, faults, sounds, codes):
     sent = [row for row in table if row["outcome"] == "sent"]
     times = np.array([float(row["lsl_time"]) + lsl_offset for row in sent])
     mismatches, doubted, code_errors, unlogged = [], 0, [], {"sound": [], "byte": []}
+    codes = list(codes)
+    code_count = len(codes)
+    for row, when in zip(sent, times, strict=True):
+        # A byte that was held up can come next to a later cue, so it is found by the lateness that its row states.
+        if late := LATE_BYTE.search(row["reason"]):
+            stated = when - Rule.parse(RULE).delay + float(late[1])
+            nearest = min(codes, key=lambda each: abs(each - stated))  # noqa: B023
+            if abs(nearest - stated) < SLIP:
+                codes.remove(nearest)
+                row["late byte found"] = True
     for what, moments in (("sound", np.array(sounds)), ("byte", np.array(codes))):
         # What came out between one row's time and the next belongs to the earlier row.
         before_first, *by_row = np.split(moments, np.searchsorted(moments, times - SLIP))
         unlogged[what] += list(before_first)
         for row, when, came in zip(sent, times, by_row, strict=True):
-            expected = what == "sound" or "no port" not in row["reason"]
+            expected = what == "sound" or not ("no port" in row["reason"] or "late byte found" in row)
             unlogged[what] += list(came[1:] if expected else came)
             if expected and not len(came):
                 if what == "sound" and "audio interrupted" in row["reason"]:
@@ -181,8 +193,8 @@ def _account(night, faults, sounds, codes):
         unlogged = {what: [each for each in left if each not in near[what]] for what, left in unlogged.items()}
     start = times[0] - float(sent[0]["time"])
     mismatches += [f"no row for the {what} at {each - start:.2f} s" for what in unlogged for each in unlogged[what]]
-    outcomes = Counter(f"{row['outcome']} {row['reason']}".strip() for row in table)
-    counts = len(sent), len(sounds), len(codes)
+    outcomes = Counter(f"{row['outcome']} {LATE_BYTE.sub('byte late', row['reason'])}".strip() for row in table)
+    counts = len(sent), len(sounds), code_count
     on_loudspeaker = len(night.loudspeaker.sounds)
     return Account(faults, outcomes, *counts, lost_in_kills, doubted, mismatches, on_loudspeaker, np.array(code_errors))
 

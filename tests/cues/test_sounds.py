@@ -16,6 +16,7 @@ def names(what):
 
 def test_pink_noise_is_short_faded_and_pink():
     (sound,) = load_sounds("pink")
+    assert load_sounds("pink", -20)[0].samples == pytest.approx(sound.samples / 10, abs=1e-6)
     assert sound.seconds == 0.05
     assert np.abs(sound.samples).max() == pytest.approx(1, abs=0.1)
     assert np.abs(sound.samples[[0, 1, 2, -1]]).max() < 1e-3
