@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from replay.recording import DAY, MAX_DURATION, MAX_GAP, Recording, ReplayError, Samples, Signal
+from replay.recording import DAY, MAX_DURATION, MAX_GAP, Recording, ReplayError, Samples, Signal, check_gaps
 from replay.resample import HOLD_BELOW
 from replay.timeline import Remark, Timeline
 
@@ -141,9 +141,11 @@ class StampedRecording(Recording):
                     f"The timestamps of {self.name} pass the limit of {MAX_DURATION / DAY:g} days. "
                     "Export each part as a file of its own."
                 )
-            if np.isnan(block[0, 0]) and np.isnan(block).all():
-                continue
             previous = self._runs[-1] if self._runs else _Run(-1, 0)
+            if np.isnan(block[0, 0]) and np.isnan(block).all():
+                kept = previous.row + previous.length
+                check_gaps(self.name, (self._count - kept) / self._rate, kept / self._rate, self._rate)
+                continue
             if previous.first + previous.length != first:
                 self._runs.append(_Run(first, previous.row + previous.length))
             self._runs[-1].length += len(block)

@@ -60,6 +60,7 @@ def export(
     spares: options.Spares = None,
     blind: Blind = False,
     join: options.Join = False,
+    times: options.Times = None,
 ) -> None:
     """Write each epoch's features beside the expert's stage, for train and evaluate; or copy a night for a scorer.
 
@@ -75,7 +76,7 @@ def export(
     choice = StreamChoice(eeg, eog, emg, unit, spares=spares, stream=stream, others=tuple(joined or ()))
     if blind:
         for_tables = {"--method": method, "--subject": subject, "--truth": truth, "--codes": codes, "--unit": unit}
-        for_tables |= {"--eeg": eeg, "--eog": eog, "--emg": emg, "--spares": spares}
+        for_tables |= {"--eeg": eeg, "--eog": eog, "--emg": emg, "--spares": spares, "--times": times}
         if unused := [flag for flag, value in for_tables.items() if value is not None]:
             raise StreamscoreError(f"--blind copies every signal as it is, so leave out {listing(unused)}.")
         _write_blind_copies(recordings, out, choice, join, force)
@@ -87,7 +88,7 @@ def export(
     if out.suffix.lower() in COPY_SUFFIXES:
         raise StreamscoreError(f"For a copy of the signals in {out.name}, add --blind. For a table, give a .csv file.")
     reading = reading_for(method or "default", Options(leads=parse_leads(leads)))
-    reading = replace(reading, choice=choice, truth=truth, codes=codes, labelled=True)
+    reading = replace(reading, choice=choice, truth=truth, codes=codes, times=times, labelled=True)
     _write_tables(recordings, out, reading, subject, jobs, force)
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from replay import Annotation
 from replay.long_texts import join_texts
 from streamscore.core.command import Command, journal_path
+from streamscore.sources.text import SMALL_TABLE, read_bytes
 
 
 @dataclass
@@ -41,7 +42,7 @@ def read_journal(path: Path) -> JournalContent:
     JournalContent
     """
     content = JournalContent()
-    lines = path.read_bytes().splitlines() if path.is_file() else []
+    lines = read_bytes(path, SMALL_TABLE).split(b"\n", SMALL_TABLE.lines)[: SMALL_TABLE.lines] if path.is_file() else []
     for line in dict.fromkeys(lines):  # A line is repeated if the disk took it and then reported an error.
         with suppress(ValueError, TypeError, KeyError, OverflowError, RecursionError):
             entry = json.loads(line)

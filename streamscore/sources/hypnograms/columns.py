@@ -247,7 +247,7 @@ def _start_end_and_clock(
     start = (elapsed or clocks)[0]
     alike = [column for column in ends if (":" in rows[0].cell(column)) == (":" in rows[0].cell(start))]
     if len(starts) == 1:
-        return start, (alike or ends or [None])[0], None
+        return start, next(iter(alike or ends), None), None
     if ends and not alike and clocks:  # Only the clock times have ends.
         return clocks[0], ends[0], None
     clock = next((column for column in clocks if elapsed and _run_together(times(start), times(column))), None)

@@ -151,7 +151,7 @@ def _from_parts(text: str, found: re.Match[str]) -> Time | None:
         time = time._replace(seconds=time.seconds % (12 * HOUR) + afternoon, form=Form.CLOCK)
     # After hours and minutes alone, `-00:30` is the end of a range.
     if sign and (zone or sign == "+" or before or not time.has_two_parts):
-        offset = int(offset_hours) * HOUR + 60 * int(offset_minutes or 0)
+        offset = int(offset_hours or 0) * HOUR + 60 * int(offset_minutes or 0)
         time = time._replace(form=Form.CLOCK, utc_offset=offset if sign == "+" else -offset)
     elif zone:
         time = time._replace(form=Form.CLOCK, utc_offset=0.0)

@@ -198,6 +198,8 @@ def _with_anchor(from_start: Timing, anchor: Anchor, extent: Extent, option: Tim
         rounding = 60.0 if anchor.clock.has_two_parts else SLACK
         if any(abs(timing.shift) < rounding for timing in anchored):
             return [replace(from_start, is_by_clock=True)]
+        if anchor.clock.form is Form.EITHER and anchor.clock.seconds == anchor.onset:  # It may be elapsed time too.
+            return [*map(_at_most_possible, anchored), _at_most_possible(from_start)]
         warning = "Its clock times disagree with the recording's start, so its elapsed times were used."
         return [*anchored, replace(from_start, support=Support.POSSIBLE, warning=warning)]
     if extent.start and anchor.clock.dates and _by_date(extent.start, anchor.clock, extent.duration or 0) is None:
@@ -217,7 +219,7 @@ def _by_clock(rows: ClockRows, extent: Extent, option: TimeOption) -> list[Timin
     jumps = find_jumps(rows.steps(), changes, calendar_is_sure=option.zone is not None)
     if not jumps:
         return _anchored(steady, anchor, extent, option)
-    timings = []
+    timings: list[Timing] = []
     zone_has_change = option.zone and any(each.must_lie_between(rows.first_onset, rows.last_time) for each in changes)
     if not (zone_has_change or (len(jumps) == 1 and jumps[0].is_certain)):
         steady = replace(steady, description="the time of day with no change of the clocks", option=ZONE)
