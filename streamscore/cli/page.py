@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from streamscore.cli.options import WATCHING, option
-from streamscore.core.errors import describe_error
+from streamscore.core.errors import StreamscoreError, describe_error
 from streamscore.web.address import Address, Tokens
 
 if TYPE_CHECKING:
@@ -71,6 +71,8 @@ def taking_commands(beds: Sequence["Bed"], page: PageOptions | None) -> Iterator
     from streamscore.web.channel import ChannelServer
     from streamscore.web.registry import RunEntry, registered
 
+    if page and page.launch and any(str(path) == "-" for bed in beds for path in bed.plan.output_paths):
+        raise StreamscoreError("A run in the background has no standard output. Name a file, or leave out --detach.")
     feeds, addresses = [], list[str]()
     if page:
         from streamscore.engine.page_feed import BedFeed

@@ -109,7 +109,7 @@ class BedFeed(Output):
             "commands": [command_mark(command) for command in commands],
             "spans": spans,
             "bytes": len(samples),
-            "more": MOST_ITEMS in map(len, (epochs, marks, commands)) or len(samples) >= MOST_BYTES,
+            "more": MOST_ITEMS in (len(epochs), len(marks), len(commands)) or len(samples) >= MOST_BYTES,
         }
         return news, samples
 

@@ -210,6 +210,7 @@ function drawMarks(context, { night }, sheet) {
   const marks = night.marks.filter((mark) => mark.onset <= end && mark.onset + mark.duration >= sheet.start);
   marks.sort((one, other) => one.onset - other.onset);
   context.textAlign = "left";
+  let writtenUpTo = 0;
   marks.forEach((mark, place) => {
     const x = Math.max(Math.round(xOf(sheet, mark.onset)), 0);
     const isDetection = DETECTIONS.includes(mark.kind);
@@ -220,9 +221,13 @@ function drawMarks(context, { night }, sheet) {
       context.fillRect(x, TOP - 15, 1, sheet.height - TOP - BOTTOM + 15);
       context.globalAlpha = 1;
     }
-    const next = marks[place + 1];
-    const room = (next ? xOf(sheet, next.onset) : sheet.width) - x - 8;
-    context.fillText(shortened(context, mark.text, room), x + 4, TOP - 10);
+    // The name of a detected event gives way to the text of any other mark.
+    if (isDetection && x < writtenUpTo) return;
+    let next = place + 1;
+    while (!isDetection && DETECTIONS.includes(marks[next]?.kind)) next++;
+    const text = shortened(context, mark.text, (marks[next] ? xOf(sheet, marks[next].onset) : sheet.width) - x - 8);
+    context.fillText(text, x + 4, TOP - 10);
+    writtenUpTo = x + 4 + context.measureText(text).width;
   });
 }
 
