@@ -167,7 +167,7 @@ def _account(night, faults, sounds, codes):
         # A byte that was held up can come next to a later cue, so it is found by the lateness that its row states.
         if late := LATE_BYTE.search(row["reason"]):
             stated = when - Rule.parse(RULE).delay + float(late[1])
-            nearest = min(codes, key=lambda each: abs(each - stated))  # noqa: B023
+            nearest = min(codes, key=lambda each: abs(each - stated))
             if abs(nearest - stated) < SLIP:
                 codes.remove(nearest)
                 row["late byte found"] = True
