@@ -106,7 +106,7 @@ def _present(state: BedState, now: Snapshot, is_stalled: bool) -> Message:
         "source": "; ".join(filter(None, [now.source, now.model_status])),
         "alarms": _alarms(state),
         "warnings": [] if state.ended else _warnings(state, now),
-        "faults": {} if state.ended else dict(state.lead_warnings),
+        "faults": {} if state.ended else {**dict.fromkeys(now.lost, "no signal"), **state.lead_warnings},
         "lights": "off" if state.lights_are_off else "" if state.lights_on is None else "on",
         "cues": {"armed": cues.armed, "volume": cues.volume, "counts": totals} if cues.offered else None,
         "ended": state.ended,

@@ -82,7 +82,12 @@ export class Alarms {
   #banners() {
     const { run } = this.connection;
     const banners = run === "lost" ? [this.#lossBanner()] : this.#bedBanners();
-    if (run === "ended") banners.push({ id: "end", text: "The run has ended, and this page with it.", state: "ended" });
+    if (run === "ended")
+      banners.push({
+        id: "end",
+        text: "The run has ended. Open a recorded night with streamscore review.",
+        state: "ended",
+      });
     return banners.map((banner) =>
       banner.state === "sounding" && this.silenced.has(banner.id) ? { ...banner, state: "silenced" } : banner,
     );

@@ -49,10 +49,14 @@ export class Bed {
     return this.mayChange && !this.night.setup.cannotScore;
   }
 
+  /** Whether the bed is live, has not ended, and is in contact. */
+  get isRunning() {
+    return this.connection.run === "running" && this.connection.status?.beds[this.index].present?.ended === "";
+  }
+
   /** Whether the last epoch describes the sleeper as they are now. */
   get isCurrent() {
-    const { present } = this.night.status;
-    return this.connection.run === "running" && present !== null && present.confidence !== null;
+    return this.isRunning && this.connection.status?.beds[this.index].present?.confidence !== null;
   }
 
   /** Bring every part of the view up to date. */

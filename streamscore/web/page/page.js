@@ -74,7 +74,7 @@ export class Page {
       lost: run === "lost",
       several: this.hasSeveralBeds,
       scoring: Boolean(bed?.mayScore),
-      steering: Boolean(status?.mayChange),
+      steering: Boolean(status?.mayChange && !(bed && status.beds[bed.index].present?.ended)),
     };
     for (const [name, applies] of Object.entries(classes)) document.body.classList.toggle(name, applies);
     byId("bed").hidden = !bed;

@@ -64,7 +64,7 @@ export class Paper {
   /** Describe everything that the drawing depends on. */
   #wanted() {
     const { night, display } = this.bed;
-    const looks = [display.negativeUp, display.selected?.column, window.devicePixelRatio];
+    const looks = [night.status.present?.faults, display.negativeUp, display.selected?.column, window.devicePixelRatio];
     return JSON.stringify([this.#request(), looks, night.status.seconds, night.marks.length, night.scoring.revision]);
   }
 
@@ -136,8 +136,9 @@ export class Paper {
     const { night, display, place } = this.bed;
     const name = display.label(row);
     const size = short(display.scale(row));
-    const fault = place.following && night.status.present?.faults[row.label];
-    const flags = night.leadFlags[place.epoch]?.[name] ?? [];
+    const faults = new Map(place.following ? Object.entries(night.status.present?.faults ?? {}) : []);
+    const fault = faults.get(row.label) ?? faults.get(name);
+    const flags = new Map(Object.entries(night.leadFlags[place.epoch] ?? {})).get(name) ?? [];
     return {
       name,
       scale: row.unit ? `${size} ${row.unit}/mm` : `unit unknown, ${size}/mm`,

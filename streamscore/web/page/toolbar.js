@@ -82,15 +82,15 @@ function showProgress({ night, corrections }) {
 }
 
 /** @param {Bed} bed */
-function showEpochStage({ night, place, corrections, isCurrent }) {
+function showEpochStage({ night, place, corrections, isRunning }) {
   const { epoch } = place;
   const { scoring } = night;
   const stage = scoring.stages[epoch];
   const who = scoring.people[epoch];
   const automatic = scoring.automatic?.[epoch];
   const unsaved = corrections.unsaved.findLast((correction) => correction.epoch === epoch);
-  fill(byId("epoch-stage"), [stage, who, automatic, unsaved, place.following, epoch < night.epochs, isCurrent], () => {
-    if (place.following) return [isCurrent ? "Following the signal" : "The last signal that arrived"];
+  fill(byId("epoch-stage"), [stage, who, automatic, unsaved, place.following, epoch < night.epochs, isRunning], () => {
+    if (place.following) return [isRunning ? "Following the signal" : "The last signal that arrived"];
     if (unsaved) return [stageBadge(unsaved.stage ?? "–", "estimated"), "saving…"];
     if (epoch >= night.epochs) return ["This epoch is not complete"];
     if (!stage) return [stageBadge("–", "estimated"), "not scored yet"];
@@ -108,7 +108,7 @@ function showEpochFacts({ night, place, display }) {
   const time = clock === null ? elapsed(onset) : `${timeAt(clock, onset)} (${elapsed(onset)} from the start)`;
   const truth = place.following ? null : night.scoring.truth?.[place.epoch];
   const differs = night.differs(place.epoch);
-  const flags = (night.flags[place.epoch] ?? []).join(", ");
+  const flags = place.following ? night.status.present?.warnings.join("; ") : night.flags[place.epoch]?.join(", ");
   const isGone = keptSeconds !== null && onset < night.status.seconds - keptSeconds;
   const hidden = display.rows.length - display.shown.length;
   fill(byId("epoch-facts"), [time, truth, differs, flags, isGone, hidden], () => [

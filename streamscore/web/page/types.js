@@ -33,7 +33,7 @@
  * @property {string} source A line on the stream's health.
  * @property {Alarm[]} alarms
  * @property {string[]} warnings
- * @property {Record<string, string>} faults What is wrong with a channel now, by its label.
+ * @property {Record<string, string>} faults What is wrong now, by the label of the channel or the lead.
  * @property {"off" | "on" | ""} lights
  * @property {Cues | null} cues Null if the run gives none.
  * @property {string} ended Why the bed's night has ended, or "".
