@@ -24,13 +24,12 @@ from streamscore.staging.checks import damaged, role_of
 LEVEL_WEIGHTS = {"welch_theta": 0.45, "welch_alpha": 0.2, "welch_sigma": 0.1, "welch_beta": 0.25}
 CAPACITY = BASELINE_EPOCHS + 200  # when the history is full, it keeps the last BASELINE_EPOCHS
 
-# The past is scaled only if the size of the step is well known. Otherwise the model starts afresh from the step.
-FEWEST_ASLEEP = 10  # earlier epochs of sleep; the level of wake is too changeable to go by
-LARGEST_DISTANCE = 0.5  # between the recent shapes and the nearest earlier ones
-LARGEST_SCATTER = 1.0  # of the step from epoch to epoch; movement scatters more
-
-# Wake changes its level so much by itself that a step outside sleep is reported only if it is large and even.
-OBVIOUS_GAIN, OBVIOUS_SCATTER = 3.0, 0.4
+# Waking up raises the level, and settling down lowers it. So the smaller a step of the last few epochs is, the more it
+# must look like sleep. One that fails these tests is left until sleep confirms it.
+CLEAR_STEP, LARGE_FALL = 1.1, -1.8
+ASLEEP_NEIGHBOURS = 0.85  # the share of the epochs' neighbours that must be asleep for a small step
+SOME_ASLEEP_NEIGHBOURS, ASLEEP_BEFORE = 0.3, 0.75  # for a clear step, that share and the share of the epochs before it
+LARGEST_SCATTER, LARGEST_DISTANCE = 0.6, 0.5  # of any step, and of its shapes from their neighbours'
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class Repair:
     gain : float
         The factor by which the EEG's amplitude has changed, or 1 if epochs were only dropped.
     epochs : int
-        How many of the last epochs have that gain.
+        How many of the last epochs have that gain, or 0 if epochs were only dropped.
     """
 
     gain: float = 1.0
@@ -72,13 +71,13 @@ class History:
         self._other_leads = [columns[powers & (roles == role)] for role in set(roles[powers]) - {Role.EEG}]
 
         self._count = 0
-        self._loud_since: int | None = None  # the epoch of the last step, if that was a large rise
         self._epochs, self._features = np.zeros(CAPACITY, levels.EPOCH), np.zeros((CAPACITY, width))
         self._search = np.zeros(1, levels.SEARCH)
         places, weights = columns["place"][columns["needed"]], np.array([LEVEL_WEIGHTS.get(b, 0.0) for b in bands])
         each_epoch = (numba.int64, numba.int64, numba.boolean, numba.float64[::1])
-        self._record = compiled(levels.record, (places, weights, self._epochs, self._features), *each_epoch)
-        self._find_step = compiled(levels.find_step, (levels.RULES, self._search, self._epochs), numba.int64)
+        arrays = (places, weights, self._search, self._epochs, self._features)
+        self._record = compiled(levels.record, arrays, *each_epoch)
+        self._find_step = compiled(levels.find_step, (self._search, self._epochs), numba.int64)
         self._loud_level = compiled(levels.loud_level, (self._epochs,), numba.int64)
 
     @property
@@ -93,7 +92,7 @@ class History:
 
     def clear(self) -> None:
         """Forget every epoch."""
-        self._count, self._loud_since = 0, None
+        self._keep(slice(0))
 
     def add(self, index: int, features: Array, asleep: bool) -> Repair | None:
         """Keep an epoch that had EEG, and mend the past if it no longer fits the present.
@@ -116,57 +115,69 @@ class History:
             self._keep(slice(-BASELINE_EPOCHS, None))
         self._record(self._count, index, asleep, features)
         self._count += 1
-        if since_step := self._find_step(self._count):
-            return self._mend_step(since_step)
+        kind = self._find_step(self._count)
+        if kind != levels.NO_STEP and (repair := self._mend_step(in_sleep=kind == levels.STEP_IN_SLEEP)):
+            return repair
         if (loud := self._loud_level(self._count)) < math.inf:
             self._keep(self.epochs["level"] < loud)
             return Repair()
         return None
 
-    def is_certain(self, repair: Repair) -> bool:
-        """Return whether the last `repair` was of a change of gain that the user should be told of."""
-        if not repair.epochs:
-            return False
-        before, after = self.epochs[-2 * repair.epochs : -repair.epochs], self.epochs[-repair.epochs :]
-        in_sleep = levels.mostly_asleep(before) and levels.mostly_asleep(after)
-        large = max(repair.gain, 1 / repair.gain) > OBVIOUS_GAIN
-        return in_sleep or (large and bool(self._search[0]["scatter"] < OBVIOUS_SCATTER))
-
     def _keep(self, chosen: slice | Array) -> None:
         """Drop all but the `chosen` epochs."""
         epochs, features = self.epochs[chosen], self.features[chosen]
-        self._count = len(epochs)
+        self._count, self._search["doubt"] = len(epochs), 0
         self.epochs[:], self.features[:] = epochs, features
 
-    def _mend_step(self, since_step: int) -> Repair | None:
-        """Scale the epochs before a step to match those after it, or drop them."""
-        found, start = self._search[0], self._count - since_step
-        step, earlier = float(found["step"]), self.epochs[:start]
-        comparable = found["distance"] <= LARGEST_DISTANCE and found["scatter"] <= LARGEST_SCATTER
-        if not comparable or np.count_nonzero(earlier["asleep"]) < FEWEST_ASLEEP:
-            if since_step > levels.SHORTEST_WINDOW:  # a small step does less harm than a fresh start
+    def _mend_step(self, in_sleep: bool) -> Repair | None:
+        """Scale the epochs before the step that was found, or drop them, or leave a doubtful step alone."""
+        found = self._search[0]
+        step, window = float(found["step"]), found["window"]
+        start = int(window[-1])
+        earlier = self.epochs[:start]
+        if not in_sleep and not _is_gain(step, float(found["scatter"]), self.epochs[start:], earlier):
+            if not _calls_for_fresh_start(step, levels.count_asleep(earlier)):
                 return None
             self._keep(slice(start, None))
-            self._loud_since = None
             return Repair()
-        neighbours = found["neighbours"][:since_step]
-        stepped = [lead for lead in self._other_leads if self._step_of(lead, neighbours) / step > 0.5]
+
+        stepped = [lead for lead in self._other_leads if self._step_of(lead, window) / step > 0.5]
         for lead in (self._eeg, *stepped):
             self._features[:start, lead["place"]] *= np.exp(step / lead["exponent"])
         earlier["level"] += step
-        loud_since = self._loud_since
-        self._loud_since = int(self.epochs["index"][start]) if step > levels.LOUD else None
-        if loud_since is not None and step < -levels.LOUD:
-            loud = np.flatnonzero(earlier["index"] >= loud_since)
-            if len(loud) and earlier["asleep"][loud].mean() < 1 - levels.MOSTLY:  # it was movement, and not a gain
-                self._keep(np.delete(np.arange(self._count), loud))
-                return Repair()
+        self.epochs["excess"][start:] -= step
+        # If the doubt began before the window, the step lies somewhere between, and the gain there is not known.
+        earliest = min(int(found["doubt"]) or start, start)
+        since_step = int(self.epochs["index"][-1] - self.epochs["index"][earliest]) + 1
+        self._keep(np.r_[:earliest, start : self._count])
         return Repair(math.exp(step / 2), since_step)
 
-    def _step_of(self, lead: Array, neighbours: Array) -> float:
+    def _step_of(self, lead: Array, window: Array) -> float:
         """Measure the step of another lead, which takes the EEG's too when the amplifier's range changes."""
+        neighbours = np.searchsorted(self.epochs["index"], self.epochs["nearest"][window])
         with np.errstate(all="ignore"):
             level = (lead["exponent"] * np.log(np.abs(self.features[:, lead["place"]]))).mean(axis=1)
-            steps = level[-len(neighbours) :, None] - level[neighbours]
+            steps = level[window] - level[neighbours]
         measured = steps[np.isfinite(steps)]
         return float(np.median(measured)) if len(measured) else 0.0
+
+
+def _is_gain(step: float, scatter: float, window: Array, earlier: Array) -> bool:
+    """Decide whether a step in the `window` is a change of gain, and not of how restless the person is."""
+    if levels.count_asleep(earlier) < levels.WINDOW:
+        return False
+    if scatter > LARGEST_SCATTER or np.median(window["distance"]) > LARGEST_DISTANCE:
+        return False
+    asleep_neighbours = window["asleep_neighbours"].mean() / levels.NEIGHBOURS
+    if step <= LARGE_FALL or asleep_neighbours >= ASLEEP_NEIGHBOURS:
+        return True
+    follows_sleep = earlier["asleep"][-levels.WINDOW :].mean() >= ASLEEP_BEFORE
+    return bool(abs(step) >= CLEAR_STEP and follows_sleep and asleep_neighbours >= SOME_ASLEEP_NEIGHBOURS)
+
+
+def _calls_for_fresh_start(step: float, epochs_asleep: int) -> bool:
+    """Decide whether to drop the past at a step that too little earlier sleep can never confirm."""
+    if epochs_asleep < levels.WINDOW:
+        return abs(step) >= CLEAR_STEP
+    # A smaller fall is usually someone who settles down again, and then the earlier wake is worth remembering.
+    return epochs_asleep < levels.FEWEST_ASLEEP and (step >= CLEAR_STEP or step <= LARGE_FALL)

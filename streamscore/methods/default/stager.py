@@ -61,7 +61,7 @@ class DefaultStager(Stager):
             repair = self._history.add(len(self._settled), features, self._asleep[live])
             if repair is not None:
                 live = self._learn_anew(self._history)
-                if self._history.is_certain(repair):
+                if repair.epochs:
                     self.notices.append((len(self._settled), _notice(repair, self.model.epoch_seconds)))
         self._settled.append(settled)
         return self._stages[live]
