@@ -31,6 +31,7 @@ from streamscore.cli.options import (
     NoFilter,
     Spares,
     Stream,
+    Times,
     Truth,
     Unit,
     With,
@@ -70,6 +71,7 @@ def train(
     jobs: Jobs = 1,
     force: Force = False,
     spares: Spares = None,
+    times: Times = None,
 ) -> None:
     """Fit a model to nights that an expert has scored, from scratch or by adapting another.
 
@@ -87,7 +89,7 @@ def train(
     claim(out, force)
     choice = StreamChoice(eeg, eog, emg, unit, spares=spares, stream=stream, others=tuple(joined or ()))
     method, options = training_options(method, base, leads, settings, seed, no_filter, aasm, choice)
-    reading = replace(reading_for(method, options), choice=choice, codes=codes)
+    reading = replace(reading_for(method, options), choice=choice, codes=codes, times=times)
     nights = read_nights(inputs, shares, replace(reading, truth=truth, labelled=reading.labelled or bool(folds)), jobs)
     others = {path: load_nights([path], replace(reading, labelled=True), jobs=jobs) for path in check or ()}
     agreement = {}

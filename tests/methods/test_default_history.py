@@ -66,20 +66,37 @@ def test_a_step_that_follows_a_gap_is_mended_and_the_gap_stays_unscored(table):
     assert np.array_equal(np.equal(stager.settled(), "?"), np.isnan(features[:, 0]))
 
 
+def test_a_step_during_wake_is_mended_once_sleep_shows_it(table):
+    names, features = table
+    wake = np.resize(features[:15], (30, len(names)))
+    longer = names, np.vstack([features[:190], wake, features[190:]])
+    stages, stager = run(longer, amplified(longer, 2, slice(205, None)))
+    assert [220 < epoch < 240 for epoch, _ in stager.notices] == [True]
+    assert np.mean(stages[240:] == run(longer)[0][240:]) > 0.9
+
+
+def test_a_fresh_start_leaves_earlier_epochs_as_they_were(table):
+    early = table[0], amplified(table, 0.1, slice(0, 30))[:38]
+    (stages, mended), (unmended_stages, unmended) = run(early), run(early, model=UNMENDED)
+    assert stages[-1] != unmended_stages[-1]
+    assert mended.settled()[:-1] == unmended.settled()[:-1]
+
+
 def test_a_faint_start_is_forgotten(table):
     stages, _ = run(table, amplified(table, 0.1, slice(0, 30)))
     assert np.mean(stages[40:] == run(table)[0][40:]) > 0.9
 
 
-@pytest.mark.parametrize("at", [0, 60])
-def test_twenty_restless_minutes_cost_no_deep_sleep_from_five_minutes_later(table, at):
+@pytest.mark.parametrize(("at", "kept"), [(0, 0.9), (60, 0.8), (90, 0.9)])
+def test_deep_sleep_is_kept_from_five_minutes_after_twenty_restless_ones(table, at, kept):
+    """At epoch 60 so little sleep lies behind that the model starts afresh, and it does so in deep sleep."""
     features, random = table[1], np.random.default_rng(0)
     restless = features[at : at + 40].copy()
     bouts = random.lognormal(0, 1, 40)
     for band, weights in WEIGHTS.items():  # movement below 3 Hz, and muscle above 15 Hz
         restless[:, table[0].index(PREFIX + band)] += bouts * (weights @ (1e4 / (1 + HERTZ**2) + 50 * (HERTZ > 15)))
     stages, _ = run(table, np.vstack([features[:at], restless, features[at:]]))
-    assert np.sum(stages[at + 50 :] == "N3") >= 0.9 * np.sum(run(table)[0][at + 10 :] == "N3") > 0
+    assert np.sum(stages[at + 50 :] == "N3") >= kept * np.sum(run(table)[0][at + 10 :] == "N3") > 0
 
 
 def test_memory_does_not_grow_with_the_night(table):

@@ -60,7 +60,7 @@ class DefaultStager(Stager):
         if self._history is not None and self._stages[live] is not Stage.UNSCORED:
             repair = self._history.add(len(self._settled), features, self._asleep[live])
             if repair is not None:
-                live = self._learn_anew(self._history)
+                live = self._learn_anew(self._history, repair)
                 if repair.epochs:
                     self.notices.append((len(self._settled), _notice(repair, self.model.epoch_seconds)))
         self._settled.append(settled)
@@ -86,7 +86,7 @@ class DefaultStager(Stager):
             self._second_step.step(features)
         return self._filter(has_eeg)
 
-    def _learn_anew(self, history: History) -> int:
+    def _learn_anew(self, history: History, repair: Repair) -> int:
         """Run the model from its start over the mended past, which ends with this epoch. Return the live stage."""
         epochs, log_odds = history.epochs, self._log_odds.copy()
         self._networks.forget_all()
@@ -94,10 +94,12 @@ class DefaultStager(Stager):
         self._belief[:] = self._prior
         stages = [self._advance(features)[0] for features in history.features]
         epochs["asleep"] = np.take(self._asleep, stages)
-        # The epochs that have not settled yet take their new odds. The history has no gaps, so their rows may differ.
+        # The epochs since a step in gain take their new odds, unless they have settled. If the past was only dropped,
+        # earlier epochs keep theirs: a model that has just started knows less about them than the old one did.
+        revisable = min(max(repair.epochs, 1), len(log_odds))
         for index, revised in zip(epochs["index"][::-1], self._log_odds, strict=False):
-            epochs_back = len(self._settled) - index
-            if epochs_back < len(log_odds):
+            epochs_back = len(self._settled) - index  # the history leaves out gaps
+            if epochs_back < revisable:
                 log_odds[epochs_back] = revised
         self._log_odds[:] = log_odds
         return stages[-1]
