@@ -43,7 +43,7 @@ class Limits:
     line_length : int
         The characters in one line.
     cells : int
-        The number of cells, counted by the most frequent separator.
+        The number of cells, counted by the most frequent separator, which may be white space.
     """
 
     megabytes: int
@@ -182,7 +182,7 @@ def _decoded_lines(path: Path, limits: Limits, decoder: codecs.IncrementalDecode
         if "\0" in text or (text and has_padding):
             raise StreamscoreError(f"{path.name} is not a text file: check the path, or export it as CSV")
         has_padding = has_padding or len(text) < len(decoded)
-        cells += max(map(text.count, SEPARATORS))
+        cells += max(len(text.split()), *map(text.count, SEPARATORS))
         # A carriage return at the end of a block may be the first half of a line ending, so it waits for the next.
         text = unfinished + text
         complete = text.rstrip("\r") if len(block) == BLOCK_BYTES else text

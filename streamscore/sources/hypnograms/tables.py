@@ -36,6 +36,7 @@ from streamscore.sources.hypnograms.times import Form, Time, parse_time
 from streamscore.sources.text import Row, Table, number
 
 LONGEST_NOTES = 100_000  # characters of comments and titles in which a legend, a start and an epoch length are sought
+MOST_TIMED_ROWS = 400_000  # 18 days of 4 s epochs. Each row takes about 2 kB while its readings are tried.
 LONGEST_LABEL = 3  # characters. An unknown word this short is a label, since no title is.
 EPOCH_LENGTH = re.compile(
     r"(?:value per|stage per|epoch[ _]?(?:length|duration|size)|^rate)\W{0,4}(?:s\W{1,4})?(\d{1,4}(?:\.\d+|,\d)?) ?"
@@ -86,6 +87,11 @@ def table_scoring(
     table, titles = _without_titles(table, columns, known)
     if not table.rows:
         raise no_stages(path.name)
+    if columns.start is not None and len(table.rows) > MOST_TIMED_ROWS:
+        raise StreamscoreError(
+            f"{path.name} is too large: it has over {MOST_TIMED_ROWS:,} rows with times, which is the limit. "
+            "Export a row for each run of a stage."
+        )
 
     above = [", ".join(filter(None, row.cells)) for row in (*table.preamble, table.header)]
     notes = "\n".join([*(comment.rstrip(",;|\t ") for comment in text.comments), *above])[:LONGEST_NOTES]
