@@ -76,7 +76,7 @@ def test_a_step_during_wake_is_mended_once_sleep_shows_it(table):
 
 
 def test_a_fresh_start_leaves_earlier_epochs_as_they_were(table):
-    early = table[0], amplified(table, 0.1, slice(0, 30))[:38]
+    early = table[0], amplified(table, 0.1, slice(0, 20))[:28]  # it is faint until sleep begins
     (stages, mended), (unmended_stages, unmended) = run(early), run(early, model=UNMENDED)
     assert stages[-1] != unmended_stages[-1]
     assert mended.settled()[:-1] == unmended.settled()[:-1]
