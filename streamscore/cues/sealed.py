@@ -14,6 +14,7 @@ from streamscore.cues.blinding import Blinding
 from streamscore.cues.rule import Rule, with_seeds
 from streamscore.cues.tables import CueTable, read_cues
 from streamscore.cues.timer import Job, Timer
+from streamscore.sources.text import SMALL_TABLE, read_bytes
 
 FORMAT = 1  # of the rules file
 CLOSE_SECONDS = 10.0  # that the night's other files wait for a sealed table on a disk that does not answer
@@ -38,7 +39,7 @@ def read_sealed_rules(blinding: Blinding) -> list[str]:
         If the file is missing or damaged.
     """
     try:
-        return [str(words) for words in json.loads(blinding.rules_file.read_bytes())["rules"]]
+        return [str(words) for words in json.loads(read_bytes(blinding.rules_file, SMALL_TABLE))["rules"]]
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise StreamscoreError(
             f"{blinding.rules_file} cannot be read: {describe_error(error)}. Restore the night's sealed files."

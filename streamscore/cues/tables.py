@@ -20,6 +20,7 @@ from streamscore.core.watched_file import WatchedFile
 from streamscore.outputs.base import Output
 from streamscore.outputs.results.writer import is_stream
 from streamscore.sources.records import Record, read_records
+from streamscore.sources.text import read_bytes
 
 MOST_RULES = 32  # in one table. The report draws figures for each rule, and a protocol has a handful.
 
@@ -241,13 +242,17 @@ def whole_rows(path: Path, columns: Sequence[str]) -> bytes:
     StreamscoreError
         If the file has other columns, so that rows cannot be added to it.
     """
-    content = path.read_bytes() if path.is_file() else b""
+    if not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        head = file.read(len(_line(columns)))
     headers = (_line(columns), _line(CUE_COLUMNS_0_2)) if columns == CUE_COLUMNS else (_line(columns),)
-    cut_in_header = headers[0].startswith(content)
-    if not (content.startswith(headers) or cut_in_header):
+    cut_in_header = headers[0].startswith(head)
+    if not (head.startswith(headers) or cut_in_header):
         raise StreamscoreError(
             f"{path.name} has other columns than this run writes, or was saved by another program. Choose another file."
         )
+    content = read_bytes(path)  # The events table of a week can pass the limit for a small table.
     return content[: content.rfind(b"\n") + 1]
 
 
