@@ -59,12 +59,12 @@ class Hindsight:
             beliefs = self._live_probabilities()
             backward(beliefs, self._transitions, np.empty_like(self.shares))
             beliefs = normalised(np.maximum(beliefs, LEAST_PROBABILITY))
-        # The model settled its stages by its own transitions. Where ours prefer another stage, the two change places.
+        # The model settled its stages by its own transitions. Where ours prefer another stage, the two are about even.
         for row, stage in zip(beliefs, night.hypnogram(settled=True).stages, strict=True):
             if stage in stages:
                 settled, best = stages.index(stage), row.argmax()
-                row[settled], row[best] = row[best], row[settled]
-                row[settled] += LEAST_PROBABILITY  # This breaks a tie.
+                row[settled] = row[best] = (row[settled] + row[best]) / 2
+                row[settled] = row.max() + LEAST_PROBABILITY
         return normalised(beliefs)
 
     def _live_probabilities(self) -> Array:

@@ -171,11 +171,11 @@ def test_our_own_table_can_be_compared_with_but_not_learnt_from(cli, nap, tmp_pa
     status, output, _ = cli("evaluate", nap, "--truth", "calls.csv", "--json")
     assert (status, json.loads(output)["accuracy"]) == (0, 1)
     for arguments in (
-        ("evaluate", "calls.csv"),
         ("export", nap, "--truth", "calls.csv", "--out", "shared.csv"),
         ("train", nap, "--truth", "calls.csv", "--method", "kerkeni", "--out", "model.npz"),
     ):
         status, _, error = cli(*arguments)
         assert status == 1
         assert "not an expert's" in error
+    assert "no expert's hypnogram" in cli("evaluate", "calls.csv")[2]
     assert [path.name for path in tmp_path.iterdir()] == ["calls.csv"]

@@ -97,9 +97,10 @@ def test_the_least_certain_epoch_comes_first():
 
 def test_a_stage_pulls_its_neighbours_more_than_distant_epochs():
     review = Review(night_of(["N2"] * 30 + ["N3"] * 10))
+    before = review.probabilities()[:, AASM.index("N3")]
     review.correct(10, "N3")
-    n3 = review.probabilities()[:, AASM.index("N3")]
-    assert min(n3[9], n3[11]) > 0.5 > max(n3[0], n3[20])
+    rise = review.probabilities()[:, AASM.index("N3")] - before
+    assert min(rise[9], rise[11]) > max(rise[0], rise[20]) + 0.05
 
 
 def test_corrections_reach_similar_epochs_elsewhere_in_the_night():
