@@ -2,7 +2,7 @@
 
     python benchmarks/cue_faults.py [--faults 200] [--seed 0] [--keep FOLDER]
 
-It runs in real time, for about a quarter of an hour. It needs the `test` extra, and PulseAudio with its utilities.
+It runs in real time, for 15 to 25 minutes. It needs the `test` extra, and PulseAudio with its utilities.
 LSL is held to this machine. `tests/cues/fault_night.py` has the night and the faults.
 """
 
