@@ -1,10 +1,8 @@
 """One night as the page sees it. A live bed and a recording differ only in where the parts come from."""
 
 import base64
-import getpass
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -19,6 +17,7 @@ from streamscore.core.leads import Lead
 from streamscore.core.night import ScoredNight
 from streamscore.core.text import listing
 from streamscore.outputs.results import FORMATS, ResultsWriter
+from streamscore.review.file import account_name
 from streamscore.web.channels import describe_channels
 from streamscore.web.marks import Mark, lights_of
 from streamscore.web.scoring import NO_FILE, Scoring, ScoringSetup
@@ -136,7 +135,7 @@ class BedView(ABC):
             "keptSeconds": self._setup.kept_seconds,
             "blind": scoring.blind,
             "cannotScore": "" if scoring.path else NO_FILE,
-            "scorer": _account_name(),
+            "scorer": account_name(),
             "remarks": self._setup.remarks,
             "formats": [{"suffix": suffix[1:], "name": FORMAT_NAMES.get(suffix, suffix)} for suffix in FORMATS],
             "channels": self._channels,
@@ -203,9 +202,3 @@ class Site(ABC):
     @abstractmethod
     def command(self, bed: int, action: str, argument: str) -> dict[str, Any]:
         """Have the run carry out an `action` with its `argument` on the bed numbered `bed`, and return its receipt."""
-
-
-def _account_name() -> str:
-    with suppress(OSError, KeyError):
-        return getpass.getuser()
-    return ""

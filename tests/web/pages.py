@@ -104,7 +104,9 @@ class Page:
         return self.driver.find_elements("css selector", selector)
 
     def click(self, selector):
-        self.driver.find_element("css selector", selector).click()
+        element = self.driver.find_element("css selector", selector)
+        self.driver.execute_script("arguments[0].scrollIntoView({block: 'center'})", element)  # clear of the fixed bars
+        element.click()
 
     def texts(self, selector):
         """The visible text of each element. It is read at one moment, since the page may redraw at any."""
