@@ -94,7 +94,9 @@ class Table:
 
 
 def read_head(path: Path) -> bytes:
-    """Return the first `HEAD_BYTES` of the file at `path`, which tell its kind."""
+    """Return the first `HEAD_BYTES` of the file at `path`, which tell its kind. A folder has none."""
+    if path.is_dir():  # It may be a recording with a file for each channel.
+        return b""
     try:
         with path.open("rb") as file:
             return file.read(HEAD_BYTES)

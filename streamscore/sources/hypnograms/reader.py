@@ -134,8 +134,7 @@ def read_scoring(path: Path, epoch_seconds: float, codes: Legend, option: TimeOp
 
 def is_recording(path: Path) -> bool:
     """Tell whether the file at `path` is a recording, or is named like one and so should be refused as one."""
-    if not path.is_dir():
-        read_head(path)  # This raises the error that says why a file cannot be read.
+    read_head(path)  # This raises the error that says why a file cannot be read.
     return path.is_dir() or files.is_recording(path) or path.name.lower().endswith(files.SUFFIXES)
 
 
@@ -151,7 +150,7 @@ def _from_recording(path: Path, codes: Legend, epoch_seconds: float) -> Scoring:
         scoring,
         anchor=Anchor(Time.of(recording.zoned_start)) if recording.zoned_start else None,
         by_mne=not recording.signals and ".fif" in path.name.lower(),
-        is_ours=scoring.is_ours or (path.is_file() and written_by_us(read_head(path))),
+        is_ours=scoring.is_ours or written_by_us(read_head(path)),
     )
 
 

@@ -13,6 +13,8 @@ import pytest
 
 from streamscore import StreamscoreError, read_hypnogram
 
+SEED = 0
+EPOCH = 150  # s. Long epochs keep the files short, while each night still spans a change of the clocks.
 BERLIN, NEW_YORK = ZoneInfo("Europe/Berlin"), ZoneInfo("America/New_York")
 STARTS = {
     "evening": datetime(2026, 3, 1, 21, 47, 13, tzinfo=BERLIN),
@@ -68,25 +70,29 @@ class Night:
 
     def rows(self, by_runs):
         """Yield the onset, the seconds and the stage of each epoch or run."""
-        onset = 30 * self.first
+        onset = EPOCH * self.first
         runs = [(stage, len(list(run))) for stage, run in groupby(self.scored)]
         for stage, count in runs if by_runs else [(stage, 1) for stage in self.scored]:
-            yield onset, 30 * count, stage
-            onset += 30 * count
+            yield onset, EPOCH * count, stage
+            onset += EPOCH * count
 
     def moment(self, seconds):
         return (self.start.astimezone(UTC) + timedelta(seconds=seconds)).astimezone(self.start.tzinfo)
 
 
 def draw_night(draw, start):
-    epochs = draw.randint(280, 360)
-    first, spare = draw.choice([(0, 0), (0, 0), (draw.randint(1, 50), 0), (20, 0), (draw.randint(0, 40), 45)])
+    def epochs_in(minutes):
+        return max(round(60 * minutes / EPOCH), 1) if minutes else 0
+
+    epochs = epochs_in(draw.randint(140, 180))
+    late, early = draw.choice([(0, 0), (0, 0), (draw.randint(1, 25), 0), (10, 0), (draw.randint(0, 20), 22)])
     scored = []
     while len(scored) < epochs:
-        scored += [draw.choice(["W", "N1", "N2", "N2", "N3", "REM"])] * draw.choice([1, 2, 5, 9, 20, 45])
-    tail = ["W"] * draw.choice([0, 40, 130])  # Wake may outlast a recording, so a wrong time may seem to fit.
-    scored = scored[: epochs - first - spare - len(tail) - 2] + tail + ["N1", "W"][bool(tail) :] + ["W"] * bool(tail)
-    return Night(start, epochs, first, scored)
+        scored += [draw.choice(["W", "N1", "N2", "N2", "N3", "REM"])] * epochs_in(draw.choice([0.5, 1, 3, 5, 10, 22]))
+    # Wake may outlast a recording, so after a long one a wrong time may seem to fit.
+    wake = ["W"] * epochs_in(draw.choice([0.5, 20, 65]))
+    scored = scored[: epochs - epochs_in(late) - epochs_in(early) - len(wake)] + wake
+    return Night(start, epochs, epochs_in(late), scored)
 
 
 def table(header, rows):
@@ -102,9 +108,9 @@ def write(layout, night, spell, name):
     if layout == "epochs":
         return table([name, "Stage"], [(at(s), stage) for s, _, stage in epochs])
     if layout == "epochs without a header":
-        return table([], [(at(s), at(s + 30), stage) for s, _, stage in epochs])
+        return table([], [(at(s), at(s + EPOCH), stage) for s, _, stage in epochs])
     if layout == "numbered epochs":
-        return table(["Epoch", name, "Stage"], [(s // 30 + 1, at(s), stage) for s, _, stage in epochs])
+        return table(["Epoch", name, "Stage"], [(s // EPOCH + 1, at(s), stage) for s, _, stage in epochs])
     if layout == "epochs with elapsed time":
         return table([name, "Elapsed", "Stage"], [(at(s), hms(s), stage) for s, _, stage in epochs])
     if layout == "runs with durations":
@@ -117,13 +123,15 @@ def write(layout, night, spell, name):
         return table([name, "Stage"], [*((at(s), stage) for s, _, stage in runs), (at(end), "?")])
     if layout == "among events":
         rows = [
-            [(at(s), 30, f"Sleep stage {stage}"), (at(s + 7), 4, "Arousal")][: 1 + (s % 210 == 0)]
+            [(at(s), EPOCH, f"Sleep stage {stage}"), (at(s + 7), 4, "Arousal")][: 1 + (s % (7 * EPOCH) == 0)]
             for s, _, stage in epochs
         ]
         return table([name, "Duration", "Event"], [row for pair in rows for row in pair])
     if layout == "events that name the stage":
         rows = [
-            [(stage, at(s), f"SLEEP-{stage}", 30), (stage, at(s + 25), "A1", 12)][: 1 + (s % 90 == 0)]
+            [(stage, at(s), f"SLEEP-{stage}", EPOCH), (stage, at(s + EPOCH - 5), "A1", 12)][
+                : 1 + (s % (3 * EPOCH) == 0)
+            ]
             for s, _, stage in epochs
         ]
         return table(["Sleep Stage", name, "Event", "Duration"], [row for pair in rows for row in pair])
@@ -131,9 +139,9 @@ def write(layout, night, spell, name):
         rows = [(stage, ".", ".", at(s), f"+{length}", ".") for s, length, stage in runs]
         return table(["class", "instance", "channel", "start", "stop", "meta"], rows).replace(",", "\t")
     if layout == "json records":
-        return json.dumps([[{"start": at(s), "end": at(s + 30), "stage": stage} for s, _, stage in epochs], []])
+        return json.dumps([[{"start": at(s), "end": at(s + EPOCH), "stage": stage} for s, _, stage in epochs], []])
     assert layout == "json with a start"
-    return json.dumps({"values": night.scored, "freq": "30s", "start": at(30 * night.first)})
+    return json.dumps({"values": night.scored, "freq": f"{EPOCH}s", "start": at(EPOCH * night.first)})
 
 
 LAYOUTS = (
@@ -151,9 +159,6 @@ def cases(start):
             yield layout, form, random.Random(f"{SEED} {start} {layout} {form}")
 
 
-SEED = 0
-
-
 @pytest.mark.parametrize("start", STARTS)
 def test_no_layout_form_or_start_is_misread(tmp_path, start):
     path, outcomes = tmp_path / "scored.txt", Counter()
@@ -161,7 +166,11 @@ def test_no_layout_form_or_start_is_misread(tmp_path, start):
     def read(night, **options):
         try:
             local = night.start.replace(tzinfo=None, fold=0)
-            return list(read_hypnogram(path, start=local, duration=30 * night.epochs + 7, **options).stages)
+            return list(
+                read_hypnogram(
+                    path, start=local, duration=EPOCH * night.epochs + 7, epoch_seconds=EPOCH, **options
+                ).stages
+            )
         except StreamscoreError as error:
             return str(error)
 
