@@ -214,7 +214,7 @@ def test_cross_validation_is_the_same_in_workers_and_on_the_card(lab, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (("--method", "yasa"), "Choose from: default, kerkeni"),
+        (("--method", "yasa"), "choose from: default, kerkeni"),
         (("--model", "default", "--folds", 2), "either"),
         (("--folds", 2, "--set", "step=3"), "Its settings: .*steps"),
         (("--folds", 2, "--set", "members=0"), "whole number from 1 to 16"),

@@ -44,9 +44,11 @@ def by_segment(**measures):
 
 
 def test_no_two_sets_share_a_name():
-    names = [name for each in FEATURE_SETS if each != "clean_welch" for name in feature_set(each).names]
+    variants = ("clean", "clean_welch", "clean_welch_whole")  # for a helping lead, or for a model of release 0.2
+    names = [name for each in FEATURE_SETS if each not in variants for name in feature_set(each).names]
     assert len(names) == len(set(names))
-    assert set(feature_set("clean_welch").names) < set(feature_set("clean").names)  # the same columns, for a helper
+    for each in variants:
+        assert set(feature_set(each).names) <= set(feature_set("clean_whole").names)
 
 
 def test_kerkeni():
