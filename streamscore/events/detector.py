@@ -12,7 +12,7 @@ from streamscore.core.detection import AROUSAL, SLOW_WAVE, SPINDLE, Detection
 from streamscore.core.stage import Stage
 from streamscore.events.design import States, blank_states
 from streamscore.events.polarity import Polarity
-from streamscore.kernels.detect import iir, phase, scan
+from streamscore.kernels.detect import iir, phase, ridge, scan
 from streamscore.kernels.jit import compiled, new_state
 
 SIZE = 1.0  # times the background's RMS: the smallest forecast wave that is aimed at, unless a rule says otherwise
@@ -139,6 +139,7 @@ class Detector:
         self.lead, self.polarity = lead, Polarity()
         for state, blank in zip(self._states, blank_states(self.rate), strict=True):
             state[:] = blank
+        self._states.forecast["horizons"] = ridge.HORIZONS if len(self._aims) else ridge.BIAS_HORIZON + 1
         if self._invert:
             self._states.front["gain"] *= -1
 

@@ -7,9 +7,10 @@ import numpy as np
 from streamscore.kernels.detect.iir import RATE
 from streamscore.kernels.detect.median import admit
 from streamscore.kernels.jit import State, part
+from streamscore.kernels.tools import dot
 
 WINDOW = 40  # samples: five cycles. The window has no taper, which would only delay the detection.
-HOP = 2  # samples between two transforms
+HOP = 2  # samples between two looks at the transform
 HZ = np.arange(8, 17.6, 0.5)  # wider than the spindle band, so that alpha and beta peak outside that band
 LOWEST, HIGHEST = 11.0, 16.0  # Hz, the spindle band
 
@@ -31,13 +32,14 @@ TINY = 1e-200  # keeps a ratio of powers finite
 _BINS = len(HZ)
 _IN_BACKGROUND_BAND = (HZ >= 12) & (HZ <= 15)
 _BACKGROUND_WEIGHTS = _IN_BACKGROUND_BAND / _IN_BACKGROUND_BAND.sum()
-_ANGLES = 2 * np.pi / RATE * np.outer(np.arange(WINDOW), HZ)
+_PERIOD = 2 * RATE  # samples after which the waves of all bins repeat
+_ANGLES = 2 * np.pi / RATE * np.outer(np.arange(_PERIOD), HZ)
 _WAVES = np.hstack([np.cos(_ANGLES), np.sin(_ANGLES)]) * math.sqrt(2) / WINDOW
 
 LAYOUT = np.dtype(
     [
         ("transform", "f8", 2 * _BINS),  # the cosine parts, and then the sine parts
-        ("recent", "f8", 2 * WINDOW),  # Each sample is stored twice, so that the latest window lies in one piece.
+        ("recent", "f8", WINDOW),  # by sample number modulo WINDOW
         ("powers", "f8", BACKGROUND_VALUES),
         ("ranked", "f8", BACKGROUND_VALUES),
         ("power_count", "i8"),
@@ -55,23 +57,33 @@ LAYOUT = np.dtype(
 
 
 @part
-def _strongest_rhythm(state: State, n: int) -> tuple[float, float, float, float]:
-    """Return the latest window's peak frequency, the peak's power, the power at 12 to 15 Hz, and the whole power."""
-    total = TINY
+def _slide_window(state: State, n: int, x: float) -> None:
+    """Add sample `n` to the transform, and take out the sample that leaves the window."""
+    leaving, state.recent[n % WINDOW] = state.recent[n % WINDOW], x
+    if n % _PERIOD:
+        new_waves, old_waves = _WAVES[n % _PERIOD], _WAVES[(n - WINDOW) % _PERIOD]
+        for k in range(2 * _BINS):
+            state.transform[k] += x * new_waves[k] - leaving * old_waves[k]
+        return
+    # Once a period the sums start afresh, so that the rounding errors of a huge artifact do not stay in them.
     for k in range(2 * _BINS):
         state.transform[k] = 0.0
-    for i in range(WINDOW):
-        value = state.recent[n % WINDOW + 1 + i]
-        total += value * value / WINDOW
+    for sample in range(n - WINDOW + 1, n + 1):
+        value, waves = state.recent[sample % WINDOW], _WAVES[sample % _PERIOD]
         for k in range(2 * _BINS):
-            state.transform[k] += value * _WAVES[i, k]
+            state.transform[k] += value * waves[k]
+
+
+@part
+def _strongest_rhythm(state: State) -> tuple[float, float, float, float]:
+    """Return the window's peak frequency, the peak's power, the power at 12 to 15 Hz, and the whole power."""
     hz = peak = band = 0.0
     for k in range(_BINS):
         power = state.transform[k] ** 2 + state.transform[_BINS + k] ** 2
         band += power * _BACKGROUND_WEIGHTS[k]
         if power > peak:
             peak, hz = power, HZ[k]
-    return hz, peak, band, total
+    return hz, peak, band, dot(state.recent[:], state.recent[:]) / WINDOW + TINY
 
 
 @part
@@ -95,10 +107,14 @@ def finds_spindle(state: State, n: int, x: float) -> bool:
     if n == 1:
         state.last_quiet = state.last_found = 0
         state.rhythmic = False
-    state.recent[n % WINDOW] = state.recent[n % WINDOW + WINDOW] = x
+        for i in range(WINDOW):
+            state.recent[i] = 0.0
+        for k in range(2 * _BINS):
+            state.transform[k] = 0.0
+    _slide_window(state, n, x)
     if n % HOP or n < WINDOW:
         return False
-    hz, peak, band, total = _strongest_rhythm(state, n)
+    hz, peak, band, total = _strongest_rhythm(state)
     if n % BACKGROUND_HOP == 0:
         state.background = admit(state.powers, state.ranked, state.power_count, band) + TINY
         state.power_count += 1

@@ -16,6 +16,7 @@ from streamscore.kernels.tools import dot
 EDGES = np.r_[0:4, 4:10:2, 10, 13, 16, 20, 24, 29, 34, 40, 47, 55, 63, 72, 82, 92, 103, 115, 128, 142, 157, 174, 194]
 EDGES = np.r_[EDGES, 218, 248, 285, 330, 390]  # of the inputs' spans, in samples into the past
 INPUTS, HISTORY = len(EDGES) - 1, int(EDGES[-1])
+MEAN_WEIGHTS = 1 / np.diff(EDGES)
 STEP = 4  # samples between two horizons, and between two values of the target
 HORIZONS = 24  # from now to 0.92 s ahead
 REACH = 100  # steps to each side, of the filter that makes the target
@@ -37,7 +38,7 @@ LAYOUT = np.dtype(
     [
         ("weights", "f8", (2 * HORIZONS, INPUTS)),  # for each horizon, a real and then an imaginary row
         ("cross", "f8", (2 * HORIZONS, INPUTS)),  # the sums of target times input
-        ("gram", "f8", (INPUTS, INPUTS)),  # the sums of input times input; only the lower triangle is kept
+        ("gram", "f8", (INPUTS, INPUTS)),  # the sums of input times input
         ("prior_cross", "f8", (2 * HORIZONS, INPUTS)),
         ("prior_gram", "f8", (INPUTS, INPUTS)),
         ("cholesky", "f8", (INPUTS, INPUTS)),
@@ -49,6 +50,7 @@ LAYOUT = np.dtype(
         ("bias", "f8", 3),  # the mean error of the phase in radians: a constant, and the weights of cosine and sine
         ("bias_count", "i8"),
         ("rows", "i8"),
+        ("horizons", "i8"),  # the number that are learnt: all only if a phase is to be forecast
     ]
 )
 
@@ -62,8 +64,11 @@ def mean_of(state: State, end: int, length: int) -> float:
 @part
 def set_inputs(state: State, n: int, background: float) -> None:
     """Set the regression's inputs to those at sample `n`, in units of the RMS `background`."""
+    newer_sum = state.sums[n % RING]
     for k in range(INPUTS):
-        state.inputs[k] = mean_of(state, n - EDGES[k], EDGES[k + 1] - EDGES[k]) / background
+        older_sum = state.sums[(n - EDGES[k + 1]) % RING]
+        state.inputs[k] = (newer_sum - older_sum) * MEAN_WEIGHTS[k] / background
+        newer_sum = older_sum
 
 
 @part
@@ -85,11 +90,11 @@ def _fit(state: State) -> None:
     for i in range(INPUTS):
         for j in range(i + 1):
             total = state.gram[i, j] + state.prior_gram[i, j]
-            state.gram[i, j] *= FORGET
+            state.gram[i, j] = state.gram[j, i] = FORGET * state.gram[i, j]
             for k in range(j):
                 total -= lower[i, k] * lower[j, k]
             lower[i, j] = math.sqrt(total) if i == j else total / lower[j, j]
-    for row in range(2 * HORIZONS):
+    for row in range(2 * state.horizons):
         weights = state.weights[row]
         for i in range(INPUTS):
             total = state.cross[row, i] + state.prior_cross[row, i]
@@ -131,9 +136,9 @@ def _learn(state: State, n: int, background: float) -> None:
     weight = 1 / max(1.0, oddness)
     for i in range(INPUTS):
         weighted = weight * state.inputs[i]
-        for j in range(i + 1):
+        for j in range(INPUTS):
             state.gram[i, j] += weighted * state.inputs[j]
-    for row in range(2 * HORIZONS):
+    for row in range(2 * state.horizons):
         weighted = weight * state.target[(first + row // 2) % HORIZONS, row % 2] / background
         for j in range(INPUTS):
             state.cross[row, j] += weighted * state.inputs[j]
