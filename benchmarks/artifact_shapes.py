@@ -7,7 +7,7 @@ import numpy as np
 
 
 def _band_noise(time, low, high, random):
-    """RMS 1."""
+    """Make noise of RMS 1 in a band."""
     hz = np.fft.rfftfreq(len(time), time[1])
     noise = np.fft.irfft(np.fft.rfft(random.standard_normal(len(time))) * ((hz >= low) & (hz <= high)), len(time))
     return noise / noise.std()

@@ -16,7 +16,7 @@ from scipy.signal import resample_poly
 
 from replay import open_recording, synthetic_night, synthetic_rodent
 from streamscore.core.channels import LOWEST_RATE, Channel, Kind, kinds
-from streamscore.core.flags import FLAGS, GAP, NOT_EEG
+from streamscore.core.flags import FLAGS, GAP, LOST, NOT_EEG
 from streamscore.core.roles import Role
 from streamscore.quality.inspector import Inspector
 
@@ -29,13 +29,13 @@ EVERY = 4  # one epoch in this many is damaged in a pass
 
 
 def samples(path):
-    """A recording's channels as rows, and their descriptions."""
+    """Read a recording's channels as rows, with their descriptions."""
     recording = open_recording(path)
     return np.concatenate(list(recording.blocks())).T.copy(), recording.signals
 
 
 def verdicts(x, rate, role=Role.EEG, calibrated=True, seconds=30):
-    """For each epoch, its flag bits and whether it is usable."""
+    """Return each epoch's flag bits, and whether the epoch is usable."""
     inspector = Inspector(x, len(x), rate, seconds, role, calibrated)
     rows = []
     for _ in range(int(len(x) / rate / seconds)):
@@ -73,7 +73,7 @@ class Night:
 
 
 def microseconds(rate):
-    """Processor time for one epoch: the best of 20 passes over an hour."""
+    """Measure the processor time for one epoch, as the best of 20 passes over an hour."""
     x, best = synthetic_night(1, rate=rate).read([0], 0, 3600 * rate).ravel().round(1), np.inf
     for _ in range(20):
         inspector, start = Inspector(x, len(x), rate, 30, Role.EEG, True), time.process_time()
@@ -117,7 +117,7 @@ def artifacts(data):
 
 
 def refused(recording):
-    """For each EEG and EOG lead: its label, its epochs but gaps, and how many the other checks and all leave `?`."""
+    """Yield each EEG and EOG lead's label and epochs (gaps aside), and how many are `?` without and with `not-eeg`."""
     seconds = 4 if any(animal in recording.name for animal in ("rodent", "mouse")) else 30
     for index, kind in enumerate(kinds([Channel(each.label) for each in recording.signals])):
         signal = recording.signals[index]
@@ -160,6 +160,27 @@ def impostor_verdicts(kind, sleep, rate, seconds, random, length=300):
     return verdicts(x, rate, calibrated=False, seconds=seconds)[len(sleep) // rate // seconds :, 1] == 0
 
 
+def stuck_buffer(x, random):
+    """Print the share of `?` in five minutes of a repeating buffer, after four of the real sleep `x` at 100 Hz."""
+    lost = []
+    for rate in RATES * 6:
+        sleep = resample_poly(x[random.integers(len(x) - 24_000) :][:24_000], rate, 100)
+        buffer = sleep[-round(MADE["between"](0.2, 30, random) * rate) :]
+        lost.append(verdicts(np.r_[sleep, np.resize(buffer, 300 * rate)], rate)[8:, 1] == 0)
+    print(
+        f"\nA buffer of 0.2 to 30 s that repeats: first epoch {np.mean(lost, axis=0)[0]:.0%}, all {np.mean(lost):.1%}"
+    )
+
+
+def coarse_converter(x):
+    """Print how many epochs of the real sleep `x` count as lost in steps of 5.7 uV: 187.5 mV either way in 16 bits."""
+    step = 375_000 / 65_535
+    for calibrated in (True, False):
+        bits = verdicts(np.rint(x / step) * step, 100, calibrated=calibrated)[:, 0]
+        print(f"In steps of 5.7 uV, {'with' if calibrated else 'without'} a unit:", end=" ")
+        print(f"{np.count_nonzero(bits & LOST)} of {len(bits)} epochs are flat or not-eeg")
+
+
 def not_eeg(data, more):
     """Print how often real EEG is refused, with and without burdens, and how often other signals are."""
     real_recordings(data, more)
@@ -183,6 +204,8 @@ def not_eeg(data, more):
                 rows.append(impostor_verdicts(kind, sleep[: 60 * minutes * rate], rate, seconds, random))
             cells.append(f"{np.mean(rows, axis=0)[0]:13.0%}{np.mean(rows):8.1%}")
         print(f"{kind:20}", *cells)
+    stuck_buffer(x, random)
+    coarse_converter(x)
 
 
 def main():

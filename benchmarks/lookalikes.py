@@ -1,7 +1,7 @@
-"""Signals that are no EEG, and what EEG may carry without ceasing to be EEG.
+"""Signals that are no EEG, and the disturbances that EEG may carry without ceasing to be EEG.
 
-Each of `IMPOSTORS` makes a signal at `time`, of a new shape and size each time. Each of `BURDENS` gives EEG, in
-microvolts, with something done to it.
+Each function in `IMPOSTORS` takes the sample times and a random generator, and makes a signal of a new shape and size.
+Each function in `BURDENS` also takes EEG in microvolts, and returns it with a disturbance.
 """
 
 import numpy as np
@@ -11,18 +11,18 @@ USUAL_MICROVOLTS = 8.0  # RMS of adult EEG from 4 to 16 Hz
 
 
 def microvolt(x, rate):
-    """Roughly how much a microvolt is, in EEG that has no unit."""
+    """Estimate the size of a microvolt in EEG that has no unit."""
     band = signal.sosfilt(signal.butter(2, (4, 16), "band", fs=rate, output="sos"), x[np.isfinite(x)])
     return 1.48 * np.median(np.abs(band)) / USUAL_MICROVOLTS
 
 
 def between(low, high, random):
-    """Evenly on a logarithmic scale."""
+    """Draw a number evenly on a logarithmic scale."""
     return np.exp(random.uniform(np.log(low), np.log(high)))
 
 
 def filtered(x, time, gain):
-    """With each frequency multiplied by `gain(hz)`."""
+    """Multiply each frequency of `x` by `gain(hz)`."""
     hz = np.maximum(fft.rfftfreq(len(x), time[1]), 1e-9)
     return fft.irfft(fft.rfft(x) * gain(hz), len(x))
 
@@ -37,7 +37,7 @@ def _high_pass(hz, corner, order):
 
 
 def _noise(time, gain, random):
-    """RMS 1."""
+    """Make noise of RMS 1 whose spectrum has the amplitudes `gain(hz)`."""
     x = filtered(random.standard_normal(len(time)), time, gain)
     return x / x.std()
 
@@ -47,13 +47,13 @@ def _sloped(time, slope, random, lowest=0.1):
 
 
 def _hiss(x, time, random, faintest=1e-3, loudest=0.1, slopes=(0, 0, 0, 0, 0, 0, 1, 2)):
-    """With an amplifier's noise, as a share of the signal's size."""
+    """Add an amplifier's noise, whose size is a share of the signal's."""
     floor = _sloped(time, random.choice(slopes), random)
     return x + np.ptp(x) / 2 * between(faintest, loudest, random) * floor
 
 
 def _cycles(time, hz, unsteadiness, random):
-    """How many cycles have passed."""
+    """Count the cycles of an unsteady rhythm that have passed at each time."""
     pace = 1 + unsteadiness * _noise(time, lambda f: low_pass(f, min(hz, 1) / 4, 1), random)
     return np.cumsum(hz * pace) * time[1] + random.random()
 
@@ -81,7 +81,7 @@ def _beats(time, waves, random, fastest=180):
 
 
 def _ecg(time, random, widest=0.035, fastest=180):
-    """Its largest wave is 1 high."""
+    """Make an ECG whose largest wave is 1 high."""
     width, either = between(0.006, widest, random), random.uniform
     waves = [
         (either(-0.22, -0.13), either(0.02, 0.04), either(0, 0.2)),
@@ -94,7 +94,7 @@ def _ecg(time, random, widest=0.035, fastest=180):
 
 
 def _muscle(time, random):
-    """RMS 1 between its bursts."""
+    """Make muscle activity that has RMS 1 between its bursts."""
     low, order = between(5, 30, random), random.choice((1, 2, 4, 50))
     x = _noise(time, lambda hz: _high_pass(hz, low, order) * low_pass(hz, between(40, 300, random), 2), random)
     pace = between(0.05, 2, random)
@@ -132,6 +132,23 @@ def drift(time, random):
     return _hiss(
         _sloped(time, random.uniform(2.9, 5), random, between(0.01, 0.2, random)), time, random, 1e-4, 0.03, [0]
     )
+
+
+def filtered_drift(time, random):
+    """Power that falls with any slope, through an amplifier's high-pass and at times its low-pass."""
+    slope = random.choice((2, random.uniform(1, 3), random.uniform(0.5, 4)))
+    x, corner, order = _sloped(time, slope, random), between(0.2, 2, random), random.choice((1, 2, 2, 4))
+    x = filtered(x, time, lambda hz: _high_pass(hz, corner, order))
+    if random.random() < 0.3:
+        corner, order = random.choice((30, 35, 35, 45, 70)), random.choice((2, 4))
+        x = filtered(x, time, lambda hz: low_pass(hz, corner, order))
+    return x / x.std() + (random.random() < 0.25) * between(0.003, 0.1, random) * random.standard_normal(len(time))
+
+
+def heartbeat_on_noise(time, random):
+    """An ECG that stands out of an electrode's noise by 2 to 30 times that noise's RMS."""
+    noise = random.choice((white_noise, pink_noise, pink_noise, brown_noise, filtered_drift))(time, random)
+    return noise / noise.std() + between(2, 30, random) * _ecg(time, random, 0.025, 110)
 
 
 def hum_and_drift(time, random):
@@ -224,13 +241,13 @@ _PURE = (
 
 
 def mixture(time, random):
-    """Of any but band-limited noise: a band of noise on a sloping background is how EEG itself is imitated."""
+    """Two or three impostors added up. Band-limited noise is left out: on a slope, it is how EEG itself is imitated."""
     kinds = random.choice([kind for kind in _PURE if kind is not band_limited_noise], random.choice((2, 2, 3)), False)
     parts = [kind(time, random) for kind in kinds]
     return sum(between(0.1, 1, random) * x / (x.std() or 1) for x in parts)
 
 
-IMPOSTORS = {kind.__name__: kind for kind in (*_PURE, mixture)}
+IMPOSTORS = {kind.__name__: kind for kind in (*_PURE, filtered_drift, heartbeat_on_noise, mixture)}
 
 
 def amplified(x, time, random):

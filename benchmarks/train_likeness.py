@@ -9,6 +9,7 @@ counts twice.
 
 import argparse
 import runpy
+from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -19,37 +20,42 @@ from replay import open_recording, synthetic_night, synthetic_rodent
 from streamscore.core.channels import Channel, Kind, kinds
 from streamscore.core.flags import FLAT
 from streamscore.core.roles import Role
+from streamscore.core.units import microvolts_per
 from streamscore.kernels.quality.likeness import INPUTS, NARROW, WIDE
-from streamscore.kernels.quality.traits import SKEW, WARM_UP
+from streamscore.kernels.quality.traits import FRAME_SECONDS, SKEW
 from streamscore.quality.inspector import Inspector
 
 MADE = SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("lookalikes.py"))))
 SHAPES = runpy.run_path(str(Path(__file__).with_name("artifact_shapes.py")))["SHAPES"]
 ARTIFACTS = [shape for name, shape in SHAPES.items() if not name.startswith(("gap", "flat"))]
-CLIPS, SECONDS = 140_000, 32
+CLIPS, SECONDS = 120_000, 32
 RATES = (64, 80, 100, 100, 100, 100, 128, 128, 200, 250, 256, 256, 500)
-HARD = {"brown_noise": 6, "breathing": 5, "heartbeat": 4, "mixture": 3, "band_limited_noise": 3, "white_noise": 3}
+# How often an impostor is drawn, where that is more than once in a round.
+HARD = {"filtered_drift": 9, "heartbeat_on_noise": 6, "brown_noise": 5, "breathing": 5, "heartbeat": 4, "mixture": 3}
+HARD |= {"band_limited_noise": 3, "white_noise": 3, "pink_noise": 2}
+# Burdens that impostors carry too.
 NEUTRAL = ("with_sweat", "with_sweat", "with_line", "with_heartbeat", "coarsely_converted", "low_passed", "low_passed")
-SLOPING = ("pink_noise", "brown_noise", "hum_and_drift", "mixture")  # restless, these are as good as EEG
+# These are never made restless, since they could then not be told from EEG.
+SLOPING = ("pink_noise", "brown_noise", "filtered_drift", "heartbeat_on_noise", "hum_and_drift", "mixture")
 LIKE_EYES = (*SLOPING, "drift", "breathing", "pulse", "steps")
-STEPS, BATCH = 250_000, 512
+STEPS, BATCH = 200_000, 512
+FAVOUR_EEG = 0.5  # log odds that are added to the fit's: losing real sleep is worse than staging noise
 
 
 def leads(recordings, wanted):
-    """Each lead of the `wanted` kinds without its gaps, in microvolts; its rate; and whether it is EEG."""
+    """Yield each lead of the `wanted` kinds: its microvolts without the gaps, its rate, and whether it is EEG."""
     for recording in recordings:
         for index, kind in enumerate(kinds([Channel(each.label) for each in recording.signals])):
             if kind in wanted:
                 about = recording.signals[index]
                 x = recording.read([index], 0, recording.length(about.rate))[:, 0]
                 x = x[np.isfinite(x)]
-                if not about.unit:
-                    x = x / MADE.microvolt(x, about.rate)
+                x = x * (microvolts_per(about.unit) or 1 / MADE.microvolt(x, about.rate))
                 yield x, about.rate, kind is Kind.EEG
 
 
 def clip(x, rate, time, random):
-    """A piece of a lead, a little faster or slower, and steeper or flatter."""
+    """Cut a piece from a lead, and make it a little faster or slower, and its spectrum steeper or flatter."""
     count = fft.next_fast_len(int(SECONDS * rate * random.uniform(0.87, 1.1)), real=True)
     x = x[random.integers(len(x) - count) :][:count]
     x = signal.resample(x - np.linspace(x[0], x[-1], count), len(time)) * MADE.between(0.7, 1.5, random)
@@ -58,7 +64,7 @@ def clip(x, rate, time, random):
 
 
 def living(lead, time, random):
-    """A clip with its burdens, and the two answers: whether it is EEG, and whether it is fit for an EOG lead."""
+    """Make a clip with burdens. Its two answers are whether it is EEG, and whether it is fit for an EOG lead."""
     x, is_eeg = clip(*lead[:2], time, random), lead[2]
     burdens = [*MADE.BURDENS.values(), MADE.with_white_noise, MADE.with_sweat, MADE.with_sweat, MADE.with_line]
     for index in random.choice(len(burdens), random.choice(4, p=(0.3, 0.5, 0.15, 0.05)), replace=False):
@@ -71,7 +77,7 @@ def living(lead, time, random):
 
 
 def impostor(muscles, time, random):
-    """The same of a signal that is no EEG. What the eyes could pass for is not held against an EOG lead."""
+    """Make a signal that is no EEG, with the same two answers. What eyes could make is fit for an EOG lead."""
     if random.random() < 0.02:
         return clip(*muscles[random.integers(len(muscles))][:2], time, random), (0, np.nan)
     weights = np.array([HARD.get(name, 1) for name in MADE.IMPOSTORS])
@@ -90,19 +96,28 @@ def impostor(muscles, time, random):
     return x * MADE.between(10, 300, random) / max(x.std(), 1e-9), (0, 1 if name in LIKE_EYES else 0)
 
 
+@cache
+def inspector_at(rate):
+    """Make an inspector, which takes longer than checking a clip, and the row that it reads."""
+    row = np.zeros(int(SECONDS * rate))
+    return Inspector(row, len(row), rate, SECONDS + 1, Role.EEG, True), row
+
+
 def traits(x, rate):
-    """A row for each second that has any."""
-    inspector, rows = Inspector(x, len(x), rate, SECONDS + 1, Role.EEG, True), []
-    for second in range(SECONDS):
-        inspector.advance(second + 1)
-        held = second < WARM_UP or inspector.measures["held"][second - WARM_UP : second + 1].any()
-        if not held and not inspector.per_second[second] & FLAT:
+    """Return the traits of each frame that the checks would give to the network."""
+    (inspector, row), rows = inspector_at(rate), []
+    row[:] = x
+    inspector.restart(0, True)
+    for end in range(2 * FRAME_SECONDS, SECONDS + 1, FRAME_SECONDS):
+        inspector.advance(end)
+        held = inspector.measures["held"][end - 2 * FRAME_SECONDS : end].any()
+        if not held and not inspector.per_second[end - 1] & FLAT:
             rows.append(inspector.traits.copy())
     return np.array(rows, np.float32)
 
 
 def examples(sources, muscles, random):
-    """The network's inputs for stretches of a second up to a whole clip, and what it should answer."""
+    """Make the network's inputs for stretches of one frame up to a whole clip, and the answers that it should give."""
     weights = np.clip([len(x) / rate for x, rate, _ in sources], 1000, 6000) ** 0.5  # short ones show other set-ups
     inputs, answers = [], []
     for number in range(CLIPS):
@@ -113,8 +128,8 @@ def examples(sources, muscles, random):
         if random.random() < 0.15:  # it has only just taken the place of something else
             count = int(random.uniform(0, 4) * rate)
             x[:count] = np.cumsum(random.standard_normal(count)) * x.std() * MADE.between(0.003, 1, random)
-        rows = traits(np.ascontiguousarray(x), rate)
-        for length in (random.integers(1, 4), 4, random.integers(5, 14), random.integers(10, 25), 26, 28):
+        rows = traits(x, rate)
+        for length in (1, 2, random.integers(3, 7), random.integers(6, 13), 13, 14):
             if length <= len(rows):
                 mean = rows[random.integers(len(rows) - length + 1) :][:length].mean(axis=0)
                 inputs.append(np.r_[mean[:SKEW], np.abs(mean[SKEW:]), length**-0.5].astype(np.float32))
@@ -123,7 +138,7 @@ def examples(sources, muscles, random):
 
 
 def fit(inputs, answers, random):
-    """Each layer's weights, with its biases as the last row. An answer of NaN teaches nothing."""
+    """Fit each layer's weights, with its biases as the last row. An answer of NaN teaches nothing."""
     import jax
     import optax
 
@@ -151,6 +166,7 @@ def fit(inputs, answers, random):
     first, second, last = map(np.array, layers)
     first[:-1] /= spread[:, None]
     first[-1] -= mean @ first[:-1]
+    last[-1, 0] += FAVOUR_EEG
     return {"first": first, "second": second, "eeg": last[:, 0], "eog": last[:, 1]}
 
 

@@ -1,1 +1,1 @@
-"""Artifact flags."""
+"""Artifact flags for the scored leads, and warnings of any recorded channel that is dead."""

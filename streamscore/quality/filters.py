@@ -1,4 +1,4 @@
-"""The filters of the artifact checks, designed once for a rate."""
+"""Design the filters of the artifact checks for a sampling rate."""
 
 import math
 from functools import lru_cache
@@ -12,7 +12,7 @@ from streamscore.kernels.quality.waves import COARSE_RATE, JUMP_SECONDS, LOWEST_
 
 MAINS_HZ = (50, 60)
 LOWEST_ALIAS = 19.0  # Hz: a hum that folds below this, at rates under 80 Hz, cannot be told from brain waves
-NYQUIST_WEIGHT = 10.0  # at half the rate, a hum shows only as much as its phase allows
+NYQUIST_WEIGHT = 10.0  # At half the rate, a hum shows only as much as its phase allows.
 SLOW_DEGREE = 5  # of the polynomial that keeps offsets and slow waves out of the mains fit
 
 FAST_HZ = 28.0  # above spindles and most beta
@@ -21,7 +21,7 @@ FAST_REACH = 0.07  # s on each side: enough to hold 16 Hz down by 40 dB
 
 
 def _high_pass(rate: float) -> Array:
-    """One half of a symmetric filter, from its centre outwards."""
+    """Design one half of a symmetric high-pass filter, from its centre outwards."""
     reach, cutoff = math.ceil(FAST_REACH * rate), min(FAST_HZ / rate, FAST_SHARE)
     low = np.sinc(2 * cutoff * np.arange(-reach, reach + 1)) * np.hamming(2 * reach + 1)
     taps = -low[reach:] / low.sum()
@@ -30,7 +30,7 @@ def _high_pass(rate: float) -> Array:
 
 
 def _mains(hz: float, rate: float, fitted: int) -> tuple[Array, Array]:
-    """Four waves of RMS 1 at most that make up a hum, and the rows that find their weights in `fitted` samples."""
+    """Make the four waves of a hum, of RMS 1 at most, and the rows that find their weights in `fitted` samples."""
     index = np.arange(WORK)
     ramp, angle = (2 * index + 1) / fitted - 1, 2 * np.pi * hz / rate * (index - (fitted - 1) / 2)
     waves = np.array([np.cos(angle), np.sin(angle), ramp * np.cos(angle), ramp * np.sin(angle)])
@@ -44,7 +44,18 @@ def _mains(hz: float, rate: float, fitted: int) -> tuple[Array, Array]:
 
 @lru_cache(maxsize=8)
 def design(rate: float) -> dict[str, Any]:
-    """Values for the fields of the kernel's state."""
+    """Design the filters and windows of the checks.
+
+    Parameters
+    ----------
+    rate : float
+        The lead's sampling rate in Hz.
+
+    Returns
+    -------
+    dict
+        Values for the fields of the kernel's state, by name. The result is cached and shared.
+    """
     factor = max(1, int(rate / LOWEST_WORK_RATE))
     work_rate = rate / factor
     fitted, taps = int(rate) // factor, _high_pass(work_rate)
@@ -55,6 +66,8 @@ def design(rate: float) -> dict[str, Any]:
             waves[line], fits[line] = _mains(hz, work_rate, fitted)
             averaging = abs(np.sinc(hz / work_rate) / np.sinc(hz / rate))
             gains[line] = NYQUIST_WEIGHT if work_rate / 2 - alias < 0.25 else 1 / averaging
+    # The frames do not overlap, so their window is one that gives weight to more samples than Hann's does.
+    sine_window = np.sin(np.pi * np.arange(1, 2 * fitted) / (2 * fitted))
     return {
         "factor": factor,
         "work_rate": work_rate,
@@ -66,7 +79,7 @@ def design(rate: float) -> dict[str, Any]:
         "mains_waves": waves,
         "mains_fit": fits,
         "mains_gain": gains,
-        "turn": 2 * np.cos(np.pi * np.arange(BINS) / fitted),
-        "window": np.pad(np.hanning(2 * fitted + 1)[1:-1], (0, 2 * (WORK - fitted) + 1)),
-        "fine": round(FINE_SECONDS * work_rate),
+        "twice_cosine": 2 * np.cos(np.pi * np.arange(BINS) / fitted),
+        "window": np.pad(sine_window, (0, 2 * WORK - len(sine_window))),
+        "fine_lag": round(FINE_SECONDS * work_rate),
     }

@@ -1,4 +1,4 @@
-"""The artifact checks of one lead."""
+"""Run the artifact checks on one lead."""
 
 from functools import cache
 from pathlib import Path
@@ -15,11 +15,21 @@ from streamscore.quality.filters import design
 
 
 class Profile(NamedTuple):
-    """How a kind of lead is judged."""
+    """How a kind of lead is judged.
 
-    checks: int  # besides gap, flat and clipped, which count on every lead
-    lenience: float  # multiplies the thresholds on size
-    brain: bool  # the lead picks up EEG
+    Attributes
+    ----------
+    checks : int
+        The flag bits that are looked for, besides gap, flat and clipped, which count on every lead.
+    tolerance : float
+        Multiplies the thresholds on size.
+    brain : bool
+        Whether the lead picks up EEG.
+    """
+
+    checks: int
+    tolerance: float
+    brain: bool
 
 
 EEG = Profile(MAINS | POP | MUSCLE | MOVEMENT | EYE | SWEAT | NOT_EEG, 1.0, True)
@@ -30,7 +40,7 @@ PROFILES = {Role.EEG: EEG, Role.OCCIPITAL: EEG, Role.EOG: EOG, Role.EOG2: EOG, R
 
 @cache
 def _network(answer: str) -> State:
-    """With the last layer that tells `eeg` from all else, or the one that tells what cannot even be an `eog`."""
+    """Load the network with one of its last layers: `eeg` refuses all else, and `eog` only what eyes cannot make."""
     network = new_state(likeness.NETWORK)
     with np.load(Path(__file__).with_name("likeness.npz")) as weights:
         network["first"], network["last"] = weights["first"].T, weights[answer]
@@ -39,7 +49,36 @@ def _network(answer: str) -> State:
 
 
 class Inspector:
-    """Reads a row of the ring buffer: raw samples, NaN where missing, in microvolts if `calibrated`."""
+    """Runs the artifact checks on one row of the ring buffer.
+
+    Parameters
+    ----------
+    row : ndarray
+        The lead's raw samples, with NaN for a missing one.
+    capacity : int
+        The number of samples after which the row wraps around.
+    rate : float
+        The sampling rate in Hz.
+    epoch_seconds : int
+        The length of an epoch.
+    role : Role
+        What the lead is used for, which decides the checks.
+    calibrated : bool
+        Whether the samples are in microvolts.
+
+    Attributes
+    ----------
+    advance : callable
+        Takes the number of seconds of the epoch that have arrived, and checks those that are new.
+    per_second : ndarray of int
+        The flag bits of each second of the epoch so far. They are never revised, and `eye` comes a second late.
+    verdict : ndarray of two int
+        Once an epoch has closed: its flag bits, and whether at least half of it had the lead's signal.
+    measures : ndarray
+        What was measured in each second of the epoch so far.
+    traits : ndarray
+        The description of the latest two seconds, from which the network tells EEG from other signals.
+    """
 
     def __init__(self, row: Array, capacity: int, rate: float, epoch_seconds: int, role: Role, calibrated: bool):
         self._blank = new_state(checks.LAYOUT)
@@ -48,17 +87,13 @@ class Inspector:
         self._state = new_state(checks.LAYOUT)
         self.restart(0, calibrated)
         self.measures = np.zeros(epoch_seconds, checks.MEASURES)
-        """What was measured in each second of the epoch so far."""
         self.traits = self._state["traits"][0]
-        """What the latest seconds look like."""
         self.per_second = np.zeros(epoch_seconds, np.int64)
-        """The flag bits of each second of the epoch so far. They are never revised; `eye` comes a second late."""
         self.verdict = np.zeros(2, np.int64)
-        """Once the epoch has closed: its flag bits, and whether at least half of it had the lead's signal."""
         network = _network("eog" if PROFILES[role] is EOG else "eeg")
         self.advance = bind(checks.advance, self._state, network, row, self.measures, self.per_second, self.verdict)
 
     def restart(self, second: int, calibrated: bool) -> None:
-        """Between epochs: the row now holds another lead. Forget the baselines and go on from `second`."""
+        """Between two epochs, forget all that was learnt, and go on from `second` with another lead in the row."""
         self._state[:] = self._blank
         self._state["second"], self._state["calibrated"] = second, calibrated

@@ -44,6 +44,9 @@ PLAIN = {
     "heartbeat": lambda time, hiss: 500 * np.exp(-(((time % 0.83 - 0.4) / 0.015) ** 2)) + 5 * hiss,
     "square": lambda time, hiss: 50 * signal.square(2 * np.pi * 10 * time + 0.1) + 0.5 * hiss,
     "slow square": lambda time, hiss: 50 * signal.square(2 * np.pi * 0.25 * time + 0.1) + 0.5 * hiss,
+    "heartbeat on drift": lambda time, hiss: (
+        150 * np.exp(-(((time % 0.91 - 0.4) / 0.015) ** 2)) + 40 * np.sqrt(time[1]) * np.cumsum(hiss)
+    ),
     "counter": lambda time, hiss: np.arange(len(time)) % 200.0,
 }
 
@@ -63,6 +66,34 @@ def test_each_kind_of_impostor_is_refused_from_its_second_epoch_after_sleep(kind
     random = np.random.default_rng(1)
     lost = [BENCHMARK["impostor_verdicts"](kind, eeg(60, rate), rate, 30, random, 180) for rate in (64, 100, 256) * 4]
     assert np.mean(np.array(lost)[:, 1:]) >= (0.75 if kind == "mixture" else 0.85)
+
+
+@pytest.mark.parametrize("rate", [100, 256, 1000])
+@pytest.mark.parametrize("seconds", [0.37, 1, 2.56, 4, 10.24, 30])
+def test_a_buffer_that_repeats_is_no_eeg_whatever_its_length(rate, seconds):
+    x = eeg(240, rate)
+    x[60 * rate : 180 * rate] = np.resize(x[: round(seconds * rate)], 120 * rate)
+    bits, used = verdicts(x, rate).T
+    assert used[[0, 1, 7]].all()
+    assert not used[3:6].any()
+    assert (bits[3:6] & NOT_EEG).all()
+
+
+@pytest.mark.parametrize(("rate", "calibrated"), [(100, True), (100, False), (500, True)])
+def test_quiet_eeg_from_a_coarse_converter_is_not_lost_but_its_flicker_is(rate, calibrated):
+    night, step = synthetic_night(rate=rate, artifacts=False), 375_000 / 65_535
+    x = np.rint(night.read([0], 0, 6000 * rate)[:, 0] / step)
+    x[5700 * rate :] = np.rint(noise(300, rate) / 100)
+    bits, used = verdicts(x * step, rate, calibrated=calibrated).T
+    assert not (bits[:190] & LOST).any()
+    assert not used[190:].any()
+
+
+@pytest.mark.parametrize("corner", [0.3, 1])
+@pytest.mark.parametrize("rate", [100, 256])
+def test_high_passed_drift_after_sleep_is_refused_within_a_minute(corner, rate):
+    drift = signal.lfilter(*signal.butter(2, corner, "high", fs=rate), np.cumsum(noise(300, rate)))
+    assert not any(usable(np.concatenate([eeg(240, rate), 50 * drift / drift.std()]), rate)[10:])
 
 
 @pytest.mark.parametrize("burden", BURDENS)
@@ -142,7 +173,10 @@ def test_the_traits_agree_with_numpy(rate):
     inspector = Inspector(x, len(x), rate, 30, Role.EEG, True)
     inspector.advance(6)
     frame, coarse = inspector._state["frame"][0, : 2 * rate], inspector._state["coarse"][0]
-    power = np.abs(np.fft.fft(np.diff(frame) * np.hanning(2 * rate + 1)[1:-1], 2 * rate)[: traits.BINS]) ** 2
+    power = (
+        np.abs(np.fft.fft(np.diff(frame) * signal.get_window("hann", 2 * rate)[1:] ** 0.5, 2 * rate)[: traits.BINS])
+        ** 2
+    )
     bands = np.log(np.add.reduceat(power, traits.EDGES[:-1]) + traits.DEPTH * power.sum())
     np.testing.assert_allclose(inspector.traits[: traits.BANDS], bands - bands.mean(), atol=0.01)
 
@@ -151,7 +185,7 @@ def test_the_traits_agree_with_numpy(rate):
     repeat = 2 * earlier @ latest / ((earlier**2).sum(axis=1) + latest @ latest)
     assert inspector.traits[traits.REPEAT] == pytest.approx(repeat.max(), abs=1e-4)
 
-    bends = np.diff(coarse, 2)[-traits.RECENT :]
+    bends = np.diff(coarse, 2)[-50:]
     rms = np.sqrt(np.mean(bends**2))
     assert inspector.traits[traits.FULLNESS + 1] == pytest.approx(np.abs(bends).mean() / rms)
     assert inspector.traits[traits.SKEW + 1] == pytest.approx(np.mean(bends**3) / rms**3)
@@ -165,7 +199,7 @@ def test_the_network_agrees_with_numpy():
             odds = x @ layer[:-1] + layer[-1]
             x = np.maximum(odds, 0)
     inputs, wide = np.zeros(likeness.INPUTS + 1, np.float32), np.zeros(likeness.WIDE, np.float32)
-    run = numba.njit(lambda network, *rest: likeness._odds(network[0], *rest))
+    run = numba.njit(lambda network, *rest: likeness._log_odds_of_eeg(network[0], *rest))
     assert run(inspecting._network("eeg"), sums, inputs, wide) == pytest.approx(odds, rel=1e-3)
 
 

@@ -1,1 +1,4 @@
-"""The artifact checks: `checks` runs each second through the measures of the others, and through `rules`."""
+"""The kernels of the artifact checks. `checks` runs the others, except `health`, which watches unscored channels.
+
+Throughout, `state` is one lead's record of `checks.LAYOUT`, and `measured` is one second's record of `checks.MEASURES`.
+"""

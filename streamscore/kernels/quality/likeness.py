@@ -1,6 +1,7 @@
-"""Is this EEG? A small network judges the mean traits of the last few seconds, and of the last half minute.
+"""Decide whether a lead looks like EEG. A small network judges its mean traits over the last 4 s and the last 28 s.
 
-The answer stands until the evidence against it outweighs what the lead has shown before. Evidence is in log odds.
+The answer starts as yes, and stands until the evidence against it outweighs the credit that it has earned. Evidence and
+credit are in log odds.
 """
 
 import math
@@ -9,55 +10,59 @@ import numpy as np
 
 from streamscore.core.arrays import Array
 from streamscore.kernels.jit import State, part
-from streamscore.kernels.quality.traits import SKEW, TRAITS
-from streamscore.kernels.tools import copy, dot, larger
+from streamscore.kernels.quality.traits import FRAME_SECONDS, SKEW, TRAITS
+from streamscore.kernels.tools import dot, larger
 
-INPUTS, WIDE, NARROW = TRAITS + 1, 64, 16  # the last input tells how few seconds the means are of
-BLOCK_SECONDS, BLOCKS = 4, 7  # from one look to the next; in the longest stretch
-MIDDLE = 3  # blocks in the stretch that is tried when the last one speaks against the answer
+INPUTS = TRAITS + 1  # the mean traits, and one over the root of their number of frames
+WIDE, NARROW = 64, 16  # units in the two hidden layers
+BLOCK_SECONDS = 4  # from one decision to the next
+BLOCKS = 7  # in the longest stretch that is judged
+MIDDLE = 3  # blocks in a third stretch, which is judged only if the last block speaks against the answer
 
-LEAST_CREDIT = 1.0  # the evidence that it always takes to change the answer, which starts as yes
-EEG_CREDIT, OTHER_CREDIT = 4.0, 3.0  # the most that a lead can earn for either answer
-BENEFIT = 1.0  # doubts smaller than this never use up the credit of EEG
-HASTE = 0.5  # more evidence is asked for each block by which a stretch is short
+LEAST_CREDIT = 1.0  # the evidence that it always takes to change the answer
+EEG_CREDIT, OTHER_CREDIT = 4.0, 3.0  # the most credit that each answer can earn: a burst of muscle must not end a night
+BENEFIT = 1.0  # A smaller doubt does not use up the credit of EEG.
+HASTE = 0.5  # the further evidence that is needed for each block by which a stretch is short
 
-_NOTHING = np.zeros(INPUTS, np.float32)
-NETWORK = np.dtype(  # a row of weights for each unit; the first layer's biases are its last column
+NETWORK = np.dtype(  # a row of weights for each unit
     [
-        ("first", "f4", (WIDE, INPUTS + 1)),
+        ("first", "f4", (WIDE, INPUTS + 1)),  # with the biases as the last column
         ("second", "f4", (NARROW, WIDE)),
         ("biases", "f4", NARROW),
-        ("last", "f4", NARROW + 1),
+        ("last", "f4", NARROW + 1),  # with the bias at the end
     ]
 )
 LIKENESS_STATE = [
-    ("blocks", "f4", (BLOCKS, INPUTS)),  # sums of traits, and how many seconds are in them
-    ("sums", "f4", INPUTS),
+    ("blocks", "f4", (BLOCKS, INPUTS)),  # for each block, the sums of its frames' traits and then the number of frames
+    ("sums", "f4", INPUTS),  # the same for a stretch of blocks
     ("inputs", "f4", INPUTS + 1),
     ("wide", "f4", WIDE),
-    ("looks", "i8"),
-    ("since", "i8"),  # the block with which the present answer began
-    ("credit", "f8"),  # beyond the least
-    ("unlike", "?"),  # the answer is no
+    ("block", "i8"),  # the number of the present block
+    ("answer_since", "i8"),  # the block with which the present answer began
+    ("credit", "f8"),  # beyond LEAST_CREDIT
+    ("not_eeg", "?"),  # the answer
 ]
 
 
 @part
-def remember(traits: Array, block: Array) -> None:
-    """Add the traits of a second to a block."""
-    for i in range(len(traits)):
-        block[i] += traits[i]
+def add_traits(state: State) -> None:
+    """Add the latest traits to the present block of the lead's `state`."""
+    block = state.blocks[state.block % BLOCKS]
+    for i in range(TRAITS):
+        block[i] += state.traits[i]
     block[TRAITS] += 1
 
 
 @part
-def _odds(network: State, sums: Array, inputs: Array, wide: Array) -> float:
-    """For EEG."""
-    seconds = sums[TRAITS]
-    for i in range(len(sums)):
-        inputs[i] = (abs(sums[i]) if i >= SKEW else sums[i]) / seconds
-    inputs[TRAITS], inputs[INPUTS] = 1 / math.sqrt(seconds), 1
-    for unit in range(len(wide)):
+def _log_odds_of_eeg(network: State, sums: Array, inputs: Array, wide: Array) -> float:
+    """Run the network on the `sums` of a stretch. `inputs` and `wide` are scratch space."""
+    frames = sums[TRAITS]
+    for i in range(SKEW):
+        inputs[i] = sums[i] / frames
+    for i in range(SKEW, TRAITS):
+        inputs[i] = abs(sums[i]) / frames  # so that the lead's polarity does not matter
+    inputs[TRAITS], inputs[INPUTS] = 1 / math.sqrt(frames), 1
+    for unit in range(WIDE):
         wide[unit] = larger(dot(inputs, network.first[unit]), 0.0)
     odds = float(network.last[NARROW])
     for unit in range(NARROW):
@@ -66,27 +71,54 @@ def _odds(network: State, sums: Array, inputs: Array, wide: Array) -> float:
 
 
 @part
-def look(s: State, network: State, closing: bool) -> int:
-    """End a block. If that changes the answer, return for how many seconds the new one has been right."""
-    longest, against = min(s.looks + 1 - s.since, BLOCKS), 0.0
-    changed = latest = 0  # the longest and the shortest stretch that overturn the answer
-    sums = s.sums
-    copy(_NOTHING, sums)
+def _update_credit(state: State, against: float) -> None:
+    """Move the credit by the evidence `against` the answer that the longest stretch gave."""
+    if not state.not_eeg and state.credit > 0:
+        against -= BENEFIT
+    most = OTHER_CREDIT if state.not_eeg else EEG_CREDIT
+    state.credit = min(max(state.credit - against / BLOCKS, 0.0), most - LEAST_CREDIT)
+
+
+@part
+def close_block(state: State, network: State, closes_epoch: bool) -> int:
+    """End the present block, and decide anew whether the lead looks like EEG.
+
+    Parameters
+    ----------
+    state : record
+        The lead's state, whose `not_eeg` is the answer.
+    network : record of NETWORK
+        The weights.
+    closes_epoch : bool
+        Whether an epoch ends with this block.
+
+    Returns
+    -------
+    int
+        If the answer has changed, the seconds for which the new answer has been right. Otherwise 0.
+    """
+    longest, against, sums = min(state.block + 1 - state.answer_since, BLOCKS), 0.0, state.sums
+    shortest_against = longest_against = 0  # blocks, of the stretches that overturn the answer
+    for i in range(INPUTS):
+        sums[i] = 0
     for count in range(1, longest + 1):
-        block = s.blocks[(s.looks + 1 - count) % BLOCKS]
+        block = state.blocks[(state.block + 1 - count) % BLOCKS]
         for i in range(INPUTS):
             sums[i] += block[i]
-        if sums[TRAITS] and (count in (1, longest) or (count == MIDDLE and against > 0)):
-            against = _odds(network, sums, s.inputs[:], s.wide[:]) * (1 if s.unlike else -1)
-            cannot_wait = closing and count > s.looks  # a first short epoch is judged on what there is
-            short = 0.0 if cannot_wait else BLOCKS - sums[TRAITS] / BLOCK_SECONDS
-            if against > LEAST_CREDIT + s.credit + HASTE * short:
-                changed, latest = count, latest or count
-    if changed:
-        s.unlike, s.since, s.credit = not s.unlike, s.looks + 1 - latest, 0.0
+        is_judged = count in (1, longest) or (count == MIDDLE and against > 0)
+        if not (is_judged and sums[TRAITS]):
+            continue
+        odds = _log_odds_of_eeg(network, sums, state.inputs[:], state.wide[:])
+        against = odds if state.not_eeg else -odds
+        is_all_there_is = closes_epoch and count > state.block  # A first, short epoch cannot wait for more.
+        blocks_short = 0.0 if is_all_there_is else BLOCKS - sums[TRAITS] * FRAME_SECONDS / BLOCK_SECONDS
+        if against > LEAST_CREDIT + state.credit + HASTE * blocks_short:
+            shortest_against, longest_against = shortest_against or count, count
+    if longest_against:
+        state.not_eeg, state.answer_since, state.credit = not state.not_eeg, state.block + 1 - shortest_against, 0.0
     elif sums[TRAITS]:
-        earned = s.credit + ((0.0 if s.unlike else BENEFIT * (s.credit > 0)) - against) / BLOCKS
-        s.credit = min(max(earned, 0.0), (OTHER_CREDIT if s.unlike else EEG_CREDIT) - LEAST_CREDIT)
-    s.looks += 1
-    copy(_NOTHING, s.blocks[s.looks % BLOCKS])
-    return changed * BLOCK_SECONDS
+        _update_credit(state, against)
+    state.block += 1
+    for i in range(INPUTS):
+        state.blocks[state.block % BLOCKS, i] = 0
+    return longest_against * BLOCK_SECONDS
