@@ -110,6 +110,15 @@ def test_memory_does_not_grow_with_the_night(table):
     assert kept < 50_000
 
 
+def test_noise_that_starts_in_real_sleep_is_not_taken_for_a_gain(data):
+    x = np.concatenate(list(open_recording(data / "recordings/dynamo.edf").blocks([0])))[:, 0]
+    noisy = x + 10 * np.random.default_rng(0).normal(size=len(x)) * (np.arange(len(x)) > len(x) / 3)
+    scorer = Scorer(100, ["C3-M2"])
+    usual, stages = ([epoch.stage for epoch in each] for each in (Scorer(100, ["C3-M2"]).push(x), scorer.push(noisy)))
+    assert not scorer.stager.notices
+    assert np.mean(np.equal(usual, stages)) > 0.85
+
+
 @pytest.mark.parametrize("gain", [0.2, 4])
 def test_real_sleep_keeps_its_stages_after_a_step_in_gain(data, gain):
     x = np.concatenate(list(open_recording(data / "recordings/dynamo.edf").blocks([0])))[:, 0]

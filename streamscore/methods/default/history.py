@@ -17,7 +17,7 @@ from streamscore.core.roles import Role
 from streamscore.kernels import levels
 from streamscore.kernels.baselines import BASELINE_EPOCHS
 from streamscore.kernels.jit import compiled
-from streamscore.methods.default.columns import BANDS, band_of
+from streamscore.methods.default.columns import BANDS, GAMMA, band_of
 from streamscore.staging.checks import damaged, role_of
 
 # The level is this mixture of the log powers, which differs least between the stages.
@@ -30,6 +30,9 @@ CLEAR_STEP, LARGE_FALL = 1.1, -1.8
 ASLEEP_NEIGHBOURS = 0.85  # the share of the epochs' neighbours that must be asleep for a small step
 SOME_ASLEEP_NEIGHBOURS, ASLEEP_BEFORE = 0.3, 0.75  # for a clear step, that share and the share of the epochs before it
 LARGEST_SCATTER, LARGEST_DISTANCE = 0.6, 0.5  # of any step, and of its shapes from their neighbours'
+
+# Noise that starts or stops moves the level too. It moves the quietest power above 30 Hz by this much more than that.
+NOISE_BEYOND_STEP = 2.2
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,9 @@ class History:
             raise damaged("it does not read each of the EEG's band powers once")
         roles = np.array([role_of(name) for name in features])
         powers = (columns["place"] >= 0) & (columns["exponent"] > 0)
-        self._eeg = columns[powers & (roles == Role.EEG)]
+        on_eeg = roles == Role.EEG
+        self._eeg = columns[powers & on_eeg]
+        self._gamma = self._eeg["place"][[band_of(name) == GAMMA for name in np.array(features)[powers & on_eeg]]]
         self._other_leads = [columns[powers & (roles == role)] for role in set(roles[powers]) - {Role.EEG}]
 
         self._count = 0
@@ -141,6 +146,8 @@ class History:
             self._keep(slice(start, None))
             return Repair()
 
+        if self._is_noise(step, window):
+            return None
         stepped = [lead for lead in self._other_leads if self._step_of(lead, window) / step > 0.5]
         for lead in (self._eeg, *stepped):
             self._features[:start, lead["place"]] *= np.exp(step / lead["exponent"])
@@ -151,6 +158,15 @@ class History:
         since_step = int(self.epochs["index"][-1] - self.epochs["index"][earliest]) + 1
         self._keep(np.r_[:earliest, start : self._count])
         return Repair(math.exp(step / 2), since_step)
+
+    def _is_noise(self, step: float, window: Array) -> bool:
+        """Decide whether a step is a change of the noise floor, which the networks deal with themselves."""
+        gamma = np.log(np.abs(self.features[:, self._gamma]) + 1e-300)
+        now, earlier = gamma[window], gamma[: window[-1]]
+        if not gamma.size or not np.isfinite(now).all() or not np.isfinite(earlier).any():
+            return False
+        floor_step = now.min() - np.percentile(earlier[np.isfinite(earlier)], 10)
+        return bool((floor_step - step) * np.sign(step) > NOISE_BEYOND_STEP)
 
     def _step_of(self, lead: Array, window: Array) -> float:
         """Measure the step of another lead, which takes the EEG's too when the amplifier's range changes."""
