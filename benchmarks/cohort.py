@@ -56,10 +56,8 @@ def main():
             seconds[title], memory = measure(*command, *nights, "--jobs", options.jobs)
             print(f"{title:<20} {len(nights)} nights  {seconds[title]:6.1f} s  {memory:4.0f} MB")
         print(f"summary takes {seconds['summary'] / seconds['score']:.2f} times as long as score")
-        for count in (len(nights) // 10, len(nights)):
-            print(
-                f"summary of {count} nights in one process: {measure(*commands['summary'], *nights[:count])[1]:.0f} MB"
-            )
+        few = nights[: len(nights) // 10]
+        print(f"summary of {len(few)} nights: {measure(*commands['summary'], *few, '--jobs', options.jobs)[1]:.0f} MB")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,10 @@ from pathlib import Path
 import pytest
 
 PROJECT = Path(__file__).parents[1]
-PAGES = ["README.md", *(f"docs/{name}.md" for name in ("python", "report", "review", "summary"))]
+PAGES = [
+    "README.md",
+    *(f"docs/{name}.md" for name in ("formats", "python", "recordings", "report", "review", "summary")),
+]
 NEEDS_A_STREAM = "LslSource"  # The tests of whole runs cover that.
 EXAMPLES = [
     pytest.param(code, id=f"{page}-{number}")

@@ -4,7 +4,9 @@ import csv
 import gzip
 import math
 import re
+from array import array
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +27,9 @@ USUAL_EPOCH_SECONDS = 30.0
 TITLE_ROWS = 20  # the most that may stand above the header
 PLAINLY_NUMBERS = 20  # a column is taken for a feature once it has shown this many more numbers than words
 LONGEST_GAP = 30_000  # epochs missing from one night: over a day, even of 4 s epochs
+
+# Every cell is held as text while a table is read, so the limit is lower than for results. A week of 4 s epochs fits.
+LIMITS = replace(text.LARGE_TABLE, cells=8_000_000)
 
 _STAGES = {**{stage.value: stage for stage in Stage}, "": Stage.UNSCORED, "R": Stage.REM, "WAKE": Stage.W}
 
@@ -71,7 +76,8 @@ def read_table(path: Path) -> list[Night]:
             f"Its columns: {listing(header, 8)}.\nMake one with `streamscore export`."
         )
     stem = path.name[: path.name.lower().rindex(".csv")]
-    nights: list[tuple[tuple[str, str, float], list[Stage], list[list[float]]]] = []
+    nights: list[tuple[tuple[str, str, float], list[Stage], array[float]]] = []
+    value_count = 0
     previous, grouping = 0, _grouping_mark(rows, [places[name] for name in names])
     for line, row in rows:
         try:
@@ -82,14 +88,18 @@ def read_table(path: Path) -> list[Night]:
             key = (cells.get("night") or stem, cells.get("subject") or stem, seconds)
             epoch = _whole(cells["epoch"]) if "epoch" in cells else previous + 1
             if not nights or key != nights[-1][0] or epoch <= previous:
-                nights.append((key, [], []))
+                nights.append((key, [], array("d")))
                 previous = epoch - 1
             _, stages, values = nights[-1]
             skipped, previous = epoch - previous - 1, epoch
             if skipped and len(stages) + skipped > LONGEST_GAP:
                 raise ValueError(f"the epoch number jumps by {skipped}")
+            value_count += (skipped + 1) * len(names)
+            if value_count > LIMITS.cells:
+                raise ValueError(f"with the epochs that are skipped, the table has over {LIMITS.cells:,} cells")
             stages += [*[Stage.UNSCORED] * skipped, _stage(cells["stage"])]
-            values += [*[[math.nan] * len(names)] * skipped, [_value(cells, name, grouping) for name in names]]
+            values.extend([math.nan] * (skipped * len(names)))
+            values.extend(_value(cells, name, grouping) for name in names)
         except ValueError as error:
             raise StreamscoreError(f"Row {line} of {path.name} cannot be read: {str(error)[:120]}.") from None
     if not nights:
@@ -97,7 +107,7 @@ def read_table(path: Path) -> list[Night]:
     if len(nights) > 1 and nights[-1][1] == [Stage.UNSCORED]:  # a spreadsheet's row of totals
         nights.pop()
     return [
-        Night(name, subject, names, np.array(values), Hypnogram(tuple(stages), seconds))
+        Night(name, subject, names, np.reshape(values, (-1, len(names))), Hypnogram(tuple(stages), seconds))
         for (name, subject, seconds), stages, values in nights
     ]
 
@@ -118,7 +128,7 @@ def write_table(night: Night, path: Path) -> None:
 
 def _split(path: Path) -> tuple[list[str], list[text.Row]]:
     """Return the header, in lower case, and the rows below it. A title above the header is skipped."""
-    rows = text.read_table(path).rows
+    rows = text.read_table(path, LIMITS).rows
     names = ([name.lower() for name in row.cells] for row in rows[:TITLE_ROWS])
     at = next((index for index, cells in enumerate(names) if "stage" in cells), 0)
     header = ["_".join(name.lower().split()) for name in rows[at].cells] if rows else []
@@ -158,7 +168,7 @@ def _value(cells: Mapping[str, str], name: str, grouping: str) -> float:
 
 def _grouping_mark(rows: Sequence[text.Row], places: Sequence[int]) -> str:
     """Find the thousands separator: in a table that has both points and commas, it is the rarer of the two."""
-    written = "".join(each for row in rows for each in map(row.cell, places) if each[-1:].isdigit())
+    written = "".join("".join(each for each in map(row.cell, places) if each[-1:].isdigit()) for row in rows)
     return min(",.", key=written.count) if "," in written and "." in written else ""
 
 

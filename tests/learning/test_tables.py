@@ -110,3 +110,11 @@ def test_a_folder_gives_recordings_of_every_kind_by_their_main_files(tmp_path):
 def test_the_nights_of_one_person_share_a_subject(tmp_path):
     names = ("SC4001E0-PSG", "SC4002E0-PSG", "ST7011J0-PSG", "sub-12_ses-2_eeg", "anna")
     assert [subject_of(tmp_path / f"{name}.edf") for name in names] == ["SC400", "SC400", "ST701", "sub-12", "anna"]
+
+
+def test_skipped_epochs_count_towards_the_limit_on_cells(tmp_path):
+    header, values = ",".join(f"x{number}" for number in range(100)), ",1" * 100
+    nights = "".join(f"s{night},0,W{values}\ns{night},29000,W{values}\n" for night in range(1000))
+    (tmp_path / "gaps.csv").write_text(f"subject,epoch,stage,{header}\n{nights}")
+    with pytest.raises(StreamscoreError, match=r"Row 7 .* over 8,000,000 cells"):
+        read_table(tmp_path / "gaps.csv")
