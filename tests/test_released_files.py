@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from replay import open_recording
-from streamscore import Rule, __version__, build_report
+from replay import open_recording, write_edf
+from streamscore import Rule, __version__, build_report, summarize
 from streamscore.core.detection import KINDS
 from streamscore.cues.marks import cues_in
 from streamscore.cues.tables import cue_fields, read_cues
@@ -25,12 +25,13 @@ from streamscore.learning.evaluation import call_night
 from streamscore.learning.tables import read_table
 from streamscore.methods.store import load_model
 from streamscore.sources.hypnograms import read_hypnogram
+from streamscore.sources.journal import commands_of
 from streamscore.sources.playback import Playback
 from streamscore.sources.provenance import provenance_of
 from streamscore.sources.results import read_results
 from tests.cues.nights import asleep
-from tests.make_fixtures import RULES
-from tests.support import InMemory, Several, eeg, rows, run_bed
+from tests.make_fixtures import COMMANDS, CORRECTIONS, RULES
+from tests.support import InMemory, Several, command, eeg, rows, run_bed
 
 
 def having(name):
@@ -134,3 +135,26 @@ def test_a_closed_loop_can_be_resumed(folder, tmp_path):
         assert after[: len(before)] == before
         assert len(after) > len(before)
     assert "sent" not in {row["outcome"] for row in after[len(before) :]}  # the limit had been reached
+
+
+@having("night.review.csv")
+def test_the_corrections(folder):
+    review = build_report(folder / "night.edf").review
+    assert (review.record.stages, review.record.sign_off.who) == (CORRECTIONS, "scorer")
+
+
+@having("noted.journal.jsonl")
+def test_the_commands_in_the_journal_and_in_the_recording(folder, tmp_path):
+    assert [(each.text, each.by) for each in commands_of(folder / "noted.edf")] == [(c.text, c.by) for c in COMMANDS]
+    alone = build_report(shutil.copy(folder / "noted.edf", tmp_path))
+    assert [each.text for each in alone.commands] == [each.text for each in COMMANDS]
+
+
+@having("study")
+def test_a_study_is_summed_up_and_goes_on(folder, tmp_path):
+    study = shutil.copytree(folder / "study", tmp_path / "study")
+    write_edf(InMemory(asleep()[15_000:21_000], 100, ["C3-M2"]), tmp_path / "sleep.edf")
+    night = ("--study", study, "--subject", "01", "--session", 2)
+    assert command("replay", tmp_path / "sleep.edf", "--speed", "max", *night).returncode == 0
+    cues = {row["arm"]: (row["cues_sent"], row["cues_sham"]) for row in summarize(study)}
+    assert cues == {"sound": (6, 0), "sham": (0, 6)}
