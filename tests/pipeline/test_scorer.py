@@ -126,10 +126,12 @@ def test_a_watched_scorer_has_each_seconds_flags_at_once_and_the_same_epochs():
 
 
 def test_no_kind_of_array_starts_a_compilation():
-    one, x = Scorer(250, ["C3", "C4"]), np.column_stack([eeg(30, 250), eeg(30, 250, seed=1)])
-    frozen = x.copy()
+    one = Scorer(250, ["C3", "C4"])
+    # Each kind gets an epoch of its own, since samples that repeat are no EEG.
+    x, frozen, *others = np.split(np.column_stack([eeg(240, 250), eeg(240, 250, seed=1)]), 8)
     frozen.flags.writeable = False
-    kinds = [x, frozen, x.astype("f4"), x.astype(">f8"), x.astype("i2"), np.asfortranarray(x), x[::-1], x.tolist()]
+    kinds = [x, frozen, *(each.astype(kind) for each, kind in zip(others, ("f4", ">f8", "i2"), strict=False))]
+    kinds += [np.asfortranarray(others[3]), others[4][::-1], others[5].tolist()]
     with event.install_recorder("numba:compiler_lock") as compilations:
         epochs = [epoch for each in (*kinds, x * [1, 0], np.ma.masked_all(x.shape), x[:0]) for epoch in one.push(each)]
         one.settled()

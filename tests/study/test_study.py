@@ -78,7 +78,9 @@ def without_names_and_times(content):
 def test_the_arms_differ_only_in_names_and_times(finished):
     study, screens = finished
     assert "Trigger blind" in screens["01", 1]
-    assert len({tuple(sorted(without_names_and_times(screen).splitlines())) for screen in screens.values()}) == 1
+    # Only the first night may have had to compile kernels.
+    shown = (re.sub(r"(?m)^Compiling.*\n", "", without_names_and_times(screen)) for screen in screens.values())
+    assert len({tuple(sorted(screen.splitlines())) for screen in shown}) == 1
 
     def files_of(night):
         paths = NightPaths(study, *night)
