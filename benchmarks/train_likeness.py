@@ -39,7 +39,6 @@ NEUTRAL = ("with_sweat", "with_sweat", "with_line", "with_heartbeat", "coarsely_
 SLOPING = ("pink_noise", "brown_noise", "filtered_drift", "heartbeat_on_noise", "hum_and_drift", "mixture")
 LIKE_EYES = (*SLOPING, "drift", "breathing", "pulse", "steps")
 STEPS, BATCH = 200_000, 512
-SYNTHETIC_COPIES = 3  # Synthetic REM is close to sloping noise. With one copy of those nights, some of it is refused.
 FAVOUR_EEG = 0.5  # log odds that are added to the fit's: losing real sleep is worse than staging noise
 
 
@@ -180,9 +179,7 @@ def main():
     arguments, random = parser.parse_args(), np.random.default_rng(0)
     made_up = [synthetic_night(2, seed=107, rate=200), synthetic_rodent(2, seed=107)]
     central = [synthetic_night(8, seed, channels=["C3-M2"]) for seed in range(100, 106)]
-    sources = list(
-        leads([*map(open_recording, arguments.recordings), *made_up, *central * SYNTHETIC_COPIES], (Kind.EEG, Kind.EOG))
-    )
+    sources = list(leads([*map(open_recording, arguments.recordings), *made_up, *central], (Kind.EEG, Kind.EOG)))
     muscles = list(leads([*map(open_recording, arguments.muscles), *made_up], [Kind.EMG]))
     np.savez(arguments.out, **fit(*examples(sources, muscles, random), random))
 
