@@ -46,6 +46,7 @@ def test_keys_page_correct_and_undo_and_a_reload_keeps_the_place(page, night):
         assert saved(night)[4:] == [(6, ""), (5, "")]
 
         page.press("]")
+        until(lambda: "60" in page.driver.current_url.partition("#")[2])  # The address follows a key after a moment.
         page.driver.refresh()
         page.reaches(4)
         assert page.text("#epoch-stage .by-person") == "REM"
