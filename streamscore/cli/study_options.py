@@ -180,6 +180,8 @@ def _check_rules(session: "Session", by_table: dict[str, Values]) -> None:
 
 def _add_values(context: Any, given: Values, from_protocol: Values, session: "Session") -> None:
     """Put the protocol's values into `given`. `replay` passes over those that only a live night has."""
+    from streamscore.study.protocol import as_list
+
     replaced = []
     for parameter in (each for each in context.command.params if each.name in from_protocol):
         name, value = parameter.name, from_protocol[parameter.name]
@@ -187,17 +189,12 @@ def _add_values(context: Any, given: Values, from_protocol: Values, session: "Se
             given[name] = value
         elif name == "out":
             given[name] = [*value, *given[name]]
-        elif given[name] != value and list(map(str, _items(given[name]))) != list(map(str, _items(value))):
-            replaced.append(f"{parameter.opts[0]} {' '.join(map(str, _items(given[name])))}")
+        elif given[name] != value and list(map(str, as_list(given[name]))) != list(map(str, as_list(value))):
+            replaced.append(f"{parameter.opts[0]} {' '.join(map(str, as_list(given[name])))}")
     if replaced:
         session.notices.append(f"The command line replaces the protocol's value: {listing(replaced)}.")
     if len(given.get("streams") or ()) > 1 or len(given["beds"] or ()) > 1:
         raise StreamscoreError("A study's night has one subject. Name one stream, and one --bed at most.")
     for name in ("out", "log", "cues", "events", "save_model"):
-        for path in _items(from_protocol.get(name, ())):
+        for path in as_list(from_protocol.get(name, ())):
             Path(path).parent.mkdir(parents=True, exist_ok=True)
-
-
-def _items(value: Any) -> list[Any]:
-    """Return the value of an option as a list, whether or not the option may be repeated."""
-    return list(value) if isinstance(value, list | tuple) else [value]

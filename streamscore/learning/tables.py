@@ -31,8 +31,6 @@ LONGEST_GAP = 30_000  # epochs missing from one night: over a day, even of 4 s e
 # Every cell is held as text while a table is read, so the limit is lower than for results. A week of 4 s epochs fits.
 LIMITS = replace(text.LARGE_TABLE, cells=8_000_000)
 
-_STAGES = {**{stage.value: stage for stage in Stage}, "": Stage.UNSCORED, "R": Stage.REM, "WAKE": Stage.W}
-
 
 def is_table(path: Path) -> bool:
     """Return whether `path` is named like a table, and is not a recording that an amplifier's program saved as CSV."""
@@ -181,7 +179,8 @@ def _whole(written: str) -> int:
 
 
 def _stage(written: str) -> Stage:
-    try:
-        return _STAGES[written.strip().upper()]
-    except KeyError:
-        raise ValueError(f"the stage '{written[:20]}' is none of {listing(Stage)}") from None
+    """Parse a stage. An empty cell is an epoch without one."""
+    stage = Stage.named(written.strip() or Stage.UNSCORED)
+    if stage is None:
+        raise ValueError(f"the stage '{written[:20]}' is none of {listing(Stage)}")
+    return stage

@@ -115,7 +115,7 @@ class Protocol:
 
 def as_list(value: Any) -> list[Any]:
     """Return an option's `value` as a list, also if it was written as a single value."""
-    return value if isinstance(value, list) else [value]
+    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def suggestion(wrong: str, known: Collection[str]) -> str:
